@@ -1,0 +1,12 @@
+# The executables use the widest build of the core, so they need a processor that can run it.
+list(GET BSDEKIT_CORES -1 core)
+foreach(name paper_example kernels)
+  add_executable(${name} ${name}.cpp)
+  target_link_libraries(${name} PRIVATE bsdekit::${core})
+  if(NOT MSVC)
+    target_compile_options(${name} PRIVATE -fno-math-errno -fno-trapping-math)
+  endif()
+  if(core STREQUAL avx2)
+    target_compile_options(${name} PRIVATE -mavx2 -mfma)
+  endif()
+endforeach()

@@ -1,0 +1,180 @@
+// Built without contraction to fused multiply-adds: a * b - c must round as it does in NumPy.
+
+#include "bsdekit/expression/kernels.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <functional>
+
+#include "bsdekit/support/bits.hpp"
+#include "bsdekit/support/eigen.hpp"
+#include "bsdekit/support/elementary.hpp"
+
+namespace bsdekit {
+namespace {
+
+using Lanes = Eigen::Array<double, kLanes, 1>;
+using Source = Eigen::Map<const Lanes>;
+using Target = Eigen::Map<Lanes>;
+
+/// Applies a function of three Eigen arrays.
+template <class Function>
+void by_lanes(const Operands& operands, double* out, Index count, Function function) {
+  auto [a, b, c] = operands;
+  for (Index i = 0; i < count; i += kLanes) {
+    Target(out + i) = function(Source(a.values), Source(b.values), Source(c.values));
+    a.values += a.step;
+    b.values += b.step;
+    c.values += c.step;
+  }
+}
+
+/// Applies a function of three numbers, which the compiler vectorises if it can.
+template <class Function>
+void by_value(const Operands& operands, double* out, Index count, Function function) {
+  auto [a, b, c] = operands;
+  for (Index i = 0; i < count; i += kLanes) {
+    Lanes result;
+    BSDEKIT_VECTOR_LOOP
+    for (Index k = 0; k < kLanes; ++k) result[k] = function(a.values[k], b.values[k], c.values[k]);
+    Target(out + i) = result;
+    a.values += a.step;
+    b.values += b.step;
+    c.values += c.step;
+  }
+}
+
+void exp_kernel(const Operands& operands, double* out, Index count) {
+  exponentials(operands[0].values, count, out);
+}
+
+void log_kernel(const Operands& operands, double* out, Index count) {
+  logarithms(operands[0].values, count, out);
+}
+
+// exp(p log x) is ten times as fast as std::pow, which is left with the cases that it gets wrong.
+void power_kernel(const Operands& operands, double* out, Index count) {
+  const Operand base = operands[0];
+  const Operand exponent = operands[1];
+  constexpr Index kTile = 4 * kLanes;
+  for (Index first = 0; first < count; first += kTile) {
+    const Index size = std::min(kTile, count - first);
+    std::array<double, kTile> bases;
+    std::array<double, kTile> values;
+    const double* x = base.values + first / kLanes * base.step;
+    const double* p = exponent.values + first / kLanes * exponent.step;
+    for (Index i = 0; i < size; i += kLanes) {
+      Target(bases.data() + i) = Source(x + i / kLanes * base.step);
+    }
+    logarithms(bases.data(), size, values.data());
+    for (Index i = 0; i < size; i += kLanes) {
+      Target(values.data() + i) *= Source(p + i / kLanes * exponent.step);
+    }
+    exponentials(values.data(), size, values.data());
+    std::uint64_t special = 0;
+    for (Index i = 0; i < size; ++i) {
+      special |= bit_cast<std::uint64_t>(bases[i]) >> 63 | std::uint64_t{std::isnan(values[i])};
+    }
+    for (Index i = 0; special != 0 && i < size; ++i) {
+      if (std::signbit(bases[i]) || std::isnan(values[i])) {
+        values[i] = std::pow(bases[i], p[i / kLanes * exponent.step + i % kLanes]);
+      }
+    }
+    std::copy_n(values.data(), size, out + first);
+  }
+}
+
+template <class Outer, class Inner, bool InnerSecond>
+void fused(const Operands& operands, double* out, Index count) {
+  by_lanes(operands, out, count, [](const Source& a, const Source& b, const Source& c) {
+    if constexpr (InnerSecond) {
+      return Outer()(c, Inner()(a, b));
+    } else {
+      return Outer()(Inner()(a, b), c);
+    }
+  });
+}
+
+template <class Outer, bool InnerSecond>
+Kernel fused_with(Operation inner) {
+  if (inner == Operation::add) return fused<Outer, std::plus<>, InnerSecond>;
+  if (inner == Operation::subtract) return fused<Outer, std::minus<>, InnerSecond>;
+  if (inner == Operation::multiply) return fused<Outer, std::multiplies<>, InnerSecond>;
+  return nullptr;
+}
+
+}  // namespace
+
+Kernel fused_kernel(Operation outer, Operation inner, bool inner_second) {
+  if (outer == Operation::add) return fused_with<std::plus<>, false>(inner);
+  if (outer == Operation::multiply) return fused_with<std::multiplies<>, false>(inner);
+  if (outer != Operation::subtract) return nullptr;
+  return inner_second ? fused_with<std::minus<>, true>(inner)
+                      : fused_with<std::minus<>, false>(inner);
+}
+
+#define BSDEKIT_KERNEL(name, loop, expression)                                               \
+  case Operation::name:                                                                      \
+    return [](const Operands& operands, double* out, Index count) {                          \
+      loop(operands, out, count,                                                             \
+           [](auto a, [[maybe_unused]] auto b, [[maybe_unused]] auto c) { \
+             return expression;                                                              \
+           });                                                                               \
+    }
+
+Kernel kernel(Operation operation) {
+  switch (operation) {
+    BSDEKIT_KERNEL(negative, by_lanes, -a);
+    BSDEKIT_KERNEL(absolute, by_lanes, a.abs());
+    BSDEKIT_KERNEL(sign, by_value, a > 0 ? 1.0 : (a < 0 ? -1.0 : a + 0.0));
+    BSDEKIT_KERNEL(sqrt, by_lanes, a.sqrt());
+    BSDEKIT_KERNEL(cbrt, by_value, std::cbrt(a));
+    BSDEKIT_KERNEL(expm1, by_value, std::expm1(a));
+    BSDEKIT_KERNEL(log1p, by_value, std::log1p(a));
+    BSDEKIT_KERNEL(sin, by_lanes, a.sin());
+    BSDEKIT_KERNEL(cos, by_lanes, a.cos());
+    BSDEKIT_KERNEL(tan, by_value, std::tan(a));
+    BSDEKIT_KERNEL(arcsin, by_value, std::asin(a));
+    BSDEKIT_KERNEL(arccos, by_value, std::acos(a));
+    BSDEKIT_KERNEL(arctan, by_value, std::atan(a));
+    BSDEKIT_KERNEL(sinh, by_value, std::sinh(a));
+    BSDEKIT_KERNEL(cosh, by_value, std::cosh(a));
+    BSDEKIT_KERNEL(tanh, by_lanes, a.tanh());
+    BSDEKIT_KERNEL(arcsinh, by_value, std::asinh(a));
+    BSDEKIT_KERNEL(arccosh, by_value, std::acosh(a));
+    BSDEKIT_KERNEL(arctanh, by_value, std::atanh(a));
+    BSDEKIT_KERNEL(erf, by_value, std::erf(a));
+    BSDEKIT_KERNEL(erfc, by_value, std::erfc(a));
+    BSDEKIT_KERNEL(floor, by_value, std::floor(a));
+    BSDEKIT_KERNEL(ceil, by_value, std::ceil(a));
+    BSDEKIT_KERNEL(trunc, by_value, std::trunc(a));
+    BSDEKIT_KERNEL(rint, by_value, std::nearbyint(a));
+    BSDEKIT_KERNEL(add, by_lanes, a + b);
+    BSDEKIT_KERNEL(subtract, by_lanes, a - b);
+    BSDEKIT_KERNEL(multiply, by_lanes, a * b);
+    BSDEKIT_KERNEL(divide, by_lanes, a / b);
+    BSDEKIT_KERNEL(minimum, by_value, std::isnan(a) ? a : (a < b ? a : b));
+    BSDEKIT_KERNEL(maximum, by_value, std::isnan(a) ? a : (a > b ? a : b));
+    BSDEKIT_KERNEL(less, by_value, a < b ? 1.0 : 0.0);
+    BSDEKIT_KERNEL(less_equal, by_value, a <= b ? 1.0 : 0.0);
+    BSDEKIT_KERNEL(equal, by_value, a == b ? 1.0 : 0.0);
+    BSDEKIT_KERNEL(not_equal, by_value, a != b ? 1.0 : 0.0);
+    BSDEKIT_KERNEL(arctan2, by_value, std::atan2(a, b));
+    BSDEKIT_KERNEL(hypot, by_value, std::hypot(a, b));
+    BSDEKIT_KERNEL(fmod, by_value, std::fmod(a, b));
+    BSDEKIT_KERNEL(copysign, by_value, std::copysign(a, b));
+    BSDEKIT_KERNEL(where, by_value, a != 0 ? b : c);
+    case Operation::exp:
+      return exp_kernel;
+    case Operation::log:
+      return log_kernel;
+    case Operation::power:
+      return power_kernel;
+    case Operation::input:
+    case Operation::constant:
+      break;
+  }
+  return nullptr;
+}
+
+}  // namespace bsdekit

@@ -1,0 +1,83 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "bsdekit/random/stream.hpp"
+#include "bsdekit/support/arena.hpp"
+
+namespace bsdekit {
+
+/// The forward process on a time grid: D coordinates, driven by d independent Brownian motions.
+class Forward {
+ public:
+  virtual ~Forward() = default;
+
+  [[nodiscard]] Index steps() const { return static_cast<Index>(times_.size()) - 1; }
+  [[nodiscard]] double time(Index step) const { return times_[step]; }
+  [[nodiscard]] double step_size(Index step) const { return times_[step + 1] - times_[step]; }
+  [[nodiscard]] Index dimension() const { return dimension_; }
+  [[nodiscard]] Index noise_dimension() const { return noise_dimension_; }
+
+  /// Room for `rows` points.
+  Points make_points(Scratch& scratch, Index rows) const;
+  /// Brings the states in line with the coordinates, or the other way round.
+  void update_states(Points points) const;
+  void update_coordinates(Points points) const;
+
+  /// How many standard normals a step needs besides the Brownian increments.
+  [[nodiscard]] virtual Index extra_draws() const { return 0; }
+  [[nodiscard]] virtual bool thread_safe() const { return true; }
+
+  /// Moves points from `step` to the next time. `to` may be `from`.
+  virtual void advance(Index step, ConstBlock increments, ConstBlock extra, Points from, Points to,
+                       Arena& arena) const = 0;
+  /// out (rows x D) = sigma increments, with sigma the volatility of the coordinates.
+  virtual void displace(Index step, Points points, ConstBlock increments, Block out,
+                        Arena& arena) const = 0;
+  /// z (rows x d) = sigma^T gradient, for a gradient in the coordinates.
+  virtual void to_z(Index step, Points points, ConstBlock gradient, Block z,
+                    Arena& arena) const = 0;
+
+ protected:
+  /// If `logarithmic`, the coordinates are the logarithms of the states.
+  Forward(std::vector<double> times, Index dimension, Index noise_dimension, bool logarithmic);
+
+ private:
+  std::vector<double> times_;
+  Index dimension_;
+  Index noise_dimension_;
+  bool logarithmic_;
+};
+
+/// A box in the coordinates. Empty vectors mean no box.
+struct Box {
+  std::vector<double> low;
+  std::vector<double> high;
+};
+
+/// The mean of a law and a box that holds nearly all of it, in the coordinates.
+struct Extent {
+  std::vector<double> centre;
+  Box box;
+};
+
+/// Where the samples of each step start, at a cost that does not grow with the step.
+class StartLaw {
+ public:
+  virtual ~StartLaw() = default;
+
+  /// How many dimensions of a stream `draw` uses.
+  [[nodiscard]] virtual Index draws() const = 0;
+  /// How many times, on average, each point occurs among `samples` draws (at least 1).
+  [[nodiscard]] virtual double repeats(Index /*samples*/) const { return 1.0; }
+  [[nodiscard]] virtual Extent extent(Index step) const = 0;
+
+  virtual void draw(Index step, const Stream& stream, Index dimension, Index first,
+                    Block coordinates, Arena& arena) const = 0;
+};
+
+using ForwardPtr = std::shared_ptr<const Forward>;
+using StartLawPtr = std::shared_ptr<const StartLaw>;
+
+}  // namespace bsdekit

@@ -1,0 +1,158 @@
+#include "bsdekit/forward/pool.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <numeric>
+
+#include "bsdekit/support/eigen.hpp"
+#include "bsdekit/support/errors.hpp"
+
+namespace bsdekit {
+namespace {
+
+// The recursion's own clouds are 0 and 1.
+constexpr int kStepCloud = 2;
+constexpr int kRegionCloud = 3;
+constexpr int kKeyBits = 12;
+
+/// Puts `count` of the points, picked at random unless that is all of them, into the region.
+void scatter(const Box& region, const Stream& stream, Index count, Block points, Arena& arena) {
+  Scratch scratch(arena);
+  const Block uniforms = scratch.block(round_up(count, kRowMultiple), points.cols + 1);
+  stream.uniforms(0, 0, uniforms);
+  for (Index i = 0; i < count; ++i) {
+    const double pick = uniforms.col(points.cols)[i] * static_cast<double>(points.rows);
+    const Index row = count == points.rows ? i : static_cast<Index>(pick);
+    for (Index k = 0; k < points.cols; ++k) {
+      points.col(k)[row] = region.low[k] + (region.high[k] - region.low[k]) * uniforms.col(k)[i];
+    }
+  }
+}
+
+/// Morton keys from the first few coordinates, standardised and squashed into an interval.
+void morton_keys(ConstBlock points, int* keys) {
+  const auto axes = static_cast<int>(std::min<Index>(points.cols, 4));
+  const int bits = kKeyBits / axes;
+  std::vector<int> spread_bits(Index{1} << bits);
+  for (int level = 1; level < 1 << bits; ++level) {
+    spread_bits[level] = spread_bits[level / 2] << axes | level % 2;
+  }
+  std::fill_n(keys, points.rows, 0);
+  for (int k = 0; k < axes; ++k) {
+    const double mean = column(points, k).mean();
+    const double deviation = std::sqrt((column(points, k) - mean).square().mean());
+    if (!std::isfinite(deviation)) throw Diverged("the forward process overflowed");
+    if (deviation == 0) continue;
+    const double half = 0.4999 * (1 << bits);
+    for (Index i = 0; i < points.rows; ++i) {
+      const double offset = points.col(k)[i] - mean;
+      const auto level = static_cast<int>(half + half * offset / (deviation + std::abs(offset)));
+      keys[i] |= spread_bits[level] << (axes - 1 - k);
+    }
+  }
+}
+
+}  // namespace
+
+PathPool::PathPool(const Forward& forward, const std::vector<double>& start, const Box& region,
+                   Index size, Sampling sampling, std::uint64_t seed, Team& team)
+    : size_(size), dimension_(forward.dimension()) {
+  const bool spread = !region.low.empty();
+  require(size > 0 && size % kRowMultiple == 0, "the pool's size must be a multiple of 64");
+  require(static_cast<Index>(start.size()) == dimension_ &&
+              region.low.size() == region.high.size() &&
+              (!spread || region.low.size() == start.size()),
+          "the start and the region need one entry per coordinate");
+  Arena arena;
+  Scratch outer(arena);
+  const Block moved = outer.block(size, dimension_);
+  for (Index k = 0; k < dimension_; ++k) column(moved, k).setConstant(start[k]);
+  const Index noises = forward.noise_dimension();
+  const Index block_rows = forward.thread_safe() ? 512 : 4096;
+
+  for (Index step = 0;; ++step) {
+    if (spread) {
+      const Index count = step == 0 ? size : size / (forward.steps() + 1) + 1;
+      scatter(region, Stream(sampling, seed, step, kRegionCloud, dimension_ + 1), count, moved,
+              arena);
+    }
+    store_sorted(moved, arena);
+    if (step == forward.steps()) break;
+
+    const Stream stream(sampling, seed, step, kStepCloud, noises + forward.extra_draws());
+    const Index blocks = (size + block_rows - 1) / block_rows;
+    team.for_each(blocks, forward.thread_safe(), [&](Index block, int thread) {
+      const Index first = block * block_rows;
+      const Index rows = std::min(block_rows, size - first);
+      Scratch scratch(team.arena(thread));
+      const Points walkers = forward.make_points(scratch, rows);
+      const Block increments = scratch.block(rows, noises);
+      const Block extra = scratch.block(rows, forward.extra_draws());
+      matrix(walkers.coordinates) = matrix(points(step)).middleRows(first, rows);
+      forward.update_states(walkers);
+      stream.normals(0, first, increments, std::sqrt(forward.step_size(step)));
+      stream.normals(noises, first, extra);
+      forward.advance(step, increments, extra, walkers, walkers, team.arena(thread));
+      matrix(moved).middleRows(first, rows) = matrix(walkers.coordinates);
+    });
+  }
+}
+
+void PathPool::store_sorted(ConstBlock unsorted, Arena& arena) {
+  Scratch scratch(arena);
+  int* keys = scratch.array<int>(size_);
+  morton_keys(unsorted, keys);
+  std::array<int, (1 << kKeyBits) + 1> positions{};
+  for (Index i = 0; i < size_; ++i) ++positions[keys[i] + 1];
+  std::partial_sum(positions.begin(), positions.end(), positions.begin());
+  for (Index i = 0; i < size_; ++i) keys[i] = positions[keys[i]]++;
+
+  double* sorted = coordinates_.emplace_back(unsorted.size()).data();
+  for (Index k = 0; k < dimension_; ++k) {
+    for (Index i = 0; i < size_; ++i) sorted[k * size_ + keys[i]] = unsorted.col(k)[i];
+  }
+}
+
+ConstBlock PathPool::points(Index step) const {
+  return {coordinates_.at(step).data(), size_, dimension_};
+}
+
+double PathPool::repeats(Index samples) const {
+  return std::max(1.0, static_cast<double>(samples) / static_cast<double>(size_));
+}
+
+Extent PathPool::extent(Index step) const {
+  Extent extent;
+  const Index outliers = size_ / 2048;
+  for (Index k = 0; k < dimension_; ++k) {
+    std::vector<double> values(points(step).col(k), points(step).col(k) + size_);
+    const double mean = std::accumulate(values.begin(), values.end(), 0.0) / double(size_);
+    std::nth_element(values.begin(), values.begin() + outliers, values.end());
+    const double low = values[outliers];
+    std::nth_element(values.begin(), values.end() - 1 - outliers, values.end());
+    const double high = values[size_ - 1 - outliers];
+    const double centre = std::clamp(mean, low, high);
+    const double margin = step == 0 ? 0.0 : 0.15;
+    extent.centre.push_back(centre);
+    extent.box.low.push_back(low - margin * (centre - low));
+    extent.box.high.push_back(high + margin * (high - centre));
+  }
+  return extent;
+}
+
+void PathPool::draw(Index step, const Stream& stream, Index dimension, Index first,
+                    Block coordinates, Arena& arena) const {
+  Scratch scratch(arena);
+  const Block picks = scratch.block(coordinates.rows, 1);
+  stream.uniforms(dimension, first, picks);
+  flat(picks) *= static_cast<double>(size_);
+  const ConstBlock pool = points(step);
+  for (Index k = 0; k < dimension_; ++k) {
+    for (Index i = 0; i < coordinates.rows; ++i) {
+      coordinates.col(k)[i] = pool.col(k)[static_cast<Index>(picks.data[i])];
+    }
+  }
+}
+
+}  // namespace bsdekit

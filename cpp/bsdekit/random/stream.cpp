@@ -1,0 +1,64 @@
+#include "bsdekit/random/stream.hpp"
+
+#include <algorithm>
+#include <array>
+
+#include "bsdekit/random/normal.hpp"
+#include "bsdekit/random/sobol.hpp"
+
+namespace bsdekit {
+namespace {
+
+constexpr Index kStrip = 256;
+// Samples use counters below 2^30, so this one is free for the scrambling keys.
+constexpr std::uint32_t kKeyCounter = 0xFFFFFFFF;
+
+}  // namespace
+
+Stream::Stream(Sampling sampling, std::uint64_t seed, Index step, int cloud, Index dimensions)
+    : seed_(seed),
+      step_(static_cast<std::uint32_t>(step)),
+      cloud_(static_cast<std::uint32_t>(cloud)) {
+  if (sampling == Sampling::kRandom) return;
+  for (std::uint32_t k = 0; k < std::min(dimensions, kSobolDimensions); ++k) {
+    scrambling_.push_back(philox({kKeyCounter, k, step_, cloud_}, seed_));
+  }
+}
+
+void Stream::words(Index dimension, std::uint32_t first, Index count, std::uint32_t* out) const {
+  if (dimension < static_cast<Index>(scrambling_.size())) {
+    sobol_reversed(dimension, first, count, out);
+    scramble(scrambling_[dimension], count, out);
+    return;
+  }
+  for (std::uint32_t tile = 0; tile < count; tile += kRowMultiple) {
+    philox_tile({(first + tile) / 4, static_cast<std::uint32_t>(dimension), step_, cloud_}, seed_,
+                out + tile);
+  }
+}
+
+template <class Transform>
+void Stream::fill(Index dimension, Index first, Block out, Transform transform) const {
+  std::array<std::uint32_t, kStrip> strip;
+  for (Index k = 0; k < out.cols; ++k) {
+    for (Index row = 0; row < out.rows; row += kStrip) {
+      const Index count = std::min(kStrip, out.rows - row);
+      words(dimension + k, static_cast<std::uint32_t>(first + row), count, strip.data());
+      transform(strip.data(), count, out.col(k) + row);
+    }
+  }
+}
+
+void Stream::normals(Index dimension, Index first, Block out, double scale) const {
+  fill(dimension, first, out, [scale](const std::uint32_t* strip, Index count, double* values) {
+    normal_quantiles(strip, count, scale, values);
+  });
+}
+
+void Stream::uniforms(Index dimension, Index first, Block out) const {
+  fill(dimension, first, out, [](const std::uint32_t* strip, Index count, double* values) {
+    for (Index i = 0; i < count; ++i) values[i] = (strip[i] + 0.5) * 0x1p-32;
+  });
+}
+
+}  // namespace bsdekit

@@ -1,0 +1,220 @@
+#include "bsdekit/regression/additive.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <functional>
+#include <numeric>
+#include <set>
+#include <utility>
+
+#include "bsdekit/regression/normal_equations.hpp"
+#include "bsdekit/support/eigen.hpp"
+#include "bsdekit/support/errors.hpp"
+
+namespace bsdekit {
+namespace {
+
+using Tile = Eigen::Array<double, kRowMultiple, 1>;
+
+// Splines of related features are nearly collinear, and what tells them apart is mostly noise.
+constexpr double kCutoff = 1e-8;
+
+Eigen::Map<Tile> tile(Block block, Index col, Index row) { return Tile::Map(block.col(col) + row); }
+Eigen::Map<const Tile> tile(ConstBlock block, Index col, Index row) {
+  return Tile::Map(block.col(col) + row);
+}
+
+/// The least-squares solution from the leading `size` rows and columns of a Gram matrix whose last
+/// row holds the moments.
+Block solve_leading(ConstBlock sums, Index size, Scratch& scratch, Arena& arena) {
+  const Block solution = scratch.block(size, 1);
+  Scratch inner(arena);
+  const Block gram = inner.block(size, size);
+  matrix(gram) = matrix(sums).topLeftCorner(size, size);
+  matrix(solution) = matrix(sums).bottomLeftCorner(1, size).transpose();
+  solve_normal_equations(gram, solution, arena, kCutoff);
+  return solution;
+}
+
+}  // namespace
+
+Additive::Additive(AdditiveTerms terms, CallbackPtr features, double time)
+    : terms_(std::move(terms)), features_(std::move(features)), time_(time) {
+  std::set<Index> used;
+  for (const auto& product : terms_.products) used.insert(product.begin(), product.end());
+  size_ += static_cast<Index>(terms_.products.size());
+  for (const auto& [variable, knots] : terms_.splines) {
+    require(!knots.empty() && std::adjacent_find(knots.begin(), knots.end(),
+                                                 std::greater_equal<>()) == knots.end(),
+            "knots must increase");
+    used.insert(variable);
+    size_ += static_cast<Index>(knots.size());
+  }
+  used_.assign(used.begin(), used.end());
+  const auto count = static_cast<Index>(terms_.centre.size());
+  require(terms_.scale.size() == terms_.centre.size() && terms_.features >= 0 &&
+              terms_.features < count && (terms_.features == 0 || features_) &&
+              (used_.empty() || (used_.front() >= 0 && used_.back() < count)),
+          "the terms do not match the variables");
+}
+
+// The sums are two Gram matrices of (functions, their slopes, response), for alternate tiles.
+Index Additive::sum_count(Index /*responses*/) const {
+  return 2 * (2 * size_ + 1) * (2 * size_ + 1);
+}
+
+Additive::Variables Additive::variables(Points points, Scratch& scratch, Arena& arena) const {
+  const Block x = points.coordinates;
+  const Index count = terms_.features;
+  require(static_cast<Index>(terms_.centre.size()) == count + x.cols, "wrong dimension");
+  const Block raw = scratch.block(x.rows, count * (1 + x.cols));
+  if (count > 0) {
+    features_->evaluate({x, points.states}, raw, arena);
+    // A gradient may be undefined at a kink, such as a norm's at the origin. A value may not.
+    if (!std::isfinite(flat(raw).sum())) {
+      require_finite("features", time_, {points.states}, raw.columns(0, count));
+      flat(raw) = flat(raw).isFinite().select(flat(raw), 0.0);
+    }
+  }
+  const Block values = scratch.block(x.rows, count + x.cols);
+  for (const Index v : used_) {
+    column(values, v) = ((v < count ? column(raw, v) : column(x, v - count)) - terms_.centre[v]) *
+                        (1 / terms_.scale[v]);
+  }
+  return {values, raw.columns(count, count * x.cols)};
+}
+
+template <class Value, class Slope>
+void Additive::visit(ConstBlock variables, Index row, Value value, Slope slope) const {
+  const auto limited = [&](Index v) { return tile(variables, v, row).max(-1.0).min(1.0); };
+  Index term = 1;
+  for (const auto& product : terms_.products) {
+    for (std::size_t k = 0; k < product.size(); ++k) {
+      Tile others = Tile::Ones();
+      for (std::size_t j = 0; j < product.size(); ++j) {
+        if (j != k) others *= limited(product[j]);
+      }
+      if (k == 0) value(term, others * limited(product[0]));
+      const double* x = variables.col(product[k]) + row;
+      for (Index i = 0; i < kRowMultiple; ++i) others[i] = std::abs(x[i]) <= 1 ? others[i] : 0.0;
+      slope(term, product[k], others);
+    }
+    ++term;
+  }
+  // The slopes are hat functions: differences of ramps that rise from one knot to the next.
+  for (const auto& [variable, knots] : terms_.splines) {
+    const auto x = tile(variables, variable, row);
+    Tile last_ramp = Tile::Ones();
+    Tile last_integral = x - knots.front();
+    for (std::size_t k = 1; k < knots.size(); ++k) {
+      const double gap = knots[k] - knots[k - 1];
+      const Tile ramp = ((x - knots[k - 1]) * (1 / gap)).max(0.0).min(1.0);
+      const Tile integral = (gap / 2) * ramp.square() + (x - knots[k]).max(0.0);
+      value(term, last_integral - integral);
+      slope(term++, variable, last_ramp - ramp);
+      last_ramp = ramp;
+      last_integral = integral;
+    }
+    value(term, last_integral);
+    slope(term++, variable, last_ramp);
+  }
+}
+
+void Additive::accumulate(const Observations& observations, double* sums, Arena& arena) const {
+  const ConstBlock displacements = observations.displacements;
+  const Index dimension = displacements.cols;
+  Scratch scratch(arena);
+  const Variables at = variables(observations.points, scratch, arena);
+  const Block moves = scratch.block(at.values.rows, at.values.cols);
+  for (const Index v : used_) {
+    if (v < terms_.features) {
+      column(moves, v).setZero();
+      for (Index k = 0; k < dimension; ++k) {
+        column(moves, v) += column(at.gradients, v * dimension + k) * column(displacements, k);
+      }
+    } else {
+      column(moves, v) = column(displacements, v - terms_.features);
+    }
+    column(moves, v) *= 1 / terms_.scale[v];
+  }
+
+  const Block design = scratch.block(kRowMultiple, 2 * size_ + 1);
+  column(design, 0).setOnes();
+  for (Index row = 0; row < observations.count; row += kRowMultiple) {
+    flat(design.columns(size_, size_)).setZero();
+    visit(
+        at.values, row, [&](Index term, const auto& values) { tile(design, term, 0) = values; },
+        [&](Index term, Index v, const auto& slopes) {
+          tile(design, size_ + term, 0) += slopes * tile(moves, v, row);
+        });
+    tile(design, 2 * size_, 0) = tile(observations.responses, 0, row);
+    const Index half = (observations.first + row) / kRowMultiple % 2;
+    add_gram(design, std::min(kRowMultiple, observations.count - row),
+             sums + half * design.cols * design.cols);
+  }
+}
+
+// Fitting a and b together removes the noise of the displacement from a, but biases a by the order
+// of functions per sample at every step. So each half of the samples gives its part of a with the
+// b of the other half.
+Coefficients Additive::solve(const double* sums, const std::vector<double>& needed,
+                             Team& team) const {
+  const Index width = 2 * size_ + 1;
+  const std::array<ConstBlock, 2> halves = {ConstBlock(sums, width, width),
+                                            ConstBlock(sums + width * width, width, width)};
+  Arena arena;
+  Scratch scratch(arena);
+  const Block total = scratch.block(width, width);
+  flat(total) = flat(halves[0]) + flat(halves[1]);
+  Coefficients result{std::vector<double>(2 * size_, 0.0)};
+  const double samples = total.data[0];
+  if (samples < 2 * std::max<double>(kRowMultiple, needed[0] * double(size_))) {
+    result.values[0] = total.data[width - 1] / samples;
+    result.starved = true;
+    return result;
+  }
+
+  const Block joint = scratch.block(2 * size_, 3);
+  team.for_each(3, size_ > 16, [&](Index part, int thread) {
+    Scratch own(team.arena(thread));
+    column(joint, part) =
+        flat(solve_leading(part < 2 ? halves[part] : total, 2 * size_, own, team.arena(thread)));
+  });
+  for (Index half = 0; half < 2; ++half) {
+    for (Index k = 0; k < size_; ++k) {
+      const double* cross = halves[half].col(k) + size_;
+      const double* slopes = joint.col(1 - half) + size_;
+      total.col(k)[width - 1] -= std::inner_product(cross, cross + size_, slopes, 0.0);
+    }
+  }
+  std::copy_n(solve_leading(total, size_, scratch, arena).data, size_, result.values.data());
+  std::copy_n(joint.col(2) + size_, size_, result.values.data() + size_);
+  return result;
+}
+
+void Additive::evaluate(const double* coefficients, Points points, Block out, Arena& arena) const {
+  const Index dimension = out.cols - 1;
+  Scratch scratch(arena);
+  const Variables at = variables(points, scratch, arena);
+  const Block slopes = scratch.block(at.values.rows, at.values.cols);
+  for (const Index v : used_) column(slopes, v).setZero();
+  column(out, 0).setConstant(coefficients[0]);
+  for (Index row = 0; row < out.rows; row += kRowMultiple) {
+    visit(
+        at.values, row,
+        [&](Index term, const auto& values) { tile(out, 0, row) += coefficients[term] * values; },
+        [&](Index term, Index v, const auto& parts) {
+          tile(slopes, v, row) += (coefficients[size_ + term] / terms_.scale[v]) * parts;
+        });
+  }
+  flat(out.columns(1, dimension)).setZero();
+  for (const Index v : used_) {
+    if (v >= terms_.features) column(out, 1 + v - terms_.features) += column(slopes, v);
+    for (Index k = 0; v < terms_.features && k < dimension; ++k) {
+      column(out, 1 + k) += column(slopes, v) * column(at.gradients, v * dimension + k);
+    }
+  }
+}
+
+}  // namespace bsdekit

@@ -1,0 +1,68 @@
+#pragma once
+
+#include <vector>
+
+#include "bsdekit/regression/basis.hpp"
+#include "bsdekit/support/callback.hpp"
+
+namespace bsdekit {
+
+/// The functions of an additive basis, besides the constant. Its variables are the k features,
+/// then the D coordinates, each as (value - centre) / scale.
+struct AdditiveTerms {
+  struct Spline {
+    Index variable;
+    /// Increasing. A spline is quadratic between knots and linear beyond, with one function a knot.
+    std::vector<double> knots;
+  };
+
+  Index features = 0;
+  std::vector<double> centre;
+  std::vector<double> scale;
+  /// Products of variables, each limited to [-1, 1].
+  std::vector<std::vector<Index>> products;
+  std::vector<Spline> splines;
+};
+
+/// A global basis whose size need not grow with the dimension. It fits a response by
+/// a(x) + grad b(x) . displacement, with a and b in the same span, so a gradient in D dimensions
+/// costs as many coefficients as the value.
+///
+/// Coefficients are those of a, then those of b.
+class Additive final : public Basis {
+ public:
+  /// `features(coordinates, states)` gives the k features, then each one's gradient in the D
+  /// coordinates. It may be null if k is zero. `time` is only for error messages.
+  Additive(AdditiveTerms terms, CallbackPtr features, double time);
+
+  [[nodiscard]] Index sum_count(Index responses) const override;
+  [[nodiscard]] Index coefficient_count(Index /*responses*/) const override { return 2 * size_; }
+  [[nodiscard]] bool thread_safe() const override { return bsdekit::thread_safe(features_); }
+  [[nodiscard]] bool fits_gradient() const override { return true; }
+
+  void accumulate(const Observations& observations, double* sums, Arena& arena) const override;
+  Coefficients solve(const double* sums, const std::vector<double>& needed,
+                     Team& team) const override;
+  void evaluate(const double* coefficients, Points points, Block out, Arena& arena) const override;
+
+ private:
+  struct Variables {
+    Block values;
+    /// rows x (k D), of the features before scaling.
+    Block gradients;
+  };
+
+  Variables variables(Points points, Scratch& scratch, Arena& arena) const;
+  /// Calls `value(term, column)` for every function but the constant, and
+  /// `slope(term, variable, column)` for each part of its derivatives, on one tile of rows.
+  template <class Value, class Slope>
+  void visit(ConstBlock variables, Index row, Value value, Slope slope) const;
+
+  AdditiveTerms terms_;
+  CallbackPtr features_;
+  double time_;
+  Index size_ = 1;
+  std::vector<Index> used_;
+};
+
+}  // namespace bsdekit

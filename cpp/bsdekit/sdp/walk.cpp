@@ -1,0 +1,202 @@
+#include "bsdekit/sdp/walk.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "bsdekit/support/eigen.hpp"
+
+namespace bsdekit {
+namespace {
+
+Index step_draws(const Forward& forward) {
+  return forward.noise_dimension() + forward.extra_draws();
+}
+
+/// Stops the live paths whose payoff beats continuing, and pays them. `gain` is what this step adds
+/// to the response if a path goes on.
+void exercise(const double* payoff, const double* q, const double* gain, Index rows, double* alive,
+              double* response) {
+  for (Index i = 0; i < rows; ++i) {
+    const double stops = payoff[i] > q[i] + gain[i] ? alive[i] : 0.0;
+    response[i] += stops * payoff[i];
+    alive[i] -= stops;
+  }
+}
+
+void widen_range(ConstBlock responses, Index count, Index first_column, Sums& sums) {
+  for (Index k = 0; k < responses.cols; ++k) {
+    const auto values = column(responses, k).head(count);
+    sums.low[first_column + k] = std::min(sums.low[first_column + k], values.minCoeff());
+    sums.high[first_column + k] = std::max(sums.high[first_column + k], values.maxCoeff());
+  }
+}
+
+}  // namespace
+
+Index Cloud::sum_count() const {
+  Index count = 0;
+  for (const Target& target : targets) count += target.basis->sum_count(target.count);
+  return count;
+}
+
+// A chunk is long enough to outweigh clearing and merging its sums, and there are at most 256.
+Index Cloud::chunk_size() const {
+  Index least = std::max(std::clamp<Index>(samples / 8, 512, 4096), (samples + 255) / 256);
+  for (const Target& target : targets) least = std::max(least, 8 * target.basis->piece_count());
+  Index size = kRowMultiple;
+  while (size < least) size *= 2;
+  return size;
+}
+
+Walk::Walk(const Problem& problem, const Scheme& scheme, const std::vector<Station>& stations,
+           Index step, const Cloud& cloud)
+    : problem_(problem),
+      forward_(*problem.forward),
+      stations_(stations),
+      cloud_(cloud),
+      step_(step),
+      end_(segment_end(step, scheme.segment, forward_.steps())),
+      variance_reduction_(scheme.variance_reduction),
+      thread_safe_(forward_.thread_safe() &&
+                   (end_ < forward_.steps() || problem.terminal->thread_safe())),
+      stream_(scheme.sampling, scheme.seed, step, cloud.index,
+              problem.start->draws() + length() * step_draws(forward_)) {
+  for (const Target& target : cloud.targets) thread_safe_ &= target.basis->thread_safe();
+  for (Index j = step + 1; j <= end_; ++j) {
+    const auto& [estimate, driver, payoff] = stations[j];
+    thread_safe_ &= (!estimate || estimate->thread_safe()) && bsdekit::thread_safe(driver) &&
+                    bsdekit::thread_safe(payoff);
+  }
+}
+
+Index Walk::block_rows() const {
+  const Index width = std::max(forward_.dimension(), forward_.noise_dimension());
+  if (!thread_safe_) return width <= 32 ? 4096 : 1024;
+  return width <= 8 ? 256 : (width <= 32 ? 128 : 64);
+}
+
+void Walk::terminal_value(Points points, Block value, Arena& arena) const {
+  const double time = forward_.time(end_);
+  evaluate_finite(*problem_.terminal, "terminal", time, {points.states}, value, arena);
+  if (const CallbackPtr& payoff = stations_[end_].payoff) {
+    Scratch scratch(arena);
+    const Block floor = scratch.block(value.rows, 1);
+    evaluate_finite(*payoff, "payoff", time, {points.states}, floor, arena);
+    flat(value) = flat(value).max(flat(floor));
+  }
+}
+
+void Walk::follow(Index first, Points start, ConstBlock first_increments, Block response,
+                  Arena& arena) const {
+  const Index rows = response.rows;
+  const Index noises = forward_.noise_dimension();
+  Scratch scratch(arena);
+  const Points points = forward_.make_points(scratch, rows);
+  const Block extra = scratch.block(rows, forward_.extra_draws());
+  Index dimension = noises + problem_.start->draws();
+  stream_.normals(dimension, first, extra);
+  dimension += extra.cols;
+  forward_.advance(step_, first_increments, extra, start, points, arena);
+  if (end_ == forward_.steps()) return terminal_value(points, response, arena);
+
+  const Block increments = scratch.block(rows, noises);
+  const Block fitted = scratch.block(rows, 1 + noises);
+  const Block q = fitted.columns(0, 1);
+  const Block z = fitted.columns(1, noises);
+  const Block gain = scratch.block(rows, 1);
+  const Block floor = scratch.block(rows, 1);
+  const Block alive = scratch.block(rows, 1);
+  flat(alive).setOnes();
+  flat(response).setZero();
+  for (Index j = step_ + 1; j <= end_; ++j) {
+    const auto& [estimate, driver, payoff] = stations_[j];
+    const double time = forward_.time(j);
+    estimate->evaluate(forward_, points, fitted, arena);
+    if (driver) {
+      evaluate_finite(*driver, "driver", time, {points.states, q, z}, gain, arena);
+      flat(gain) *= forward_.step_size(j);
+    } else {
+      flat(gain).setZero();
+    }
+    if (payoff) {
+      evaluate_finite(*payoff, "payoff", time, {points.states}, floor, arena);
+      exercise(floor.data, q.data, gain.data, rows, alive.data, response.data);
+    }
+    if (j == end_) {
+      flat(gain) += flat(q);
+    } else {
+      stream_.normals(dimension, first, increments, std::sqrt(forward_.step_size(j)));
+      stream_.normals(dimension + noises, first, extra);
+      dimension += step_draws(forward_);
+      for (Index k = 0; variance_reduction_ && k < noises; ++k) {
+        flat(gain) -= column(z, k) * column(increments, k);
+      }
+      forward_.advance(j, increments, extra, points, points, arena);
+    }
+    flat(response) += flat(alive) * flat(gain);
+  }
+}
+
+void Walk::responses(Points start, ConstBlock increments, ConstBlock response, Block out,
+                     Arena& arena) const {
+  const double rate = 1 / forward_.step_size(step_);
+  if (!variance_reduction_) {
+    column(out, 0) = flat(response);
+    for (Index k = 0; k < increments.cols; ++k) {
+      column(out, 1 + k) = flat(response) * column(increments, k) * rate;
+    }
+    return;
+  }
+  // Any guesses that depend on the start alone leave the conditional expectations as they are.
+  if (const EstimatePtr& next = stations_[step_ + 1].estimate) {
+    next->evaluate(forward_, start, out, arena);
+  } else {
+    flat(out).setZero();
+    problem_.terminal->evaluate({start.states}, out.columns(0, 1), arena);
+    column(out, 0) = column(out, 0).isFinite().select(column(out, 0), 0.0);
+  }
+  Scratch scratch(arena);
+  auto hedged = flat(scratch.block(out.rows, 1));
+  hedged = flat(response);
+  for (Index k = 0; k < increments.cols; ++k) hedged -= column(out, 1 + k) * column(increments, k);
+  for (Index k = 0; k < increments.cols; ++k) {
+    column(out, 1 + k) += (hedged - column(out, 0)) * column(increments, k) * rate;
+  }
+  column(out, 0) = hedged;
+}
+
+void Walk::add(Index first, Index count, Sums& sums, Arena& arena) const {
+  const Index rows = round_up(count, kRowMultiple);
+  const Index noises = forward_.noise_dimension();
+  Scratch scratch(arena);
+  const Block increments = scratch.block(rows, noises);
+  const Points start = forward_.make_points(scratch, rows);
+  const Block response = scratch.block(rows, 1);
+  stream_.normals(0, first, increments, std::sqrt(forward_.step_size(step_)));
+  problem_.start->draw(step_, stream_, noises, first, start.coordinates, arena);
+  forward_.update_states(start);
+  follow(first, start, increments, response, arena);
+
+  Block all;
+  double* totals = sums.totals.data();
+  for (const Target& target : cloud_.targets) {
+    Observations observations{start, response, {}, first, count};
+    if (target.basis->fits_gradient()) {
+      const Block displacements = scratch.block(rows, forward_.dimension());
+      forward_.displace(step_, start, increments, displacements, arena);
+      observations.displacements = displacements;
+      if (target.first == 0) widen_range(response, count, 0, sums);
+    } else {
+      if (all.data == nullptr) {
+        all = scratch.block(rows, 1 + noises);
+        responses(start, increments, response, all, arena);
+      }
+      observations.responses = all.columns(target.first, target.count);
+      widen_range(observations.responses, count, target.first, sums);
+    }
+    target.basis->accumulate(observations, totals, arena);
+    totals += target.basis->sum_count(target.count);
+  }
+}
+
+}  // namespace bsdekit

@@ -1,0 +1,28 @@
+#pragma once
+
+// Eigen's view of blocks. Only sources include this, so users of the library do not need Eigen.
+
+#include <Eigen/Core>
+
+#include "bsdekit/support/block.hpp"
+
+namespace bsdekit {
+
+inline Eigen::Map<Eigen::ArrayXd> column(Block block, Index index) {
+  return {block.col(index), block.rows};
+}
+inline Eigen::Map<const Eigen::ArrayXd> column(ConstBlock block, Index index) {
+  return {block.col(index), block.rows};
+}
+inline Eigen::Map<Eigen::ArrayXd> flat(Block block) { return {block.data, block.size()}; }
+inline Eigen::Map<const Eigen::ArrayXd> flat(ConstBlock block) {
+  return {block.data, block.size()};
+}
+inline Eigen::Map<Eigen::MatrixXd> matrix(Block block) {
+  return {block.data, block.rows, block.cols};
+}
+inline Eigen::Map<const Eigen::MatrixXd> matrix(ConstBlock block) {
+  return {block.data, block.rows, block.cols};
+}
+
+}  // namespace bsdekit

@@ -1,0 +1,89 @@
+#include "bsdekit/support/elementary.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <limits>
+
+#include "bsdekit/support/bits.hpp"
+
+namespace bsdekit {
+namespace {
+
+constexpr Index kTile = 64;
+constexpr double kLog2High = 0x1.62e42fee00000p-1;
+constexpr double kLog2Low = 0x1.a39ef35793c76p-33;
+
+// Chebyshev fits, lowest power first: (exp(r) - 1 - r) / r^2 for |r| <= log(2) / 2, and
+// (2 atanh(s) / s - 2) / s^2 in s^2 for |s| <= 0.172.
+constexpr std::array<double, 10> kExp = {0.5000000000000001, 0.16666666666666669, 0.04166666666662413, 0.008333333333330062, 0.0013888888917213717, 0.00019841269863053618, 2.4801521295954376e-05, 2.7557268459997064e-06, 2.7620088445409746e-07, 2.510038549551032e-08};
+constexpr std::array<double, 7> kLog = {0.666666666666667, 0.39999999999899444, 0.2857142862600327, 0.22222211130259878, 0.18182889455674947, 0.15331710618210773, 0.14616585424888623};
+
+double ordinary_exp(double x) {
+  constexpr double kRounder = 0x1.8p52;
+  const double shifted = x * 1.4426950408889634 + kRounder;
+  const double n = shifted - kRounder;
+  const double r = (x - n * kLog2High) - n * kLog2Low;
+  const double r2 = r * r;
+  const double r4 = r2 * r2;
+  const double low = (kExp[0] + kExp[1] * r) + (kExp[2] + kExp[3] * r) * r2;
+  const double middle = (kExp[4] + kExp[5] * r) + (kExp[6] + kExp[7] * r) * r2;
+  const double tail = low + (middle + (kExp[8] + kExp[9] * r) * r4) * r4;
+  const double mantissa = 1.0 + (r + r2 * tail);
+  return bit_cast<double>(bit_cast<std::uint64_t>(mantissa) +
+                          (bit_cast<std::uint64_t>(shifted) << 52));
+}
+
+double ordinary_log(double x) {
+  constexpr std::uint64_t kRootHalf = 0x3FE6A09E667F3BCD;
+  constexpr std::uint64_t kOne = 0x3FF0000000000000;
+  constexpr std::uint64_t kTwoTo52 = 0x4330000000000000;
+  const std::uint64_t shifted = bit_cast<std::uint64_t>(x) + (kOne - kRootHalf);
+  const double n = bit_cast<double>(shifted >> 52 | kTwoTo52) - (0x1p52 + 1023);
+  const auto m = bit_cast<double>((shifted & 0x000FFFFFFFFFFFFF) + kRootHalf);
+  const double s = (m - 1.0) / (m + 1.0);
+  const double z = s * s;
+  const double z2 = z * z;
+  const double high = (kLog[4] + kLog[5] * z) + kLog[6] * z2;
+  const double tail = (kLog[0] + kLog[1] * z) + ((kLog[2] + kLog[3] * z) + high * z2) * z2;
+  return n * 0.6931471805599453 + ((m - 1.0) - s * ((m - 1.0) - z * tail));
+}
+
+/// Applies `fast` to the values in [low, high] and `careful` to the others.
+template <class Fast, class Careful>
+void apply(const double* values, Index count, double* out, double low, double high, Fast fast,
+           Careful careful) {
+  for (Index first = 0; first < count; first += kTile) {
+    const Index size = std::min(kTile, count - first);
+    const double* x = values + first;
+    double* y = out + first;
+    std::uint64_t special = 0;
+    for (Index i = 0; i < size; ++i) {
+      special |= bit_cast<std::uint64_t>(x[i] >= low && x[i] <= high ? 0.0 : 1.0);
+    }
+    if (special == 0) {
+      for (Index i = 0; i < size; ++i) y[i] = fast(x[i]);
+      continue;
+    }
+    std::array<double, kTile> guess;
+    for (Index i = 0; i < size; ++i) guess[i] = fast(x[i]);
+    for (Index i = 0; i < size; ++i) y[i] = x[i] >= low && x[i] <= high ? guess[i] : careful(x[i]);
+  }
+}
+
+}  // namespace
+
+void exponentials(const double* values, Index count, double* out) {
+  apply(
+      values, count, out, -707.0, 709.0, [](double x) { return ordinary_exp(x); },
+      [](double x) { return x < -746.0 ? 0.0 : std::exp(x); });
+}
+
+void logarithms(const double* values, Index count, double* out) {
+  using Limits = std::numeric_limits<double>;
+  apply(
+      values, count, out, Limits::min(), Limits::max(), [](double x) { return ordinary_log(x); },
+      [](double x) { return x == 0 ? -Limits::infinity() : std::log(x); });
+}
+
+}  // namespace bsdekit

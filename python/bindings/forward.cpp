@@ -1,0 +1,98 @@
+#include <utility>
+
+#include "arrays.hpp"
+#include "bindings.hpp"
+#include "bsdekit/forward/diffusion.hpp"
+#include "bsdekit/forward/gaussian.hpp"
+#include "bsdekit/forward/pool.hpp"
+
+namespace bsdekit::bindings {
+namespace {
+
+using Numbers = std::vector<double>;
+
+Loading to_loading(const RowMajor& matrix) {
+  require(matrix.ndim() == 2, "a matrix has two axes");
+  return {to_vector(matrix), matrix.shape(0), matrix.shape(1)};
+}
+
+ColumnMajor advance(const Forward& forward, Index step, const Array& states,
+                    const Array& increments, const Array& extra) {
+  require(step >= 0 && step < forward.steps(), "no such step");
+  const auto fill = [&](Index first, Block out, Arena& arena) {
+    Scratch scratch(arena);
+    const Points points = forward.make_points(scratch, out.rows);
+    const Block noise = scratch.block(out.rows, forward.noise_dimension());
+    const Block more = scratch.block(out.rows, forward.extra_draws());
+    load_rows(states, first, points.states);
+    load_rows(increments, first, noise);
+    load_rows(extra, first, more);
+    forward.update_coordinates(points);
+    forward.advance(step, noise, more, points, points, arena);
+    std::copy_n(points.states.data, out.size(), out.data);
+  };
+  return by_blocks(states.shape(0), forward.dimension(), !forward.thread_safe(), fill);
+}
+
+ColumnMajor sample(const StartLaw& law, const Forward& forward, Index step, Index count) {
+  require(step >= 0 && step <= forward.steps(), "no such step");
+  constexpr int kSurveyCloud = 4;
+  const Stream stream(Sampling::kSobol, 0, step, kSurveyCloud, law.draws());
+  return by_blocks(count, forward.dimension(), false, [&](Index first, Block out, Arena& arena) {
+    law.draw(step, stream, 0, first, out, arena);
+  });
+}
+
+std::shared_ptr<PathPool> make_pool(const Forward& forward, const Numbers& start, Numbers low,
+                                    Numbers high, Index size, Sampling sampling, std::uint64_t seed,
+                                    int threads) {
+  const py::gil_scoped_release release;
+  Team team(threads, [] {
+    const py::gil_scoped_acquire gil;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+  });
+  return std::make_shared<PathPool>(forward, start, Box{std::move(low), std::move(high)}, size,
+                                    sampling, seed, team);
+}
+
+}  // namespace
+
+void bind_forward(py::module_& module) {
+  py::class_<Forward, std::shared_ptr<Forward>>(module, "Forward")
+      .def_property_readonly("extra_draws", &Forward::extra_draws)
+      .def("advance", advance);
+
+  py::class_<Gaussian, Forward, std::shared_ptr<Gaussian>>(module, "Gaussian")
+      .def(py::init([](Numbers times, Numbers drift, Numbers rate, const RowMajor& volatility,
+                       bool logarithmic) {
+        return std::make_shared<Gaussian>(std::move(times), std::move(drift), std::move(rate),
+                                          to_loading(volatility), logarithmic);
+      }));
+
+  py::class_<Diffusion, Forward, std::shared_ptr<Diffusion>>(module, "Diffusion")
+      .def(py::init([](Numbers times, Index dimension, std::vector<CallbackPtr> drift,
+                       std::vector<CallbackPtr> volatility, bool diagonal, const RowMajor& mixing) {
+        return std::make_shared<Diffusion>(std::move(times), dimension, std::move(drift),
+                                           std::move(volatility), diagonal, to_loading(mixing));
+      }));
+
+  py::class_<StartLaw, std::shared_ptr<StartLaw>>(module, "StartLaw")
+      .def("sample", sample)
+      .def("extent", [](const StartLaw& law, Index step) {
+        const Extent extent = law.extent(step);
+        return py::make_tuple(to_array(extent.centre), to_array(extent.box.low),
+                              to_array(extent.box.high));
+      });
+
+  py::class_<GaussianLaw, StartLaw, std::shared_ptr<GaussianLaw>>(module, "GaussianLaw")
+      .def(py::init(
+          [](const std::shared_ptr<Gaussian>& forward, Numbers start, Numbers low, Numbers high) {
+            return std::make_shared<GaussianLaw>(forward, std::move(start),
+                                                 Box{std::move(low), std::move(high)});
+          }));
+
+  py::class_<PathPool, StartLaw, std::shared_ptr<PathPool>>(module, "PathPool")
+      .def(py::init(&make_pool));
+}
+
+}  // namespace bsdekit::bindings

@@ -1,0 +1,44 @@
+#include <tuple>
+#include <utility>
+
+#include "arrays.hpp"
+#include "bindings.hpp"
+#include "bsdekit/regression/additive.hpp"
+#include "bsdekit/regression/function_basis.hpp"
+#include "bsdekit/regression/local_polynomials.hpp"
+
+namespace bsdekit::bindings {
+
+void bind_regression(py::module_& module) {
+  using Numbers = std::vector<double>;
+
+  py::class_<Basis, std::shared_ptr<Basis>>(module, "Basis").def("sum_count", &Basis::sum_count);
+
+  py::class_<LocalPolynomials, Basis, std::shared_ptr<LocalPolynomials>>(module, "LocalPolynomials")
+      .def(py::init([](int degree,
+                       const std::vector<std::tuple<double, double, Index, double, double>>& rows) {
+        std::vector<Grid::Axis> axes;
+        axes.reserve(rows.size());
+        for (const auto& [centre, edge, cells, below, above] : rows) {
+          axes.push_back({centre, edge, cells, below, above});
+        }
+        return std::make_shared<LocalPolynomials>(Grid(std::move(axes)), degree);
+      }));
+
+  py::class_<FunctionBasis, Basis, std::shared_ptr<FunctionBasis>>(module, "FunctionBasis")
+      .def(py::init([](CallbackPtr functions, const ColumnMajor& whitening, double time) {
+        return std::make_shared<FunctionBasis>(std::move(functions), whitening.shape(0),
+                                               to_vector(whitening), time);
+      }));
+
+  py::class_<Additive, Basis, std::shared_ptr<Additive>>(module, "Additive")
+      .def(py::init([](CallbackPtr features, Index count, Numbers centre, Numbers scale,
+                       std::vector<std::vector<Index>> products,
+                       const std::vector<std::pair<Index, Numbers>>& splines, double time) {
+        AdditiveTerms terms{count, std::move(centre), std::move(scale), std::move(products), {}};
+        for (const auto& [variable, knots] : splines) terms.splines.push_back({variable, knots});
+        return std::make_shared<Additive>(std::move(terms), std::move(features), time);
+      }));
+}
+
+}  // namespace bsdekit::bindings

@@ -1,0 +1,106 @@
+#include <pybind11/functional.h>
+
+#include <tuple>
+#include <utility>
+
+#include "arrays.hpp"
+#include "bindings.hpp"
+#include "bsdekit/sdp/recursion.hpp"
+
+namespace bsdekit::bindings {
+namespace {
+
+using FitRecord = std::tuple<BasisPtr, Index, Index, RowMajor>;
+
+std::shared_ptr<Estimate> make_estimate(const Forward& forward, Index step,
+                                        const std::vector<FitRecord>& fits, const RowMajor& low,
+                                        const RowMajor& high, bool starved) {
+  auto estimate =
+      std::make_shared<Estimate>(Estimate{step, {}, to_vector(low), to_vector(high), starved});
+  for (const auto& [basis, first, count, coefficients] : fits) {
+    estimate->fits.push_back({{basis, first, count}, to_vector(coefficients)});
+  }
+  estimate->validate(forward);
+  return estimate;
+}
+
+std::vector<FitRecord> fit_records(const Estimate& estimate) {
+  std::vector<FitRecord> records;
+  records.reserve(estimate.fits.size());
+  for (const auto& [target, coefficients] : estimate.fits) {
+    records.emplace_back(target.basis, target.first, target.count, to_array(coefficients));
+  }
+  return records;
+}
+
+ColumnMajor evaluate(const Estimate& estimate, const Forward& forward, const Array& states) {
+  const auto fill = [&](Index first, Block out, Arena& arena) {
+    Scratch scratch(arena);
+    const Points points = forward.make_points(scratch, out.rows);
+    load_rows(states, first, points.states);
+    forward.update_coordinates(points);
+    estimate.evaluate(forward, points, out, arena);
+  };
+  return by_blocks(states.shape(0), 1 + forward.noise_dimension(),
+                   !estimate.thread_safe() || !forward.thread_safe(), fill);
+}
+
+void bind_results(py::module_& module) {
+  py::class_<Estimate, std::shared_ptr<Estimate>>(module, "Estimate")
+      .def(py::init(&make_estimate))
+      .def_readonly("step", &Estimate::step)
+      .def_readonly("low", &Estimate::low)
+      .def_readonly("high", &Estimate::high)
+      .def_readonly("starved", &Estimate::starved)
+      .def_property_readonly("fits", fit_records)
+      .def("evaluate", evaluate);
+
+  py::class_<Sums>(module, "Sums")
+      .def(py::init([](const RowMajor& totals, const RowMajor& low, const RowMajor& high) {
+        return Sums{to_vector(totals), to_vector(low), to_vector(high)};
+      }))
+      .def("arrays", [](const Sums& sums) {
+        return py::make_tuple(to_array(sums.totals), to_array(sums.low), to_array(sums.high));
+      });
+
+  py::class_<SumTree>(module, "SumTree")
+      .def(py::init<Index>())
+      .def("add", &SumTree::add)
+      .def("take", &SumTree::take);
+}
+
+}  // namespace
+
+void bind_sdp(py::module_& module) {
+  bind_results(module);
+  module.def("segment_end", segment_end);
+
+  py::class_<StepPlan>(module, "StepPlan").def(py::init<BasisPtr, Index, BasisPtr, Index>());
+  py::class_<Bounds>(module, "Bounds").def(py::init<double, double>());
+  py::class_<Problem>(module, "Problem")
+      .def(py::init<ForwardPtr, StartLawPtr, CallbackPtr, decltype(Problem::driver),
+                    decltype(Problem::payoff)>());
+  py::class_<Scheme>(module, "Scheme")
+      .def(py::init<decltype(Scheme::plan), Index, Sampling, bool, std::optional<Bounds>,
+                    std::uint64_t>());
+
+  using Hooks = Recursion::Hooks;
+  py::class_<Recursion>(module, "Recursion")
+      .def(py::init([](Problem problem, Scheme scheme, int threads, decltype(Hooks::poll) progress,
+                       decltype(Hooks::finished) finished, decltype(Hooks::sum_elsewhere) sum) {
+        auto poll = [progress = std::move(progress)](Index path_steps) {
+          const py::gil_scoped_acquire gil;
+          if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+          if (progress) progress(path_steps);
+        };
+        return std::make_unique<Recursion>(std::move(problem), std::move(scheme), threads,
+                                           Hooks{poll, std::move(finished), std::move(sum)});
+      }))
+      .def("restore", &Recursion::restore)
+      .def("run", &Recursion::run, py::call_guard<py::gil_scoped_release>())
+      .def("sum", py::overload_cast<Index, int, Index, Index>(&Recursion::sum),
+           py::call_guard<py::gil_scoped_release>())
+      .def_property_readonly("path_steps", &Recursion::path_steps);
+}
+
+}  // namespace bsdekit::bindings

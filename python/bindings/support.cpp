@@ -1,0 +1,77 @@
+#include <utility>
+
+#include "arrays.hpp"
+#include "bindings.hpp"
+#include "bsdekit/support/callback.hpp"
+#include "bsdekit/support/team.hpp"
+
+namespace bsdekit::bindings {
+namespace {
+
+/// Calls Python with a copy of each input, so the function may keep or change it.
+class PythonCallback final : public Callback {
+ public:
+  explicit PythonCallback(py::object function) : function_(std::move(function)) {}
+
+  ~PythonCallback() override {
+    const PyGILState_STATE state = PyGILState_Ensure();
+    Py_XDECREF(function_.release().ptr());
+    PyGILState_Release(state);
+  }
+
+  void evaluate(Inputs inputs, Block out, Arena& /*arena*/) const override {
+    const py::gil_scoped_acquire gil;
+    py::list arguments;
+    for (const ConstBlock& input : inputs) {
+      arguments.append(ColumnMajor({input.rows, input.cols}, input.data));
+    }
+    const auto result = function_(*arguments).cast<ColumnMajor>();
+    require(result.size() == out.size(), "a callback returned the wrong number of values");
+    std::copy_n(result.data(), out.size(), out.data);
+  }
+
+  [[nodiscard]] bool thread_safe() const override { return false; }
+
+ private:
+  py::object function_;
+};
+
+ColumnMajor call(const Callback& callback, const std::vector<Array>& inputs, Index outputs) {
+  require(!inputs.empty() && inputs.size() <= 3, "a callback takes one to three arrays");
+  const auto fill = [&](Index first, Block out, Arena& arena) {
+    Scratch scratch(arena);
+    std::vector<Block> in;
+    for (const Array& input : inputs) {
+      load_rows(input, first, in.emplace_back(scratch.block(out.rows, input.shape(1))));
+    }
+    if (in.size() == 1) callback.evaluate({in[0]}, out, arena);
+    if (in.size() == 2) callback.evaluate({in[0], in[1]}, out, arena);
+    if (in.size() == 3) callback.evaluate({in[0], in[1], in[2]}, out, arena);
+  };
+  return by_blocks(inputs[0].shape(0), outputs, !callback.thread_safe(), fill);
+}
+
+void translate(std::exception_ptr failure) {  // NOLINT(performance-unnecessary-value-param)
+  try {
+    if (failure) std::rethrow_exception(failure);
+  } catch (const NonFinite& error) {
+    const py::object make = py::module_::import("bsdekit._errors").attr("non_finite");
+    const py::object raised = make(error.callback, error.time, error.arguments);
+    py::set_error(py::type::of(raised), raised);
+  } catch (const Diverged& error) {
+    const py::object raised = py::module_::import("bsdekit._errors").attr("diverged")(error.what());
+    py::set_error(py::type::of(raised), raised);
+  }
+}
+
+}  // namespace
+
+void bind_support(py::module_& module) {
+  py::register_local_exception_translator(translate);
+  module.def("threads_available", threads_available);
+  py::class_<Callback, std::shared_ptr<Callback>>(module, "Callback").def("__call__", call);
+  py::class_<PythonCallback, Callback, std::shared_ptr<PythonCallback>>(module, "PythonCallback")
+      .def(py::init<py::object>());
+}
+
+}  // namespace bsdekit::bindings

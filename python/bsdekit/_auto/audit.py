@@ -1,0 +1,178 @@
+"""Judges runs on fresh paths, by what their fits leave unexplained.
+
+The residual of a step is e = y(next state) - q - z·ΔW. For the exact discrete solution it has mean
+zero given the state, and no correlation with ΔW. Whatever else it has is error of the basis, and
+unlike a comparison of two bases this also sees what both of them miss.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._mesh import Mesh
+from .._native import core
+from .._progress import Progress
+from .._run import Run, Values
+from .._types import Array
+
+_RANDOM = core.Sampling.__members__["random"]
+_AUDIT_CLOUD = 5
+_MOST_STEPS = 12
+
+
+class Move(NamedTuple):
+    step: int
+    x: Array
+    increments: Array
+    after: Array
+
+
+class Unexplained(NamedTuple):
+    """Variances summed over the steps. `total` is that of Y's whole martingale part."""
+
+    missed: float
+    uncertainty: float
+    total: float
+
+
+def _normals(seed: int, step: int, rows: int, cols: int) -> Array:
+    return core.Stream(_RANDOM, seed, step, _AUDIT_CLOUD, cols).normals(rows, cols)
+
+
+def _move(mesh: Mesh, step: int, x: Array, normals: Array) -> Move:
+    root = math.sqrt(mesh.times[step + 1] - mesh.times[step])
+    increments = root * normals[:, : mesh.problem.forward.noise_dimension]
+    return Move(step, x, increments, mesh.advance(step, x, normals))
+
+
+def fresh_paths(mesh: Mesh, count: int, seed: int) -> Iterator[Move]:
+    x = np.tile(mesh.problem.forward.x0, (count, 1))
+    for step in range(mesh.steps):
+        move = _move(mesh, step, x, _normals(seed, step, count, mesh.draws))
+        yield move
+        x = move.after
+
+
+def _hedge(values: Values, move: Move) -> Array:
+    return np.asarray(np.einsum("ij,ij->i", values.z, move.increments))
+
+
+def _residuals(run: Run, moves: Iterator[Move]) -> Iterator[tuple[Move, Values, Array]]:
+    now = None
+    for move in moves:
+        now = now or run.at(0, move.x)
+        last = move.step + 1 == run.mesh.steps
+        later = now if last else run.at(move.step + 1, move.after)
+        y = run.y(move.step + 1, move.after) if last else later.y
+        yield move, now, y - now.q - _hedge(now, move)
+        now = later
+
+
+def squared_residuals(run: Run, moves: Sequence[Move]) -> Array:
+    """For each path, summed over the steps. Of two runs on one grid, the better has the less."""
+    return np.asarray(sum(residual**2 for _, _, residual in _residuals(run, iter(moves))))
+
+
+def _some_steps(mesh: Mesh) -> list[tuple[int, int]]:
+    """A few steps, each with the number that it stands for. The last is rough and stands alone."""
+    parts = np.array_split(np.arange(mesh.steps - 1), min(_MOST_STEPS, mesh.steps) - 1)
+    return [(int(part[len(part) // 2]), len(part)) for part in parts] + [(mesh.steps - 1, 1)]
+
+
+def unexplained(run: Run, count: int, seed: int) -> Unexplained:
+    """The sum over steps of δq² + |δz|² Δ, from two independent antithetic pairs per state."""
+    mesh = run.mesh
+    missed = variance = total = 0.0
+    for step, weight in _some_steps(mesh):
+        x = mesh.states(step, count)
+        now = run.at(step, x)
+        normals = _normals(seed, step, 2 * count, mesh.draws)
+        pair = normals[:count], normals[count:]
+        even, odd = [], []
+        for draw in pair:
+            up, down = _move(mesh, step, x, draw), _move(mesh, step, x, -draw)
+            high, low = run.y(step + 1, up.after), run.y(step + 1, down.after)
+            even.append((high + low) / 2 - now.q)
+            odd.append((high - low) / 2 - _hedge(now, up))
+            total += weight * float(np.mean((high - now.q) ** 2)) / 2
+        # The odd part is δz·ΔW plus third-order terms. With many noises those are the smaller evil.
+        if up.increments.shape[1] <= 8:
+            alignment = (pair[0] * pair[1])[:, : up.increments.shape[1]].sum(axis=1)
+            terms = even[0] * even[1] + odd[0] * odd[1] * alignment
+        else:
+            terms = even[0] * even[1] + (odd[0] ** 2 + odd[1] ** 2) / 2
+        missed += weight * float(terms.mean())
+        variance += weight**2 * float(terms.var()) / count
+    return Unexplained(missed, math.sqrt(variance), total)
+
+
+def sampling_variance(first: Run, second: Run, count: int) -> float:
+    """The part of `unexplained` that differs between two replicates, and that samples remove."""
+    mesh, total = first.mesh, 0.0
+    for step, weight in _some_steps(mesh):
+        x = mesh.states(step, count)
+        a, b = first.at(step, x), second.at(step, x)
+        duration = mesh.times[step + 1] - mesh.times[step]
+        total += weight * float(np.mean((a.q - b.q) ** 2 + duration * ((a.z - b.z) ** 2).sum(1))) / 2
+    return total
+
+
+def curvature_bias(run: Run, variance: float, count: int, seed: int) -> float:
+    """What the driver's curvature makes of errors in y and z with this summed variance.
+
+    The errors in z are spread evenly over time, and those in y build up from them.
+    """
+    mesh, problem = run.mesh, run.mesh.problem
+    if problem._driver is None or variance <= 0:
+        return 0.0
+    noises, bias = problem.forward.noise_dimension, 0.0
+    for step, weight in _some_steps(mesh):
+        t, x = mesh.times[step], mesh.states(step, count)
+        q, _, _, z = run.at(step, x)
+        normals = _normals(seed, step, count, 1 + noises)
+        dy = math.sqrt(variance * t / problem.horizon) * normals[:, 0]
+        dz = math.sqrt(variance / problem.horizon / noises) * normals[:, 1:]
+        bent = problem._driver(t, x, q + dy, z + dz) + problem._driver(t, x, q - dy, z - dz)
+        bent = np.nan_to_num(bent / 2 - problem._driver(t, x, q, z), posinf=0, neginf=0)
+        bias += weight * (mesh.times[step + 1] - t) * float(np.abs(bent).mean())
+    return bias
+
+
+def _path_gaps(run: Run, count: int, seed: int) -> Array:
+    mesh, problem = run.mesh, run.mesh.problem
+    weights, gaps = np.ones(count), np.zeros(count)
+    last = run.estimates[-1]
+    size = max(-last.low[0], last.high[0], abs(run.y0)) + 1e-300
+    for move, now, residual in _residuals(run, fresh_paths(mesh, count, seed)):
+        t, duration = mesh.times[move.step], mesh.times[move.step + 1] - mesh.times[move.step]
+        weights *= now.y <= now.held
+        if problem._driver is not None:
+            nudge = 1e-7 * size / duration
+            moved = problem._driver(t, move.x, now.q + nudge * duration, now.z + nudge * move.increments)
+            weights *= 1 + np.nan_to_num(moved[:, 0] - (now.held - now.q) / duration) / nudge
+        # Under the law of the regression, residuals have mean zero but for sampling error.
+        gaps += (weights - (weights.mean() if problem.region is None else 0)) * residual
+    return gaps
+
+
+def first_order_gap(
+    runs: Sequence[Run], goal: float, most_paths: int, seed: int, progress: Progress
+) -> tuple[float, float]:
+    """How far y0 would move if the residuals were put right, and the standard error of that.
+
+    Each residual is weighted by y0's sensitivity to it, which ends where the path is exercised.
+    With exercise, this is the value of the fitted rule (low) less the fitted value (high). Paths
+    are added until the standard error is below `goal`.
+    """
+    count = max(1024, 32768 // runs[0].mesh.problem.forward.dimension // 64 * 64)
+    count = min(count, 8192)
+    parts: list[Array] = []
+    while True:
+        progress.poll()
+        parts.append(_path_gaps(runs[len(parts) % len(runs)], count, seed + len(parts)))
+        gaps = np.concatenate(parts)
+        mean, error = float(gaps.mean()), float(gaps.std()) / math.sqrt(len(gaps))
+        if not error > max(goal, abs(mean) / 5) or len(gaps) >= most_paths:
+            return mean, error

@@ -1,0 +1,202 @@
+"""The loop that refines whichever error dominates."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine import Engine
+from .._errors import DivergenceError, NonFiniteError
+from .._limits import MAX_SAMPLES, MAX_STEPS, LimitError
+from .._progress import OutOfTimeError
+from .._run import Run
+from .ladders import MOST_LOCAL_DIMENSIONS, AdditiveLadder, LocalLadder, power_of_two
+from .rounds import Round, Sampler, Setting, examine, play
+from .search import Search, choose_ladder
+from .tails import spread
+
+# A curve over a region rests on local fits, not on one average, and is held to a wider tolerance.
+_REGION_SLACK = 2
+_MOST_FAILURES = 7
+
+_CAUSES = {
+    "samples": "sampling error",
+    "steps": "time-step error",
+    "basis": "basis error",
+    "span": "basis error",
+}
+
+
+class Tolerance(NamedTuple):
+    rtol: float
+    atol: float
+    max_time: float
+
+    def at(self, value: float) -> float:
+        return max(self.atol, self.rtol * abs(value))
+
+
+class Outcome(NamedTuple):
+    """`complaint` says why the tolerance was missed, if it was."""
+
+    terms: list[tuple[float, Run]]
+    error: float
+    complaint: str | None
+
+
+class _StuckError(Exception):
+    pass
+
+
+class _Controller:
+    def __init__(self, engine: Engine, tolerance: Tolerance, seed: int) -> None:
+        self.engine = engine
+        self.tolerance = tolerance
+        self.seed = seed
+        self.sampler = Sampler(engine, seed)
+        self.last: Round | None = None
+        self.searched_thoroughly = False
+        self.missed_before = math.inf
+        self.stalled = False
+
+    def _excess(self, round_: Round) -> tuple[float, slice]:
+        """The error over the tolerance, and the points where that is worst."""
+        errors, values = round_.errors, round_.limit.value
+        parts = [(float(errors[0]), self.tolerance.at(round_.value), slice(0, 1))]
+        if len(errors) > 1:
+            size, error = (math.hypot(*a[1:]) / math.sqrt(len(a) - 1) for a in (values, errors))
+            parts.append((error, _REGION_SLACK * self.tolerance.at(size), slice(1, None)))
+        ratios = [(error / max(allowed, 1e-300), points) for error, allowed, points in parts]
+        return max(ratios, key=lambda pair: pair[0])
+
+    def _examine(self, round_: Round) -> None:
+        if not round_.findings:
+            examine(round_, self.sampler, self.tolerance.at(round_.value))
+            # The normal quantiles have single precision.
+            scale = spread(round_.levels[0][0].mesh)
+            round_.findings["precision"] = 3e-7 * scale + 1e-13 * abs(round_.value)
+
+    def _richer(self, setting: Setting) -> Setting:
+        rung = setting.rung + 1
+        samples = max(setting.samples, setting.ladder.samples(rung))
+        return setting._replace(rung=rung, samples=samples)
+
+    def _wider_span(self, round_: Round) -> Setting | None:
+        """A basis that may explain more, or None if there is none left to try."""
+        setting, dimension = round_.setting, self.engine.problem.forward.dimension
+        ladder = setting.ladder
+        helped, self.missed_before = round_.missed < 0.7 * self.missed_before, round_.missed
+        if helped or not isinstance(ladder, AdditiveLadder):
+            return self._richer(setting)
+        if dimension > 2 and not self.searched_thoroughly:
+            self.searched_thoroughly = True
+            ladder = Search(self.engine, self.seed, self.tolerance.max_time, thorough=True).choose(ladder.first)
+        if ladder == setting.ladder:
+            if dimension >= MOST_LOCAL_DIMENSIONS:
+                return None
+            ladder = LocalLadder(dimension)
+        self.missed_before = math.inf
+        return Setting(setting.steps, ladder, 1, max(setting.samples, ladder.samples(1)))
+
+    def _refined(self, round_: Round) -> Setting:
+        setting = round_.setting
+        excess, points = self._excess(round_)
+        causes = round_.causes(points)
+        cause = max(causes, key=lambda name: causes[name])
+        scale = spread(round_.levels[0][0].mesh)
+        error = float(round_.errors[0])
+        if abs(round_.value) <= 2 * error <= 0.2 * self.tolerance.rtol * scale and points.stop:
+            raise _StuckError("y0 is zero within its error, so rtol cannot be met; give atol")
+        if cause == "precision":
+            raise _StuckError("the tolerance is below the precision of the random numbers")
+        if cause == "span":
+            if not self.stalled and (wider := self._wider_span(round_)):
+                return wider
+            self.stalled = True
+            span = causes.pop("span")
+            cause = max(causes, key=lambda name: causes[name])
+            if causes[cause] < span / 2:
+                raise _StuckError(
+                    "no available basis captures the solution; Problem(features=...) may help"
+                )
+        if cause == "steps":
+            return setting._replace(steps=2 * setting.steps)
+        if cause == "basis":
+            return self._richer(setting)
+        if excess < 1.35 and setting.replicates < 8 and causes[cause] > 2 * round_.findings.get(cause, 0):
+            return setting._replace(replicates=8)
+        factor = power_of_two(min(max(excess**1.3, 2), 8))
+        return setting._replace(samples=factor * setting.samples)
+
+    def _play(self, setting: Setting) -> Round:
+        """Plays a round. Long steps and thin samples can blow up a sound problem, so it retries."""
+        progress = self.engine.progress
+        for failures in range(_MOST_FAILURES):
+            if setting.steps > MAX_STEPS or setting.samples > MAX_SAMPLES:
+                raise _StuckError("the limit on steps or samples was reached")
+            try:
+                with np.errstate(over="ignore", invalid="ignore"):
+                    round_ = play(self.sampler, setting)
+                    if self._excess(round_)[0] < 1 or (self.last and self.last.findings.get("span")):
+                        self._examine(round_)
+                    return round_
+            except (DivergenceError, NonFiniteError) as error:
+                hopeless = isinstance(error, NonFiniteError) and (error.name != "driver" or failures > 2)
+                late = progress.seconds > self.tolerance.max_time
+                if hopeless or late or failures == _MOST_FAILURES - 1:
+                    raise
+                samples = setting.samples * (2 if failures % 2 else 1)
+                setting = setting._replace(steps=2 * setting.steps, samples=samples)
+                self.sampler.coarsest = setting.steps // 4
+        raise AssertionError("unreachable")
+
+    def _converge(self) -> None:
+        progress, max_time = self.engine.progress, self.tolerance.max_time
+        ladder = choose_ladder(self.engine, self.seed, max_time / 2)
+        setting = Setting(4 * self.sampler.coarsest, ladder, 1, ladder.samples(1))
+        pace = 0.0
+        while True:
+            start, work = progress.seconds, self.sampler.work(setting)
+            if start + 0.7 * pace * work > max_time and self.last:
+                raise OutOfTimeError
+            self.last = round_ = self._play(setting)
+            # The first round always finishes, so that there is something to return.
+            progress.deadline = max_time
+            progress.note = f"y0 = {round_.value:.6g} ± {round_.errors[0]:.2g}"
+            pace = (progress.seconds - start) / max(work, 10**7)
+            if self._excess(round_)[0] <= 1 and round_.findings:
+                return
+            setting = self._refined(round_)
+
+    def solve(self) -> Outcome:
+        reason = None
+        try:
+            self._converge()
+        except OutOfTimeError:
+            reason = f"max_time = {self.tolerance.max_time:g} s does not allow more"
+        except _StuckError as error:
+            reason = str(error)
+        except (MemoryError, LimitError, DivergenceError) as error:
+            if self.last is None:
+                raise
+            reason = f"a finer scheme failed: {error}"
+        self.engine.progress.deadline = math.inf
+        round_ = self.last
+        assert round_ is not None
+        self._examine(round_)
+        error = float(round_.errors[0])
+        if reason is None:
+            return Outcome(round_.terms, error, None)
+        points = self._excess(round_)[1]
+        causes = round_.causes(points)
+        cause = max(_CAUSES, key=lambda name: causes.get(name, 0.0))
+        complaint = (
+            f"the tolerance of {self.tolerance.at(round_.value):.2g} was not reached"
+            f"{'' if points.stop else ' across the region'}: y0 = {round_.value:.6g} ± {error:.2g}, "
+            f"limited by {_CAUSES[cause]}; {reason}"
+        )
+        return Outcome(round_.terms, error, complaint)
+
+
+def solve_to_tolerance(engine: Engine, tolerance: Tolerance, seed: int) -> Outcome:
+    return _Controller(engine, tolerance, seed).solve()

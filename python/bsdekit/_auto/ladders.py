@@ -1,0 +1,64 @@
+"""Families of ever richer bases. Rung 0 is only there to be compared with rung 1."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from .._bases import AdditiveBasis, Basis, LocalPolynomials
+from .._limits import MAX_DEGREE, MAX_KNOTS, LimitError
+
+MOST_LOCAL_DIMENSIONS = 5
+
+
+def power_of_two(least: float) -> int:
+    """Sobol points are most even in such numbers."""
+    return int(2 ** math.ceil(math.log2(least)))
+
+
+class Ladder(ABC):
+    @abstractmethod
+    def basis(self, rung: int) -> Basis: ...
+
+    @abstractmethod
+    def samples(self, rung: int) -> int:
+        """The fewest samples with which the basis is worth having."""
+
+
+@dataclass(frozen=True)
+class LocalLadder(Ladder):
+    dimension: int
+
+    def _cells(self, rung: int) -> int:
+        first, growth = {1: (7, 2.0), 2: (4, 1.5), 3: (3, 1.35)}.get(self.dimension, (2.2, 1.35))
+        return round(first * growth**rung)
+
+    def basis(self, rung: int) -> Basis:
+        # Higher degrees swing wildly in the far tails, and a quadratic driver then blows up.
+        return LocalPolynomials(2, cells=self._cells(rung))
+
+    def samples(self, rung: int) -> int:
+        functions = self._cells(rung) ** self.dimension * math.comb(self.dimension + 2, 2)
+        return power_of_two(functions * 28 * 1.25**rung)
+
+
+@dataclass(frozen=True)
+class AdditiveLadder(Ladder):
+    dimension: int
+    first: AdditiveBasis
+
+    def basis(self, rung: int) -> AdditiveBasis:
+        first, growth = self.first, 1.6 ** (rung - 1)
+        if first.knots * growth > MAX_KNOTS:
+            raise LimitError(f"the limit is {MAX_KNOTS} knots")
+        return AdditiveBasis(
+            first.degree,
+            features=first.features,
+            knots=round(first.knots * growth),
+            coordinate_knots=round(first.coordinate_knots * growth),
+            interactions=first.interactions and min(first.interactions + rung - 1, MAX_DEGREE),
+        )
+
+    def samples(self, rung: int) -> int:
+        basis = self.basis(rung)
+        size = basis._size(self.dimension, len(basis.features or ()))
+        return power_of_two(max(2048, 32 * size, 16 * self.dimension))

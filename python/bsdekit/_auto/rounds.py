@@ -1,0 +1,169 @@
+"""One round of the automatic solver: a set of runs, and the errors that they show."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import derived_seed
+from .._engine import Engine
+from .._run import Run
+from .._scheme import Scheme
+from .._stability import require_bounded
+from .._times import coarsest_steps
+from .._types import Array
+from . import audit
+from .extrapolation import Limit, candidates
+from .ladders import AdditiveLadder, Ladder
+from .tails import unseen_tail
+
+_REGION_POINTS = 8
+
+
+class Setting(NamedTuple):
+    """`steps` is the finest of three levels."""
+
+    steps: int
+    ladder: Ladder
+    rung: int
+    samples: int
+    replicates: int = 4
+
+
+class Sampler:
+    """Runs schemes, and keeps the runs that the next round can use again."""
+
+    def __init__(self, engine: Engine, seed: int) -> None:
+        self.engine = engine
+        self.seed = seed
+        self._runs: dict[Scheme, list[Run]] = {}
+        self._values: dict[Run, Array] = {}
+
+    @cached_property
+    def _region_points(self) -> Array:
+        mesh = self.engine.mesh(self.coarsest)
+        points, region = mesh.states(0, _REGION_POINTS), mesh.problem.region
+        return points[:0] if region is None else np.clip(points, *region)
+
+    @cached_property
+    def coarsest(self) -> int:
+        return coarsest_steps(self.engine.problem, 4)
+
+    def schemes(self, setting: Setting) -> list[Scheme]:
+        """The levels from coarse to fine, then the middle level with the poorer basis."""
+        steps, ladder, rung, samples, _ = setting
+        counts = [steps // 8] * (steps >= 8 * self.coarsest) + [steps // 4, steps // 2, steps]
+        pairs = [*((count, rung) for count in counts), (steps // 2, rung - 1)]
+        return [Scheme(steps=n, basis=ladder.basis(k), samples=samples) for n, k in pairs]
+
+    def work(self, setting: Setting) -> int:
+        """The path-steps that a round would add."""
+        return sum(
+            scheme.steps * setting.samples * (setting.replicates - len(self._runs.get(scheme, ())))
+            for scheme in self.schemes(setting)
+        )
+
+    def runs(self, scheme: Scheme, count: int) -> list[Run]:
+        """Seeds depend on the steps but not on the basis, so that two bases see the same paths."""
+        runs = self._runs.setdefault(scheme, [])
+        while len(runs) < count:
+            seed = derived_seed(self.seed, scheme.steps, len(runs))
+            run = self.engine.run(self.engine.job(scheme, seed))
+            require_bounded(run)
+            points = self._region_points
+            self._values[run] = np.append(run.y0, run.at(0, points).y if len(points) else ())
+            runs.append(run)
+        return runs[:count]
+
+    def values(self, runs: list[Run]) -> Array:
+        """(replicates, points): y at x0, then across the region."""
+        return np.array([self._values[run] for run in runs])
+
+    def keep(self, schemes: list[Scheme]) -> None:
+        self._runs = {scheme: runs for scheme, runs in self._runs.items() if scheme in schemes}
+        self._values = {run: self._values[run] for runs in self._runs.values() for run in runs}
+
+
+@dataclass
+class Round:
+    """`basis` is what a poorer basis changes. `findings` are the audit's errors, by their remedy."""
+
+    setting: Setting
+    levels: list[list[Run]]
+    limit: Limit
+    basis: Array
+    basis_noise: Array
+    findings: dict[str, float] = field(default_factory=dict)
+    missed: float = math.nan
+
+    @property
+    def value(self) -> float:
+        return float(self.limit.value[0])
+
+    @property
+    def terms(self) -> list[tuple[float, Run]]:
+        pairs = zip(self.limit.weights, self.levels[-2:], strict=True)
+        return [(weight / len(runs), run) for weight, runs in pairs if weight for run in runs]
+
+    @property
+    def errors(self) -> Array:
+        """At each point. The parts of the bias are estimated on the safe side, and add up."""
+        bias = self.limit.time + self.basis + sum(self.findings.values())
+        return np.hypot(self.limit.noise, bias)
+
+    def causes(self, points: slice) -> dict[str, float]:
+        """The error by its remedy. A difference that is within its own noise needs samples."""
+
+        def size(values: Array) -> float:
+            return math.hypot(*values[points]) / math.sqrt(len(values[points]))
+
+        causes = {"samples": size(self.limit.noise), "steps": 0.0, "basis": 0.0}
+        for name, value, noise in (
+            ("steps", self.limit.time, self.limit.time_noise),
+            ("basis", self.basis, self.basis_noise),
+        ):
+            if size(value) > 2 * size(noise):
+                causes[name] = size(value)
+            else:
+                causes["samples"] = math.hypot(causes["samples"], size(value))
+        for name, finding in self.findings.items():
+            causes[name] = causes.get(name, 0.0) + finding
+        return causes
+
+
+def play(sampler: Sampler, setting: Setting) -> Round:
+    schemes = sampler.schemes(setting)
+    sampler.keep(schemes)
+    *levels, poorer = (sampler.runs(scheme, setting.replicates) for scheme in schemes)
+    values = [sampler.values(runs) for runs in levels]
+    changes = values[-2] - sampler.values(poorer)
+    basis = np.abs(changes.mean(axis=0)), changes.std(axis=0, ddof=1) / math.sqrt(len(changes))
+    rounds = [Round(setting, levels, limit, *basis) for limit in candidates(values)]
+    return min(rounds, key=lambda round_: float(round_.errors[0] + round_.errors.mean()))
+
+
+def examine(round_: Round, sampler: Sampler, tolerance: float) -> None:
+    """Adds the errors that replicates and refinements cannot show."""
+    runs, setting = round_.levels[-1], round_.setting
+    problem = sampler.engine.problem
+    seed = derived_seed(sampler.seed, 0, 2)
+    findings = {"samples": unseen_tail(runs[0].mesh, setting.samples * setting.replicates)}
+    additive = isinstance(setting.ladder, AdditiveLadder)
+    if problem.forward.dimension > 1 and (additive or problem.driver is not None):
+        missed, uncertainty, _ = audit.unexplained(runs[0], 1024, seed)
+        round_.missed = missed = max(missed - uncertainty, 0.0)
+        if bias := 1.5 * audit.curvature_bias(runs[0], missed, 256, seed):
+            share = min(audit.sampling_variance(runs[0], runs[1], 256) / missed, 1.0)
+            findings["samples"] += bias * share
+            findings["span"] = bias * (1 - share)
+    if problem.exercise is not None or (additive and (problem.driver or problem.region)):
+        goal = max(tolerance, float(round_.errors[0])) / 4
+        most = setting.samples * setting.replicates * (4 if problem.exercise else 0.25)
+        gap, error = audit.first_order_gap(runs, goal, int(most), seed, sampler.engine.progress)
+        # With exercise a gap is to be expected. Without, it takes evidence.
+        proven = max(abs(gap) - 2 * error, 0.0)
+        findings["span"] = findings.get("span", 0.0) + (1.3 * abs(gap) if proven else 0.0)
+        findings["samples"] += error if problem.exercise else 0.0
+    round_.findings = findings

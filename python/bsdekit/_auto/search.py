@@ -1,0 +1,185 @@
+"""Finds a family of bases for a problem, by pilot runs that are judged on fresh paths."""
+
+import contextlib
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._bases import AdditiveBasis
+from .._checks import derived_seed
+from .._engine import Engine
+from .._errors import DivergenceError, NonFiniteError
+from .._features import Feature, distinct, inner_features, own_features, softened
+from .._run import Run
+from .._scheme import Scheme
+from .._times import coarsest_steps
+from .._types import Array
+from . import audit
+from .ladders import MOST_LOCAL_DIMENSIONS, AdditiveLadder, Ladder, LocalLadder
+
+_KNOTS = 10
+_SOFTNESS = (0.15, 0.3, 0.6)
+_NEGLIGIBLE = 2e-3  # of the variance of Y
+
+
+class _Trial(NamedTuple):
+    basis: AdditiveBasis
+    run: Run | None
+    residuals: Array
+
+
+class Search:
+    """Grows an additive basis greedily. A `thorough` search has more samples and larger bases."""
+
+    def __init__(self, engine: Engine, seed: int, deadline: float, thorough: bool = False) -> None:
+        self.deadline = deadline
+        self.engine = engine
+        self.dimension = engine.problem.forward.dimension
+        self.mesh = engine.mesh(coarsest_steps(engine.problem, 8))
+        self.seed = derived_seed(seed, 0, thorough)
+        self.thorough = thorough
+        paths = max(1024, min(4096, 65536 // self.dimension)) * (1 + 3 * thorough)
+        self.moves = list(audit.fresh_paths(self.mesh, paths, self.seed))
+        self.best: _Trial
+
+    def _pilot(self, ladder: Ladder) -> Run | None:
+        samples = max(4096 * (1 + 3 * self.thorough), ladder.samples(1))
+        scheme = Scheme(steps=self.mesh.steps, basis=ladder.basis(1), samples=samples)
+        try:
+            return self.engine.run(self.engine.job(scheme, self.seed))
+        except (DivergenceError, NonFiniteError):
+            return None
+
+    def _residuals(self, run: Run | None) -> Array:
+        with contextlib.suppress(DivergenceError, NonFiniteError), np.errstate(all="ignore"):
+            if run is not None and (errors := audit.squared_residuals(run, self.moves)).max() < 1e140:
+                return errors
+        return np.full(len(self.moves[0].x), 1e140)
+
+    def _trial(self, basis: AdditiveBasis) -> _Trial:
+        run = self._pilot(AdditiveLadder(self.dimension, basis))
+        return _Trial(basis, run, self._residuals(run))
+
+    def _changed(self, **changes: Any) -> AdditiveBasis:
+        return AdditiveBasis(**{**self.best.basis._arguments(), **changes})
+
+    @property
+    def features(self) -> list[Feature]:
+        return list(self.best.basis.features or ())
+
+    def _try(self, options: Iterable[AdditiveBasis], simpler: bool = False) -> bool:
+        """Takes the best option if it is clearly better, or if `simpler`, not clearly worse."""
+        most = 520 if self.thorough else 130
+        trials = [
+            self._trial(basis)
+            for basis in options
+            if self.engine.progress.seconds < self.deadline
+            and basis != self.best.basis
+            and basis._size(self.dimension, len(basis.features or ())) <= most
+        ]
+        if not trials:
+            return False
+        trial = min(trials, key=lambda trial: trial.residuals.mean())
+        gain = self.best.residuals - trial.residuals
+        doubt = 2 * gain.std() / math.sqrt(len(gain))
+        worthwhile = 0.01 * self.best.residuals.mean()
+        if gain.mean() > (-worthwhile if simpler else max(doubt, worthwhile)):
+            self.best = trial
+        return self.best is trial
+
+    def _adding(self, *features: Feature) -> AdditiveBasis:
+        return self._changed(features=distinct(self.mesh, [*self.features, *features]))
+
+    def _explains_all(self) -> bool:
+        if self.best.run is None or self.best.residuals[0] == 1e140:
+            return False
+        missed, uncertainty, total = audit.unexplained(self.best.run, 512, self.seed)
+        return missed <= _NEGLIGIBLE * total and uncertainty <= 5 * _NEGLIGIBLE * total
+
+    def _directions(self) -> list[Feature]:
+        """The main axes of the gradient's second moment, from a pilot that lets it point anywhere."""
+        run = self._trial(self._changed(degree=max(1, self.best.basis.degree))).run
+        forward = self.engine.problem.forward
+        if run is None:
+            return []
+        gradients = []
+        _, low, high = self.mesh.extent(self.mesh.steps)
+        for step, x, _, _ in self.moves[1:]:
+            x = x[:256]
+            gradient = forward._from_z(self.mesh.times[step], x, run.at(step, x).z)[0]
+            gradients.append(gradient * (x if forward._logarithmic else 1) * (high - low))
+        table = np.nan_to_num(np.concatenate(gradients))
+        shares, axes = np.linalg.eigh(np.einsum("ni,nj->ij", table, table))
+        axes = axes / np.where(high > low, high - low, np.inf)[:, None]
+        return [
+            Feature("direction", direction=tuple(axes[:, k].tolist()))
+            for k in range(-1, -1 - min(3, self.dimension), -1)
+            if shares[k] > 0.02 * shares.sum()
+        ]
+
+    def _soften(self, operations: dict[Feature, str]) -> None:
+        for hard in self.features:
+            if operations.get(hard) in ("minimum", "maximum"):
+                soft = [softened(self.mesh, hard, share) for share in _SOFTNESS]
+                others = [feature for feature in self.features if feature != hard]
+                self._try(self._changed(features=[*others, feature]) for feature in soft)
+                self._try(
+                    self._changed(features=[*self.features, feature])
+                    for feature in (hard, soft[0], soft[-1])
+                    if feature not in self.features
+                )
+
+    def _grow(self, inner: dict[Feature, str], whole: list[Feature]) -> None:
+        self._soften(inner)
+        for feature in [*whole, *inner_features(self.mesh, "driver")]:
+            self._try([self._adding(feature)])
+        if len(self.features) > 1:
+            self._try(self._changed(interactions=degree) for degree in (2, 4))
+        if self._explains_all():
+            return
+        if not inner:
+            summaries = inner_features(self.mesh, "coordinates")
+            self._try(self._adding(feature) for feature in summaries)
+            self._soften(summaries)
+        directions = self._directions()
+        for count in range(1, len(directions) + 1):
+            options = [self._adding(*directions[:count]), self._changed(features=directions[:count])]
+            if count > 1:
+                options.append(self._changed(features=directions[:count], interactions=4))
+            self._try(options)
+        if len(self.features) > 1:
+            self._try(self._changed(interactions=degree) for degree in (2, 4))
+        self._try([self._changed(degree=1), self._changed(coordinate_knots=4)])
+        for degree in (2, 3, 4):
+            if degree > self.best.basis.degree and not self._try([self._changed(degree=degree)]):
+                break
+        for feature in self.features if len(self.features) > 1 else []:
+            rest = [other for other in self.features if other != feature]
+            self._try([self._changed(features=rest)], simpler=True)
+
+    def choose(self, start: AdditiveBasis | None = None) -> Ladder:
+        mesh, local = self.mesh, LocalLadder(self.dimension)
+        inner = inner_features(mesh, "terminal") | inner_features(mesh, "payoff")
+        whole = [Feature("terminal"), *[Feature("payoff")] * bool(mesh.problem.exercise)]
+        first = distinct(mesh, [*own_features(mesh), *(inner or whole)])
+        self.best = self._trial(start or AdditiveBasis(0, features=first, knots=_KNOTS))
+        if self._explains_all():
+            return AdditiveLadder(self.dimension, self.best.basis)
+        if self.dimension == 2:
+            return local
+        self._grow(inner, whole)
+        if (
+            self.dimension <= MOST_LOCAL_DIMENSIONS
+            and not self._explains_all()
+            and self._residuals(self._pilot(local)).mean() < self.best.residuals.mean()
+        ):
+            return local
+        return AdditiveLadder(self.dimension, self.best.basis)
+
+
+def choose_ladder(engine: Engine, seed: int, deadline: float) -> Ladder:
+    if engine.problem.forward.dimension == 1:
+        return LocalLadder(1)
+    return Search(engine, seed, deadline).choose()

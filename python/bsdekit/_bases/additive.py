@@ -1,0 +1,187 @@
+"""A basis for high dimension: a global polynomial, plus splines of features and coordinates."""
+
+import itertools
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._features import Feature, distinct, feature_callback, inner_features, own_features
+from .._limits import MAX_DEGREE, MAX_KNOTS
+from .._mesh import Mesh
+from .._native import core
+from .._types import Array
+from .interface import Basis, Layout, require_functions
+
+_SURVEY = 1024
+
+
+@dataclass(frozen=True)
+class AdditiveLayout(Layout):
+    kind = "additive"
+    features: list[Any]
+    centre: list[float]
+    scale: list[float]
+    products: list[list[int]]
+    splines: list[tuple[int, list[float]]]
+
+    @property
+    def size(self) -> int:
+        return 1 + len(self.products) + sum(len(knots) for _, knots in self.splines)
+
+    def doubles(self, responses: int) -> tuple[int, int]:
+        return 2 * (2 * self.size + 1) ** 2, 2 * self.size
+
+    def callback(self, mesh: Mesh, step: int) -> core.Callback | None:
+        return _callback(mesh, step, tuple(map(as_feature, self.features)))
+
+    def build(self, mesh: Mesh, step: int, basis: Basis | None) -> core.Basis:
+        return core.Additive(
+            self.callback(mesh, step),
+            len(self.features),
+            self.centre,
+            self.scale,
+            self.products,
+            self.splines,
+            mesh.times[step],
+        )
+
+
+def _callback(mesh: Mesh, step: int, features: tuple[Feature, ...]) -> core.Callback | None:
+    if not features:
+        return None
+    return mesh.remember(("callback", step, features), lambda: feature_callback(mesh, step, features))
+
+
+def _survey(mesh: Mesh, step: int, feature: Feature) -> Array:
+    """The sorted values of a feature on a sample of the step's law."""
+
+    def measure() -> Array:
+        u = mesh.coordinates(step, _SURVEY)
+        x = mesh.problem.forward._states(u)
+        values = feature_callback(mesh, step, [feature], gradients=False)([u, x], 1)[:, 0]
+        return np.sort(values[np.isfinite(values)])
+
+    return mesh.remember(("values", step, feature), measure)
+
+
+def _knots(values: Array, count: int) -> list[float]:
+    """Knots for sorted values, evenly spaced for a normal law out to about the last percent."""
+    reach = min(2.5, 0.9 * math.log2(count + 1)) if count > 1 else 0.0
+    levels = [(1 + math.erf(s / math.sqrt(2))) / 2 for s in np.linspace(-reach, reach, count)]
+    # An atom, such as a payoff's zero, would otherwise take many knots.
+    values = np.unique(values)
+    knots = np.unique(values[(np.array(levels) * (len(values) - 1)).round().astype(int)])
+    return list(knots[np.diff(knots, prepend=-np.inf) > 1e-6].tolist())
+
+
+def _mixed_products(variables: Iterable[int], degree: int, pure: bool) -> list[list[int]]:
+    variables = list(variables)
+    return [
+        list(product)
+        for order in range(1, degree + 1)
+        for product in itertools.combinations_with_replacement(variables, order)
+        if pure or product[0] != product[-1]
+    ]
+
+
+def as_feature(item: Any) -> Feature:
+    """From a name, a direction, a feature, or a feature's fields as read from a file."""
+    if isinstance(item, str):
+        if item not in ("terminal", "payoff"):
+            raise ValueError(f"a feature's name must be 'terminal' or 'payoff', got {item!r}")
+        return Feature(item)
+    if isinstance(item, tuple | list) and item and isinstance(item[0], str):
+        source, index, inner, softness, direction = item
+        return Feature(source, index, inner, softness, tuple(direction))
+    vector = _checks.real_array("a feature that is not a name", item)
+    if vector.ndim != 1:
+        raise ValueError(f"features must be a list of names and vectors, got an item {item!r}")
+    return Feature("direction", direction=tuple(vector.tolist()))
+
+
+class AdditiveBasis(Basis):
+    """A basis whose size need not grow with the dimension. z is fitted along its gradients.
+
+    It is the sum of a polynomial of total degree `degree` in the natural coordinates, a quadratic
+    spline with `knots` knots of each feature, a spline with `coordinate_knots` knots of each
+    coordinate, and products of features up to degree `interactions`.
+
+    `features` lists "terminal", "payoff" and direction vectors. By default they are the problem's
+    own features, and the sums, products and extremes inside ξ and the payoff, or else ξ itself.
+    """
+
+    def __init__(
+        self,
+        degree: int = 1,
+        *,
+        features: Iterable[Any] | None = None,
+        knots: int = 8,
+        coordinate_knots: int = 0,
+        interactions: int = 0,
+    ) -> None:
+        self.degree = _checks.integer("degree", degree, 0, MAX_DEGREE)
+        if isinstance(features, str):
+            features = [features]
+        if callable(features):
+            raise TypeError("features must be a list; give a function to Problem(features=...)")
+        self.features = None if features is None else tuple(map(as_feature, features))
+        self.knots = _checks.integer("knots", knots, 1, MAX_KNOTS)
+        self.coordinate_knots = _checks.integer("coordinate_knots", coordinate_knots, 0, MAX_KNOTS)
+        self.interactions = _checks.integer("interactions", interactions, 0, MAX_DEGREE)
+
+    def _size(self, dimension: int, features: int) -> int:
+        """An upper bound on the number of functions."""
+        products = math.comb(features + self.interactions, features) - features * self.interactions
+        splines = features * self.knots + dimension * self.coordinate_knots
+        return math.comb(dimension + self.degree, dimension) + products - 1 + splines
+
+    def _features(self, mesh: Mesh) -> tuple[Feature, ...]:
+        if self.features is not None:
+            for feature in self.features:
+                if feature.source == "direction":
+                    _checks.per_coordinate("a direction", feature.direction, len(mesh.origin))
+            return self.features
+
+        def find() -> tuple[Feature, ...]:
+            inner = [*inner_features(mesh, "terminal"), *inner_features(mesh, "payoff")]
+            whole = [Feature("terminal"), *[Feature("payoff")] * bool(mesh.problem.exercise)]
+            return tuple(distinct(mesh, own_features(mesh) + (inner or whole)))
+
+        return mesh.remember("default features", find)
+
+    def _layout(self, mesh: Mesh, step: int) -> AdditiveLayout:
+        mean, low, high = mesh.extent(step)
+        dimension = len(mean)
+        features = self._features(mesh)
+        require_functions(self, self._size(dimension, len(features)), "Use a lower degree")
+        if (low == high).all():
+            # At a single point, the linear functions give the whole gradient.
+            linear = [[k] for k in range(dimension)]
+            return AdditiveLayout([], mean.tolist(), [1.0] * dimension, linear, [])
+
+        kept, centre, scale, splines = [], [], [], []
+        for feature in features:
+            values = _survey(mesh, step, feature)
+            if len(values) and values[-1] - values[0] > 1e-12 * abs(values[0]):
+                kept.append(feature)
+                centre.append(float(values[0] + values[-1]) / 2)
+                scale.append(float(values[-1] - values[0]) * 0.6)
+                splines.append((len(kept) - 1, _knots((values - centre[-1]) / scale[-1], self.knots)))
+
+        count = len(kept)
+        spread = np.flatnonzero(high > low).tolist()
+        centre += ((low + high) / 2).tolist()
+        scale += np.where(high > low, 0.75 * (high - low), 1.0).tolist()
+        if self.coordinate_knots:
+            u = mesh.coordinates(step, _SURVEY)
+            scaled = (u - centre[count:]) / scale[count:]
+            splines += [(count + k, _knots(scaled[:, k], self.coordinate_knots)) for k in spread]
+        products = _mixed_products(range(count), self.interactions, pure=False)
+        products += _mixed_products(
+            (count + k for k in spread), self.degree, pure=not self.coordinate_knots
+        )
+        return AdditiveLayout(list(kept), centre, scale, products, splines)

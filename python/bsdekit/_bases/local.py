@@ -1,0 +1,127 @@
+"""Polynomials on cubes."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._limits import MAX_CUBES, MAX_DEGREE, LimitError, gigabytes
+from .._mesh import Mesh
+from .._native import core
+from .interface import Basis, Layout, require_functions
+
+_DEFAULT_CELLS = {1: 16, 2: 6, 3: 3, 4: 2}
+
+
+@dataclass(frozen=True)
+class LocalLayout(Layout):
+    kind = "local"
+    degree: int
+    # For each axis: centre, edge, cells, and how many edges the outer cells reach below and above.
+    axes: list[tuple[float, float, int, float, float]]
+
+    @property
+    def cubes(self) -> int:
+        return math.prod(axis[2] for axis in self.axes)
+
+    @property
+    def terms(self) -> int:
+        return math.comb(len(self.axes) + self.degree, self.degree)
+
+    @property
+    def size(self) -> int:
+        return self.cubes * self.terms
+
+    def doubles(self, responses: int) -> tuple[int, int]:
+        padded = self.terms + 3 * (self.degree > 0)
+        sums = (self.terms + 1) * (padded + 1) // 2 + responses * padded
+        return self.cubes * sums, self.size * responses
+
+    def build(self, mesh: Mesh, step: int, basis: Basis | None) -> core.Basis:
+        return core.LocalPolynomials(self.degree, self.axes)
+
+
+def cells_to_cover(width: float, edge: float) -> int:
+    return max(1, math.ceil(min(width / edge, 1e18) * (1 - 1e-12)))
+
+
+def _with_long_ends(
+    low: float, high: float, cells: int, inner_low: float, inner_high: float
+) -> tuple[float, float, int, float, float]:
+    """An axis whose outer cells take the whole tails, where equal cells would starve."""
+    edge = max(inner_high - inner_low, 1e-3 * (high - low)) / (cells - 2)
+    centre = (inner_low + inner_high) / 2
+    below, above = (max(reach / edge - cells / 2, 0.0) for reach in (centre - low, high - centre))
+    return centre, edge, cells, below, above
+
+
+def _per_axis(name: str, value: Any, check: Any) -> Any:
+    """None, one checked number, or a tuple of them."""
+    if value is None:
+        return None
+    return tuple(check(name, item) for item in value) if np.ndim(value) else check(name, value)
+
+
+class LocalPolynomials(Basis):
+    """Polynomials of total degree `degree` on a grid of cubes.
+
+    The grid lies in the forward model's natural coordinates (logarithms for geometric Brownian
+    motion) and is centred on their mean. Give `cells` per axis or their `edge`, and the grid's
+    `half_width`; each is one number or one per coordinate. The default width follows the law of X
+    at that time, and with `cells` the outer ones then stretch over its tails. `cells=1` is a global polynomial.
+    """
+
+    def __init__(
+        self, degree: int, *, cells: Any = None, edge: Any = None, half_width: Any = None
+    ) -> None:
+        if cells is not None and edge is not None and half_width is not None:
+            raise ValueError("give at most two of cells, edge and half_width: they fix the third")
+        self.degree = _checks.integer("degree", degree, 0, MAX_DEGREE)
+        self.cells = _per_axis("cells", cells, lambda n, v: _checks.integer(n, v, 1, MAX_CUBES))
+        self.edge = _per_axis("edge", edge, lambda n, v: _checks.number(n, v, 0, above=True))
+        self.half_width = _per_axis("half_width", half_width, lambda n, v: _checks.number(n, v, 0))
+
+    def _axes(self, name: str, dimension: int) -> tuple[Any, ...]:
+        value = getattr(self, name)
+        if not isinstance(value, tuple):
+            return (value,) * dimension
+        if len(value) != dimension:
+            raise ValueError(
+                f"{name} must be one number or one per coordinate ({dimension}), got {len(value)}"
+            )
+        return value
+
+    def _layout(self, mesh: Mesh, step: int) -> LocalLayout:
+        dimension = mesh.problem.forward.dimension
+        axes = []
+        for k, (mean, low, high, cells, edge, half_width) in enumerate(
+            zip(
+                *(values.tolist() for values in mesh.extent(step)),
+                *(self._axes(name, dimension) for name in ("cells", "edge", "half_width")),
+                strict=True,
+            )
+        ):
+            width = high - low if half_width is None else 2 * half_width
+            centre = (low + high) / 2 if half_width is None else mean
+            if edge is None:
+                cells = cells or _DEFAULT_CELLS.get(dimension, 1)
+            if high == low or width == 0:
+                axes.append((centre, 0.0, 1, 0.0, 0.0))
+            elif edge is not None:
+                axes.append((centre, edge, cells or cells_to_cover(width, edge), 0.0, 0.0))
+            elif half_width is not None or cells < 3:
+                axes.append((centre, width / cells, cells, 0.0, 0.0))
+            else:
+                axes.append(_with_long_ends(low, high, cells, *mesh.tails(step, k, 1.5 / cells**2)))
+        layout = LocalLayout(self.degree if any(axis[1] for axis in axes) else 0, axes)
+        remedy = "Use fewer cells or a lower degree, or AdditiveBasis in high dimension"
+        require_functions(self, layout.terms, remedy)
+        if (cubes := layout.cubes) > MAX_CUBES:
+            raise LimitError(
+                f"{self!r} has {min(cubes, 10**300):.3g} cubes in dimension {dimension}, which "
+                f"would need {gigabytes(8 * sum(layout.doubles(1)))} for one step; the limit is "
+                f"{MAX_CUBES:,} cubes. {remedy}"
+            )
+        return layout

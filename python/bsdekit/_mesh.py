@@ -1,0 +1,144 @@
+"""A problem on one time grid: its process there, and where that process goes."""
+
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from statistics import NormalDist
+from typing import Any, NamedTuple, TypeVar, cast
+
+import numpy as np
+
+from ._callbacks import UserFunction, probe_rows
+from ._compiler import Compiler
+from ._forward import Gaussian
+from ._limits import require_memory
+from ._native import core
+from ._problem import Problem
+from ._types import Array
+
+T = TypeVar("T")
+
+SOBOL = core.Sampling.__members__["sobol"]
+_POOL_DOUBLES = 2**24
+_SURVEY_PATHS = 4096
+
+
+class Extent(NamedTuple):
+    """The mean of the coordinates at one time, and a box that holds nearly all of their law."""
+
+    centre: Array
+    low: Array
+    high: Array
+
+
+class Mesh:
+    """Nothing here depends on a seed, so all runs on the same grid share their bases."""
+
+    def __init__(self, problem: Problem, times: list[float], compiler: Compiler) -> None:
+        self.problem = problem
+        self.times = times
+        self.steps = len(times) - 1
+        self.compiler = compiler
+        forward = problem.forward
+        self.origin = forward._coordinates(forward.x0)
+        self._probe_rows = probe_rows(forward.dimension, forward.noise_dimension)
+        self._memory: dict[Hashable, Any] = {}
+        self._region = (np.empty(0), np.empty(0))
+        if problem.region is not None:
+            low, high = (forward._coordinates(end) for end in problem.region)
+            low, high = np.minimum(low, self.origin), np.maximum(high, self.origin)
+            # Fits are worst at the edge of their samples. A diffusion may not exist beyond it.
+            margin = (high - low) * (0.05 if isinstance(forward, Gaussian) else 0.0)
+            self._region = (low - margin, high + margin)
+
+    @cached_property
+    def dynamics(self) -> core.Forward:
+        starts = np.tile(self.origin, (self._probe_rows, 1))
+        if self.problem.region is not None:
+            starts = np.random.default_rng(0).uniform(*self._region, starts.shape)
+        return self.problem.forward._on_grid(self.times, self.compiler, starts)
+
+    def pool_size(self, samples: int) -> int:
+        """The paths that a process without an exact law keeps, so as to start `samples` there."""
+        if isinstance(self.problem.forward, Gaussian):
+            return 0
+        room = _POOL_DOUBLES // (len(self.times) * self.problem.forward.dimension)
+        return max(1024, min(samples, room) // 64 * 64)
+
+    def pool_bytes(self, samples: int) -> int:
+        return 8 * self.pool_size(samples) * len(self.times) * self.problem.forward.dimension
+
+    def start_law(
+        self, samples: int, sampling: core.Sampling, seed: int, threads: int
+    ) -> core.StartLaw:
+        if isinstance(self.problem.forward, Gaussian):
+            return self._survey
+        return self._pool(samples, sampling, seed, threads)
+
+    def _pool(self, samples: int, sampling: core.Sampling, seed: int, threads: int) -> core.PathPool:
+        require_memory("the pool of paths", self.pool_bytes(samples), "use fewer steps")
+        size = self.pool_size(samples)
+        return core.PathPool(
+            self.dynamics, self.origin, *self._region, size, sampling, seed, threads
+        )
+
+    @cached_property
+    def _survey(self) -> core.StartLaw:
+        if isinstance(self.problem.forward, Gaussian):
+            return core.GaussianLaw(self.dynamics, self.origin, *self._region)
+        return self._pool(_SURVEY_PATHS, SOBOL, 0, 1)
+
+    def extent(self, step: int) -> Extent:
+        return self.remember(("extent", step), lambda: Extent(*self._survey.extent(step)))
+
+    def tails(self, step: int, axis: int, mass: float) -> tuple[float, float]:
+        """The values of a coordinate below and above which `mass` of its law lies."""
+        _, low, high = self.extent(step)
+        if isinstance(self.problem.forward, Gaussian) and self.problem.region is None:
+            # The extent is four standard deviations to each side.
+            inset = (high[axis] - low[axis]) * max(0.5 + NormalDist().inv_cdf(mass) / 8, 0.0)
+            return float(low[axis] + inset), float(high[axis] - inset)
+        ordered = self.remember(("sorted", step), lambda: np.sort(self.coordinates(step, 2048), 0))
+        rank = int(mass * len(ordered))
+        return float(ordered[rank, axis]), float(ordered[-1 - rank, axis])
+
+    def remember(self, key: Hashable, make: Callable[[], T]) -> T:
+        if key not in self._memory:
+            self._memory[key] = make()
+        return cast(T, self._memory[key])
+
+    def coordinates(self, step: int, count: int) -> Array:
+        """A fixed sample of the law that the step's regressions see."""
+        return self._survey.sample(self.dynamics, step, count)
+
+    def states(self, step: int, count: int | None = None) -> Array:
+        return self.problem.forward._states(self.coordinates(step, count or self._probe_rows))
+
+    def callback(self, function: UserFunction, step: int) -> core.Callback:
+        """A function of the state alone, at a step's time."""
+        spread_out = step if function.takes_time else self.steps
+        return self.compiler.callback(
+            function, self.times[step], lambda: [self.states(max(spread_out, 1))]
+        )
+
+    def driver(self, step: int, estimate: core.Estimate) -> core.Callback:
+        def probe() -> list[Array]:
+            x = self.states(step)
+            fitted = estimate.evaluate(self.dynamics, x)
+            return [x, fitted[:, 0], fitted[:, 1:]]
+
+        assert self.problem._driver is not None
+        return self.compiler.callback(self.problem._driver, self.times[step], probe)
+
+    def payoff(self, step: int) -> core.Callback | None:
+        payoff = self.problem._payoff_at(self.times[step])
+        return None if payoff is None else self.callback(payoff, step)
+
+    def advance(self, step: int, x: Array, normals: Array) -> Array:
+        """One step from x. `normals` has `self.draws` columns, the Brownian motion's first."""
+        noises = self.problem.forward.noise_dimension
+        increments = normals[:, :noises] * (self.times[step + 1] - self.times[step]) ** 0.5
+        return self.dynamics.advance(step, x, increments, normals[:, noises:])
+
+    @property
+    def draws(self) -> int:
+        return self.problem.forward.noise_dimension + self.dynamics.extra_draws

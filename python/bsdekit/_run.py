@@ -1,0 +1,56 @@
+"""The result of one backward recursion."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ._bases import Layout
+from ._mesh import Mesh
+from ._native import core
+from ._scheme import Scheme
+from ._types import Array
+
+
+class Values(NamedTuple):
+    """At n states. `held` is y if the holder does not exercise at that moment."""
+
+    q: Array
+    held: Array
+    y: Array
+    z: Array
+
+
+@dataclass(eq=False)
+class Run:
+    """`scheme` is None for a loaded run whose scheme held functions."""
+
+    mesh: Mesh
+    scheme: Scheme | None
+    seed: int
+    estimates: list[core.Estimate]
+    layouts: list[list[Layout]]
+
+    def at(self, step: int, x: Array) -> Values:
+        """At a step before the horizon."""
+        problem, times = self.mesh.problem, self.mesh.times
+        fitted = self.estimates[step].evaluate(self.mesh.dynamics, x)
+        q, z = fitted[:, 0], fitted[:, 1:]
+        held = q + (times[step + 1] - times[step]) * problem._drive(times[step], x, q, z)
+        return Values(q, held, problem._reflect(times[step], x, held), z)
+
+    def y(self, step: int, x: Array) -> Array:
+        return self.mesh.problem._final(x) if step == self.mesh.steps else self.at(step, x).y
+
+    @cached_property
+    def start(self) -> Values:
+        return self.at(0, np.array(self.mesh.problem.forward.x0)[None])
+
+    @property
+    def y0(self) -> float:
+        return float(self.start.y[0])
+
+    @property
+    def starved_steps(self) -> int:
+        return sum(estimate.starved for estimate in self.estimates)

@@ -1,0 +1,193 @@
+"""What `solve` returns."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import _checks
+from ._errors import warn
+from ._limits import require_memory
+from ._problem import Problem
+from ._scheme import Scheme
+from ._support import unsupported
+from ._surface import Surface, differences
+from ._types import Array
+
+
+@dataclass(frozen=True)
+class Stats:
+    """`compiled` is true if no callback ran in Python; `fallbacks` says why each one did."""
+
+    path_steps: int
+    seconds: float
+    compiled: bool
+    simd: str
+    threads: int
+    fallbacks: dict[str, str]
+
+
+class RunInfo(NamedTuple):
+    """One of the runs that a solution sums. `solve(problem, scheme, seed=seed)` gives its `y0`."""
+
+    scheme: Scheme | None
+    seed: int
+    weight: float
+    y0: float
+
+
+class Paths(NamedTuple):
+    """`times` is (N + 1,), `x` is (n, N + 1, D), `y` is (n, N + 1) and `z` is (n, N + 1, d)."""
+
+    times: Array
+    x: Array
+    y: Array
+    z: Array
+
+
+class Solution:
+    """Y and Z as functions of time and state.
+
+    `y0_error` bounds the error of `y0` with 95% confidence. It and `converged` are None for an
+    explicit scheme.
+
+    The methods take one time t, and as x one point, an (n, D) array or list of points, or a flat
+    array if D = 1. They drop the axis of points for a single point.
+    """
+
+    def __init__(
+        self,
+        surface: Surface,
+        seed: int,
+        stats: Stats,
+        y0_error: float | None = None,
+        converged: bool | None = None,
+    ) -> None:
+        self._surface = surface
+        self.problem: Problem = surface.problem
+        self.seed = seed
+        self.stats = stats
+        self.y0_error = y0_error
+        self.converged = converged
+        self.times: Array = np.array(surface.finest.mesh.times)
+        start = surface.values(0.0, np.array(self.problem.forward.x0)[None])
+        self.y0 = float(start.y[0])
+        self.z0: Array = start.z[0]
+
+    @property
+    def runs(self) -> tuple[RunInfo, ...]:
+        return tuple(
+            RunInfo(run.scheme, run.seed, weight, run.y0) for weight, run in self._surface.terms
+        )
+
+    def __repr__(self) -> str:
+        value = f"{self.y0:.6g}"
+        if self.y0_error is not None:
+            if 0 < self.y0_error < abs(self.y0):
+                digits = math.floor(math.log10(abs(self.y0))) - math.floor(math.log10(self.y0_error))
+                value = f"{self.y0:#.{min(digits + 2, 12)}g}"
+            value += f" ± {self.y0_error:.2g}{'' if self.converged else ' (not converged)'}"
+        z0 = np.array2string(
+            self.z0, 200, separator=", ", threshold=6, formatter={"all": "{:.4g}".format}
+        )
+        in_python = f", {' and '.join(self.stats.fallbacks)} in Python" * (not self.stats.compiled)
+        return (
+            f"Solution(y0 = {value}, z0 = {z0}; {len(self.times) - 1} steps, "
+            f"{self.stats.path_steps:.3g} path-steps in {self.stats.seconds:.2g} s{in_python})"
+        )
+
+    def _query(self, t: Any, x: Any, function: Callable[[float, Array], Any]) -> Any:
+        forward, horizon = self.problem.forward, self.problem.horizon
+        time = _checks.number("t", t)
+        if not -self.problem._instant <= time <= horizon + self.problem._instant:
+            raise ValueError(f"t must be in [0, {horizon:g}], got {time:g}")
+        points = _checks.real_array("x", x)
+        single = points.ndim == (forward.dimension > 1)
+        if forward.dimension == 1 and points.ndim < 2:
+            points = points[..., None]
+        if points.ndim not in (1, 2) or points.shape[-1] != forward.dimension:
+            raise ValueError(
+                f"x must be one point of {forward.dimension} coordinates or an "
+                f"(n, {forward.dimension}) array, got shape {np.shape(x)}"
+            )
+        if forward._logarithmic and (points <= 0).any():
+            raise ValueError(f"x must be greater than 0 for this process, got {points.min():g}")
+        time, points = min(max(time, 0.0), horizon), np.array(points, ndmin=2)
+        if unsupported(self._surface.finest, time, points):
+            warn(
+                f"x lies far from where paths went at t = {time:g}, so the values there are "
+                "unreliable; solve with Problem(region=(low, high)) to cover those states"
+            )
+        result = function(time, points if len(points) else np.array([forward.x0]))[: len(points)]
+        if single:
+            return result[0].item() if result.ndim == 1 else result[0]
+        return result
+
+    def y(self, t: float, x: Any) -> Any:
+        """u(t, x), as (n,)."""
+        return self._query(t, x, lambda t, x: self._surface.values(t, x, with_z=False).y)
+
+    def q(self, t: float, x: Any) -> Any:
+        """The regression's estimate of E[Y one step later | X_t = x], as (n,)."""
+        return self._query(t, x, lambda t, x: self._surface.values(t, x, with_z=False).q)
+
+    def z(self, t: float, x: Any) -> Any:
+        """σᵀ∇u(t, x), as (n, d)."""
+        return self._query(t, x, lambda t, x: self._surface.values(t, x).z)
+
+    def gradient(self, t: float, x: Any) -> Any:
+        """∇u(t, x), as (n, D). Directions without noise come from differences of y."""
+        return self._query(t, x, self._gradient)
+
+    def _gradient(self, t: float, x: Array) -> Array:
+        surface, forward = self._surface, self.problem.forward
+        if t >= self.problem.horizon - self.problem._instant:
+            return surface.terminal_gradient(x)
+        z = surface.values(t, x).z
+        gradient, complete = forward._from_z(t, x, z)
+        if complete:
+            return gradient
+        _, low, high = surface.finest.mesh.extent(0 if t == 0 else len(self.times) - 1)
+        if (low == high).any():
+            warn(
+                "z does not determine the gradient along directions without noise, and paths do "
+                "not spread there; solve with Problem(region=(low, high)) to get those parts"
+            )
+        rough = differences(lambda s: surface.values(t, s, False).y, x, surface.bumps(x, 5e-3))
+        return rough + forward._from_z(t, x, z - forward._to_z(t, x, rough))[0]
+
+    def exercise(self, t: float, x: Any) -> Any:
+        """Whether exercising is allowed at t and at least as good as waiting, as (n,) booleans."""
+        if self.problem.exercise is None:
+            raise ValueError("this problem has no exercise")
+        return self._query(t, x, self._exercise)
+
+    def _exercise(self, t: float, x: Array) -> Any:
+        payoff = self.problem._payoff_at(t)
+        if payoff is None:
+            return np.zeros(len(x), dtype=bool)
+        value = payoff.finite(t, x)[:, 0]
+        held = self._surface.values(t, x, with_z=False, finest=True).held
+        # Where an option is worthless, the fit's noise around zero is no reason to give it up.
+        last = self._surface.finest.estimates[-1]
+        return value >= held + (value == 0) * 0.01 * max(-last.low[0], last.high[0])
+
+    def paths(self, n: int, seed: Any = None) -> Paths:
+        """X, Y and Z along n fresh paths from x0, at `self.times`."""
+        n = _checks.integer("n", n, 1, 2**40)
+        mesh, forward = self._surface.finest.mesh, self.problem.forward
+        shape = (n, len(self.times))
+        size = 8 * math.prod(shape) * (1 + forward.dimension + forward.noise_dimension)
+        require_memory(f"paths({n})", size, "ask for fewer")
+        generator = np.random.default_rng(_checks.seed_from(seed))
+        x, y = np.empty((*shape, forward.dimension)), np.empty(shape)
+        z = np.empty((*shape, forward.noise_dimension))
+        x[:, 0] = forward.x0
+        for step, t in enumerate(mesh.times):
+            _, _, y[:, step], z[:, step] = self._surface.values(t, x[:, step])
+            if step < mesh.steps:
+                normals = generator.standard_normal((n, mesh.draws))
+                x[:, step + 1] = mesh.advance(step, x[:, step], normals)
+        return Paths(self.times.copy(), x, y, z)

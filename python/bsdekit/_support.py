@@ -1,0 +1,51 @@
+"""Tells whether states lie where a run's paths went, and so where its fits mean something."""
+
+import numpy as np
+
+from ._bases import AdditiveLayout
+from ._run import Run
+from ._surface import locate
+from ._types import Array, Flags
+
+_MOST_CORRELATED = 32  # beyond this dimension the principal axes of a small sample say little
+
+
+def _off_the_cloud(run: Run, step: int, u: Array) -> Flags:
+    """Outside a thin cloud's principal axes or the range of a feature, though inside its box."""
+    mesh = run.mesh
+    far = np.zeros(len(u), dtype=bool)
+    if 1 < u.shape[1] <= _MOST_CORRELATED:
+
+        def principal_axes() -> tuple[Array, Array]:
+            sample = mesh.coordinates(step, 1024)
+            _, low, high = mesh.extent(step)
+            scale = np.where(high > low, high - low, np.inf)
+            variances, axes = np.linalg.eigh(np.cov((sample / scale).T))
+            return sample.mean(axis=0), axes / scale[:, None] / np.sqrt(np.abs(variances) + 1e-6)
+
+        mean, axes = mesh.remember(("principal axes", step), principal_axes)
+        far |= (np.abs(np.einsum("ni,ij->nj", u - mean, axes)) > 8).any(axis=1)
+    for layout in run.layouts[step] if step < mesh.steps else []:
+        if isinstance(layout, AdditiveLayout) and (callback := layout.callback(mesh, step)):
+            count = len(layout.features)
+            table = callback([u, mesh.problem.forward._states(u)], count * (1 + u.shape[1]))
+            scaled = (table[:, :count] - layout.centre[:count]) / layout.scale[:count]
+            far |= (np.abs(scaled) > 1.3).any(axis=1)
+    return far
+
+
+def unsupported(run: Run, t: float, x: Array) -> bool:
+    """Whether more of the states are far out than in a natural sample of paths."""
+    mesh = run.mesh
+    step, share = locate(run, t)
+    if step == mesh.steps or len(x) == 0:
+        return False
+    u = mesh.problem.forward._coordinates(x)
+    steps = [step, step + 1] if share > 0 else [step]
+    low = np.min([mesh.extent(k).low for k in steps], axis=0)
+    high = np.max([mesh.extent(k).high for k in steps], axis=0)
+    slack = 0.03 * (high - low) + 1e-9 * (np.abs(high) + mesh.problem.forward._logarithmic)
+    far = ((u < low - slack) | (u > high + slack)).any(axis=1)
+    if step > 0:
+        far |= np.all([_off_the_cloud(run, k, u) for k in steps], axis=0)
+    return bool(far.mean() > 0.01 + 1e-4 * u.shape[1])

@@ -1,0 +1,96 @@
+"""y and z at any time and state, from a weighted sum of runs."""
+
+import bisect
+from collections.abc import Callable
+
+import numpy as np
+
+from ._problem import Problem
+from ._run import Run, Values
+from ._types import Array
+
+
+def differences(function: Callable[[Array], Array], x: Array, bumps: Array) -> Array:
+    """Central differences along each coordinate; `bumps` has the shape of x."""
+    slopes = np.empty_like(x)
+    for k in range(x.shape[1]):
+        up, down = x.copy(), x.copy()
+        up[:, k] += bumps[:, k]
+        down[:, k] -= bumps[:, k]
+        slopes[:, k] = (function(up) - function(down)) / (up[:, k] - down[:, k])
+    return slopes
+
+
+def locate(run: Run, t: float) -> tuple[int, float]:
+    """The last step at or before t, and how far t lies towards the next."""
+    times, instant = run.mesh.times, run.mesh.problem._instant
+    step = bisect.bisect_right(times, t + instant) - 1
+    if t - times[step] <= instant:
+        return step, 0.0
+    return step, (t - times[step]) / (times[step + 1] - times[step])
+
+
+def _mix(terms: list[tuple[float, Values]]) -> Values:
+    return Values(*(np.asarray(sum(w * values[k] for w, values in terms)) for k in range(4)))
+
+
+class Surface:
+    """Linear in time between a run's steps. The finest run is the last."""
+
+    def __init__(self, problem: Problem, terms: list[tuple[float, Run]]) -> None:
+        self.problem = problem
+        self.terms = terms
+        self.finest = terms[-1][1]
+
+    def bumps(self, x: Array, share: float) -> Array:
+        """Steps for differences: a share of the spread at the horizon, or of the state."""
+        _, low, high = self.finest.mesh.extent(self.finest.mesh.steps)
+        if self.problem.forward._logarithmic:
+            return share * np.where(high > low, high - low, 1.0) * x
+        return share * np.where(high > low, high - low, np.where(x == 0, 1.0, np.abs(x)))
+
+    def terminal_gradient(self, x: Array) -> Array:
+        terminal, horizon = self.problem._terminal, self.problem.horizon
+
+        def final(states: Array) -> Array:
+            return self.problem._reflect(horizon, states, terminal(horizon, states)[:, 0])
+
+        # Next to the edge of ξ's domain, a difference may not exist.
+        return np.nan_to_num(differences(final, x, self.bumps(x, 1e-6)), posinf=0, neginf=0)
+
+    def _terminal(self, x: Array, with_z: bool) -> Values:
+        problem = self.problem
+        held = problem._terminal.finite(problem.horizon, x)[:, 0]
+        z = np.zeros((len(x), problem.forward.noise_dimension))
+        if with_z:
+            z = problem.forward._to_z(problem.horizon, x, self.terminal_gradient(x))
+        y = problem._reflect(problem.horizon, x, held)
+        return Values(y, held, y, z)
+
+    def _of_run(self, run: Run, t: float, x: Array, with_z: bool) -> Values:
+        def at(step: int, states: Array) -> Values:
+            return self._terminal(states, with_z) if step == run.mesh.steps else run.at(step, states)
+
+        step, share = locate(run, t)
+        before = at(step, x)
+        if share == 0:
+            return before
+        # Just after an exercise date its right is gone, and just before it is still to come.
+        after = at(step + 1, x)
+        before, after = before._replace(y=before.held), after._replace(held=after.y)
+        if step > 0 or self.problem.region is not None:
+            return _mix([(1 - share, before), (share, after)])
+        # Step 0 is known at x0 alone, so the shape in x comes from step 1.
+        centre = at(1, self.problem.forward._states(run.mesh.extent(1).centre)[None])
+        return _mix([(1 - share, before), (1, after), (share - 1, centre._replace(held=centre.y))])
+
+    def values(self, t: float, x: Array, with_z: bool = True, finest: bool = False) -> Values:
+        """`z` is only right if `with_z`. With `finest`, nothing is extrapolated."""
+        if t >= self.problem.horizon - self.problem._instant:
+            return self._terminal(x, with_z)
+        terms = self.terms
+        if finest:
+            runs = [run for _, run in terms if run.mesh.steps == self.finest.mesh.steps]
+            terms = [(1 / len(runs), run) for run in runs]
+        mixed = _mix([(weight, self._of_run(run, t, x, with_z)) for weight, run in terms])
+        return mixed._replace(y=self.problem._reflect(t, x, mixed.y))

@@ -1,0 +1,22 @@
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from .._problem import Problem
+from .._types import Array
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    """A problem with its reference value.
+
+    `y0` is None where no value is known for that dimension, and `y0_error` is the uncertainty of a
+    value that is itself an estimate. `y(t, x)` and `z(t, x)` are the exact solution on an (n, D)
+    batch, where it is known.
+    """
+
+    problem: Problem
+    y0: float | None
+    source: str
+    y: Callable[[float, Array], Array] | None = None
+    z: Callable[[float, Array], Array] | None = None
+    y0_error: float = 0.0
