@@ -36,7 +36,6 @@ ColumnMajor advance(const Forward& forward, Index step, const Array& states,
 
 ColumnMajor sample(const StartLaw& law, const Forward& forward, Index step, Index count) {
   require(step >= 0 && step <= forward.steps(), "no such step");
-  constexpr int kSurveyCloud = 4;
   const Stream stream(Sampling::kSobol, 0, step, kSurveyCloud, law.draws());
   return by_blocks(count, forward.dimension(), false, [&](Index first, Block out, Arena& arena) {
     law.draw(step, stream, 0, first, out, arena);

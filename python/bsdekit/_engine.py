@@ -48,7 +48,7 @@ class Job:
         recursion = core.Recursion(
             core.Problem(
                 mesh.dynamics,
-                mesh.start_law(self.plan.most_samples, sampling, self.seed, self.threads),
+                mesh.start_law(self.plan.usual_samples, sampling, self.seed, self.threads),
                 mesh.callback(problem._terminal, mesh.steps),
                 None if problem.driver is None else mesh.driver,
                 None if problem.exercise is None else mesh.payoff,

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from types import FunctionType
 from typing import Any, NamedTuple
 
 from . import _checks
@@ -48,8 +49,9 @@ class Plan(NamedTuple):
     cost: Cost
 
     @property
-    def most_samples(self) -> int:
-        return max(max(step.samples, step.z_samples) for step in self.steps)
+    def usual_samples(self) -> int:
+        counts = sorted(max(step.samples, step.z_samples) for step in self.steps)
+        return counts[len(counts) // 2]
 
 
 def segment_length(steps: int, alpha: float) -> int:
@@ -115,7 +117,7 @@ class Scheme:
     def __repr__(self) -> str:
         given = ((field, getattr(self, field.name)) for field in fields(self))
         shown = (
-            f"{field.name}={'<by step>' if callable(value) else repr(value)}"
+            f"{field.name}={'<by step>' if isinstance(value, FunctionType) else repr(value)}"
             for field, value in given
             if value != field.default
         )

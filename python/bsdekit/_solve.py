@@ -71,10 +71,11 @@ def solve(
     engine = Engine(problem, Compiler(compile), thread_count(threads), Progress(progress))
     try:
         if scheme is None:
-            terms, error, complaint = solve_to_tolerance(engine, tolerance, seed)
+            terms, shift, error, complaint = solve_to_tolerance(engine, tolerance, seed)
         else:
             engine.progress.deadline = max_time
-            terms, error, complaint = [(1.0, _run_scheme(engine, scheme, seed))], None, None
+            terms = [(1.0, _run_scheme(engine, scheme, seed))]
+            shift, error, complaint = 0.0, None, None
     finally:
         engine.progress.close()
     if complaint:
@@ -84,4 +85,4 @@ def solve(
         engine.progress.done, engine.progress.seconds, not fallbacks, SIMD, engine.threads, fallbacks
     )
     converged = None if error is None else complaint is None
-    return Solution(Surface(problem, terms), seed, stats, error, converged)
+    return Solution(Surface(problem, terms, shift), seed, stats, error, converged)

@@ -35,9 +35,13 @@ def _mix(terms: list[tuple[float, Values]]) -> Values:
 
 
 class Surface:
-    """Linear in time between a run's steps. The finest run is the last."""
+    """Linear in time between a run's steps. The finest run is the last.
 
-    def __init__(self, problem: Problem, terms: list[tuple[float, Run]]) -> None:
+    `shift` corrects the values at t = 0, and fades out towards the horizon.
+    """
+
+    def __init__(self, problem: Problem, terms: list[tuple[float, Run]], shift: float) -> None:
+        self.shift = shift
         self.problem = problem
         self.terms = terms
         self.finest = terms[-1][1]
@@ -93,4 +97,5 @@ class Surface:
             runs = [run for _, run in terms if run.mesh.steps == self.finest.mesh.steps]
             terms = [(1 / len(runs), run) for run in runs]
         mixed = _mix([(weight, self._of_run(run, t, x, with_z)) for weight, run in terms])
-        return mixed._replace(y=self.problem._reflect(t, x, mixed.y))
+        q, held, y = (part + self.shift * (1 - t / self.problem.horizon) for part in mixed[:3])
+        return Values(q, held, self.problem._reflect(t, x, y), mixed.z)

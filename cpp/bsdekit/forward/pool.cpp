@@ -11,9 +11,6 @@
 namespace bsdekit {
 namespace {
 
-// The recursion's own clouds are 0 and 1.
-constexpr int kStepCloud = 2;
-constexpr int kRegionCloud = 3;
 constexpr int kKeyBits = 12;
 
 /// Puts `count` of the points, picked at random unless that is all of them, into the region.
@@ -80,7 +77,7 @@ PathPool::PathPool(const Forward& forward, const std::vector<double>& start, con
     store_sorted(moved, arena);
     if (step == forward.steps()) break;
 
-    const Stream stream(sampling, seed, step, kStepCloud, noises + forward.extra_draws());
+    const Stream stream(sampling, seed, step, kPoolCloud, noises + forward.extra_draws());
     const Index blocks = (size + block_rows - 1) / block_rows;
     team.for_each(blocks, forward.thread_safe(), [&](Index block, int thread) {
       const Index first = block * block_rows;

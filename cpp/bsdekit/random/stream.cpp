@@ -2,9 +2,12 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
+#include <utility>
 
 #include "bsdekit/random/normal.hpp"
 #include "bsdekit/random/sobol.hpp"
+#include "bsdekit/support/eigen.hpp"
 
 namespace bsdekit {
 namespace {
@@ -25,7 +28,16 @@ Stream::Stream(Sampling sampling, std::uint64_t seed, Index step, int cloud, Ind
   }
 }
 
+void Stream::orient(std::vector<double> direction) {
+  mirror_ = std::move(direction);
+  const double scale = 1 / std::sqrt(1 + std::abs(mirror_[0]));
+  mirror_[0] += std::copysign(1.0, mirror_[0]);
+  for (double& entry : mirror_) entry *= scale;
+}
+
 void Stream::words(Index dimension, std::uint32_t first, Index count, std::uint32_t* out) const {
+  const auto block = static_cast<Index>(mirror_.size());
+  if (block > 0 && (dimension == 1 || dimension == block)) dimension = block + 1 - dimension;
   if (dimension < static_cast<Index>(scrambling_.size())) {
     sobol_reversed(dimension, first, count, out);
     scramble(scrambling_[dimension], count, out);
@@ -53,6 +65,13 @@ void Stream::normals(Index dimension, Index first, Block out, double scale) cons
   fill(dimension, first, out, [scale](const std::uint32_t* strip, Index count, double* values) {
     normal_quantiles(strip, count, scale, values);
   });
+  if (mirror_.empty() || out.cols != static_cast<Index>(mirror_.size())) return;
+  using Tile = Eigen::Array<double, kRowMultiple, 1>;
+  for (Index row = 0; row < out.rows; row += kRowMultiple) {
+    Tile along = Tile::Zero();
+    for (Index k = 0; k < out.cols; ++k) along += mirror_[k] * Tile::Map(out.col(k) + row);
+    for (Index k = 0; k < out.cols; ++k) Tile::Map(out.col(k) + row) -= mirror_[k] * along;
+  }
 }
 
 void Stream::uniforms(Index dimension, Index first, Block out) const {

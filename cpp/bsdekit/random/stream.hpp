@@ -10,6 +10,11 @@ namespace bsdekit {
 
 enum class Sampling : std::uint8_t { kRandom, kSobol };
 
+/// Clouds 0 and 1 are the samples of q and z. These others keep auxiliary draws apart from them.
+constexpr int kPoolCloud = 2;
+constexpr int kRegionCloud = 3;
+constexpr int kSurveyCloud = 4;
+
 /// The random numbers of one cloud of samples. Each is a pure function of (seed, step, cloud,
 /// dimension, sample), so any thread or machine can produce any range of them.
 class Stream {
@@ -17,6 +22,11 @@ class Stream {
   /// With Sobol sampling, the first `dimensions` (at most kSobolDimensions) are scrambled Sobol
   /// coordinates and later ones are pseudo-random.
   Stream(Sampling sampling, std::uint64_t seed, Index step, int cloud, Index dimensions);
+
+  /// Turns every later block of `direction.size()` normals so that its first dimension runs along
+  /// that unit vector, and gives the first two such blocks the two best Sobol dimensions. The law
+  /// stays the same, but a function of that direction alone becomes a two-dimensional integral.
+  void orient(std::vector<double> direction);
 
   /// Column k of `out` gets dimension `dimension + k` of the samples from `first` on, times
   /// `scale`. `first` is a multiple of kRowMultiple.
@@ -34,6 +44,8 @@ class Stream {
   std::uint32_t step_;
   std::uint32_t cloud_;
   std::vector<PhiloxWords> scrambling_;
+  /// v in the reflection I - v v^T; empty for none.
+  std::vector<double> mirror_;
 };
 
 }  // namespace bsdekit

@@ -25,18 +25,6 @@ Eigen::Map<const Tile> tile(ConstBlock block, Index col, Index row) {
   return Tile::Map(block.col(col) + row);
 }
 
-/// The least-squares solution from the leading `size` rows and columns of a Gram matrix whose last
-/// row holds the moments.
-Block solve_leading(ConstBlock sums, Index size, Scratch& scratch, Arena& arena) {
-  const Block solution = scratch.block(size, 1);
-  Scratch inner(arena);
-  const Block gram = inner.block(size, size);
-  matrix(gram) = matrix(sums).topLeftCorner(size, size);
-  matrix(solution) = matrix(sums).bottomLeftCorner(1, size).transpose();
-  solve_normal_equations(gram, solution, arena, kCutoff);
-  return solution;
-}
-
 }  // namespace
 
 Additive::Additive(AdditiveTerms terms, CallbackPtr features, double time)
@@ -153,6 +141,34 @@ void Additive::accumulate(const Observations& observations, double* sums, Arena&
     add_gram(design, std::min(kRowMultiple, observations.count - row),
              sums + half * design.cols * design.cols);
   }
+}
+
+// Each change of slope from knot to knot costs less than an error of that size in one sample. That
+// is nothing where there are samples, and keeps a spline straight where there are hardly any.
+Block Additive::solve_leading(ConstBlock sums, Index size, Scratch& scratch, Arena& arena) const {
+  const Block solution = scratch.block(size, 1);
+  Scratch inner(arena);
+  const Block gram = inner.block(size, size);
+  auto entries = matrix(gram);
+  entries = matrix(sums).topLeftCorner(size, size);
+  matrix(solution) = matrix(sums).bottomLeftCorner(1, size).transpose();
+  const auto penalise = [&](Index k, double weight) {
+    entries(k, k) += weight;
+    entries(k + 1, k + 1) += weight;
+    entries(k + 1, k) -= weight;
+  };
+  Index first = 1 + static_cast<Index>(terms_.products.size());
+  for (const auto& [variable, knots] : terms_.splines) {
+    const auto count = static_cast<Index>(knots.size());
+    const double move = matrix(sums).diagonal().segment(size_ + first, count).sum() / sums.data[0];
+    for (Index k = 0; k + 1 < count; ++k) {
+      penalise(first + k, 1e-3 * (knots[k + 1] - knots[k]) * (knots[k + 1] - knots[k]));
+      if (size > size_) penalise(size_ + first + k, 0.5 * move);
+    }
+    first += count;
+  }
+  solve_normal_equations(gram, solution, arena, kCutoff);
+  return solution;
 }
 
 // Fitting a and b together removes the noise of the displacement from a, but biases a by the order

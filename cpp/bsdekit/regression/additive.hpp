@@ -53,6 +53,9 @@ class Additive final : public Basis {
   };
 
   Variables variables(Points points, Scratch& scratch, Arena& arena) const;
+  /// The solution from the leading `size` rows and columns of a Gram matrix whose last row holds the
+  /// moments.
+  Block solve_leading(ConstBlock sums, Index size, Scratch& scratch, Arena& arena) const;
   /// Calls `value(term, column)` for every function but the constant, and
   /// `slope(term, variable, column)` for each part of its derivatives, on one tile of rows.
   template <class Value, class Slope>

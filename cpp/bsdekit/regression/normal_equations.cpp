@@ -1,6 +1,8 @@
 #include "bsdekit/regression/normal_equations.hpp"
 
 #include <Eigen/Cholesky>
+#include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "bsdekit/support/eigen.hpp"
@@ -23,9 +25,35 @@ void substitute(const Eigen::Map<Eigen::MatrixXd>& factor, double* x) {
   }
 }
 
+/// Dot products of three columns with three, held in registers. For few columns this is three times
+/// as fast as Eigen's product, which spends its time packing them.
+void add_small_gram(ConstBlock design, Index count, double* gram) {
+  using Quad = Eigen::Array4d;
+  const auto col = [&](Index k) { return design.col(std::min(k, design.cols - 1)); };
+  for (Index j = 0; j < design.cols; j += 3) {
+    for (Index k = j; k < design.cols; k += 3) {
+      const std::array<const double*, 6> in = {col(j), col(j + 1), col(j + 2),
+                                               col(k), col(k + 1), col(k + 2)};
+      std::array<Quad, 9> dots;
+      dots.fill(Quad::Zero());
+      for (Index i = 0; i < count; i += 4) {
+#pragma GCC unroll 9
+        for (int n = 0; n < 9; ++n) dots[n] += Quad::Map(in[n / 3] + i) * Quad::Map(in[3 + n % 3] + i);
+      }
+#pragma GCC unroll 9
+      for (int n = 0; n < 9; ++n) {
+        const Index column = j + n / 3;
+        const Index row = k + n % 3;
+        if (column <= row && row < design.cols) gram[column * design.cols + row] += dots[n].sum();
+      }
+    }
+  }
+}
+
 }  // namespace
 
 void add_gram(ConstBlock design, Index count, double* gram) {
+  if (design.cols <= 128 && count % 4 == 0) return add_small_gram(design, count, gram);
   matrix(Block(gram, design.cols, design.cols))
       .selfadjointView<Eigen::Lower>()
       .rankUpdate(matrix(design).topRows(count).transpose());

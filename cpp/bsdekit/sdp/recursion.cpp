@@ -62,7 +62,7 @@ Sums Recursion::sum(Index step, int cloud, Index first, Index last) {
 Sums Recursion::sum(Index step, const Cloud& cloud, Index first, Index last) {
   require(0 <= first && first < last && last <= cloud.chunk_count(), "no such chunks");
   prepare_segment(step);
-  const Walk walk(problem_, scheme_, stations_, step, cloud);
+  const Walk walk(problem_, scheme_, stations_, step, cloud, team_.arena(0));
   const Index chunk_size = cloud.chunk_size();
   const Index sum_count = cloud.sum_count();
   SumTree tree(last - first);
@@ -105,14 +105,15 @@ void Recursion::fit(const Cloud& cloud, const Sums& sums, Estimate& estimate) {
     estimate.starved |= starved;
   }
   // The bare range would cut off an unbounded solution's tail at every step, a bias of the order
-  // of steps over samples. So it is widened by half, though a strict sign is kept. A column whose
-  // responses were not seen, such as z from a gradient, stays unbounded.
+  // of steps over samples. So it is widened by half, but not across zero if it is well clear of it.
+  // A column whose responses were not seen, such as z from a gradient, stays unbounded.
   for (std::size_t k = 0; k < sums.low.size(); ++k) {
     const double low = sums.low[k];
     const double high = sums.high[k];
     if (low > high) continue;
-    estimate.low[k] = low - (low > 0 ? std::min(high - low, low) : high - low) / 2;
-    estimate.high[k] = high + (high < 0 ? std::min(high - low, -high) : high - low) / 2;
+    const double width = high - low;
+    estimate.low[k] = low - (low > width / 20 ? std::min(width, low) : width) / 2;
+    estimate.high[k] = high + (-high > width / 20 ? std::min(width, -high) : width) / 2;
   }
 }
 

@@ -49,7 +49,7 @@ Index Cloud::chunk_size() const {
 }
 
 Walk::Walk(const Problem& problem, const Scheme& scheme, const std::vector<Station>& stations,
-           Index step, const Cloud& cloud)
+           Index step, const Cloud& cloud, Arena& arena)
     : problem_(problem),
       forward_(*problem.forward),
       stations_(stations),
@@ -66,6 +66,33 @@ Walk::Walk(const Problem& problem, const Scheme& scheme, const std::vector<Stati
     const auto& [estimate, driver, payoff] = stations[j];
     thread_safe_ &= (!estimate || estimate->thread_safe()) && bsdekit::thread_safe(driver) &&
                     bsdekit::thread_safe(payoff);
+  }
+  if (const EstimatePtr& next = stations[step + 1].estimate) {
+    survey(*next, scheme.sampling == Sampling::kSobol, arena);
+  }
+}
+
+void Walk::survey(const Estimate& next, bool orient, Arena& arena) {
+  const Index noises = forward_.noise_dimension();
+  const Index rows = noises <= 8 ? 256 : 64;
+  Scratch scratch(arena);
+  const Points points = forward_.make_points(scratch, rows);
+  const Block fitted = scratch.block(rows, 1 + noises);
+  const Stream stream(Sampling::kRandom, 0, step_, kSurveyCloud, 0);
+  problem_.start->draw(step_ + 1, stream, 0, 0, points.coordinates, arena);
+  forward_.update_states(points);
+  next.evaluate(forward_, points, fitted, arena);
+  largest_guess_ = 3 * flat(fitted.columns(1, noises)).abs().maxCoeff();
+  if (!orient || noises == 1) return;
+
+  // The power method, from the longest z.
+  const auto z = matrix(fitted.columns(1, noises));
+  Index longest = 0;
+  z.rowwise().squaredNorm().maxCoeff(&longest);
+  Eigen::VectorXd direction = z.row(longest).transpose().normalized();
+  for (int round = 0; round < 4; ++round) direction = (z.transpose() * (z * direction)).normalized();
+  if ((z * direction).squaredNorm() > 0.7 * z.squaredNorm()) {
+    stream_.orient({direction.data(), direction.data() + noises});
   }
 }
 
@@ -129,7 +156,8 @@ void Walk::follow(Index first, Points start, ConstBlock first_increments, Block 
       stream_.normals(dimension + noises, first, extra);
       dimension += step_draws(forward_);
       for (Index k = 0; variance_reduction_ && k < noises; ++k) {
-        flat(gain) -= column(z, k) * column(increments, k);
+        flat(gain) -=
+ column(z, k).max(-largest_guess_).min(largest_guess_) * column(increments, k);
       }
       forward_.advance(j, increments, extra, points, points, arena);
     }
@@ -150,6 +178,9 @@ void Walk::responses(Points start, ConstBlock increments, ConstBlock response, B
   // Any guesses that depend on the start alone leave the conditional expectations as they are.
   if (const EstimatePtr& next = stations_[step_ + 1].estimate) {
     next->evaluate(forward_, start, out, arena);
+    // A fit passes through a lone sample in a tail, whose wild guess would return amplified.
+    auto z = flat(out.columns(1, increments.cols));
+    z = z.max(-largest_guess_).min(largest_guess_);
   } else {
     flat(out).setZero();
     problem_.terminal->evaluate({start.states}, out.columns(0, 1), arena);

@@ -34,7 +34,7 @@ class Walk {
  public:
   /// `stations` has an entry for each time, filled from `step + 1` to the segment's end.
   Walk(const Problem& problem, const Scheme& scheme, const std::vector<Station>& stations,
-       Index step, const Cloud& cloud);
+       Index step, const Cloud& cloud, Arena& arena);
 
   [[nodiscard]] Index length() const { return end_ - step_; }
   [[nodiscard]] bool thread_safe() const { return thread_safe_; }
@@ -44,6 +44,9 @@ class Walk {
   void add(Index first, Index count, Sums& sums, Arena& arena) const;
 
  private:
+  /// Looks at the next step's z on a few fixed points: for its usual size, and if `orient`, to turn
+  /// the stream along it should it mostly keep one direction.
+  void survey(const Estimate& next, bool orient, Arena& arena);
   /// Xi of the paper, less the control variates of the steps after the first.
   void follow(Index first, Points start, ConstBlock first_increments, Block response,
               Arena& arena) const;
@@ -61,6 +64,7 @@ class Walk {
   bool variance_reduction_;
   bool thread_safe_;
   Stream stream_;
+  double largest_guess_ = 0;
 };
 
 }  // namespace bsdekit

@@ -47,12 +47,15 @@ def _move(mesh: Mesh, step: int, x: Array, normals: Array) -> Move:
     return Move(step, x, increments, mesh.advance(step, x, normals))
 
 
-def fresh_paths(mesh: Mesh, count: int, seed: int) -> Iterator[Move]:
-    x = np.tile(mesh.problem.forward.x0, (count, 1))
-    for step in range(mesh.steps):
-        move = _move(mesh, step, x, _normals(seed, step, count, mesh.draws))
+def _paths_from(mesh: Mesh, first: int, x: Array, seed: int) -> Iterator[Move]:
+    for step in range(first, mesh.steps):
+        move = _move(mesh, step, x, _normals(seed, step, len(x), mesh.draws))
         yield move
         x = move.after
+
+
+def fresh_paths(mesh: Mesh, count: int, seed: int) -> Iterator[Move]:
+    return _paths_from(mesh, 0, np.tile(mesh.problem.forward.x0, (count, 1)), seed)
 
 
 def _hedge(values: Values, move: Move) -> Array:
@@ -62,7 +65,7 @@ def _hedge(values: Values, move: Move) -> Array:
 def _residuals(run: Run, moves: Iterator[Move]) -> Iterator[tuple[Move, Values, Array]]:
     now = None
     for move in moves:
-        now = now or run.at(0, move.x)
+        now = now or run.at(move.step, move.x)
         last = move.step + 1 == run.mesh.steps
         later = now if last else run.at(move.step + 1, move.after)
         y = run.y(move.step + 1, move.after) if last else later.y
@@ -71,8 +74,25 @@ def _residuals(run: Run, moves: Iterator[Move]) -> Iterator[tuple[Move, Values, 
 
 
 def squared_residuals(run: Run, moves: Sequence[Move]) -> Array:
-    """For each path, summed over the steps. Of two runs on one grid, the better has the less."""
-    return np.asarray(sum(residual**2 for _, _, residual in _residuals(run, iter(moves))))
+    """A score for each path. Of two runs on one grid, the better has the lower mean.
+
+    The square of the later residuals' sum brings out small errors that repeat at every step.
+    """
+    residuals = np.array([residual for _, _, residual in _residuals(run, iter(moves))])
+    return np.asarray((residuals**2).sum(axis=0) + residuals[len(moves) // 3 :].sum(axis=0) ** 2)
+
+
+def accumulated_error(run: Run, count: int, seed: int) -> tuple[float, float]:
+    """The mean square of y's error at a third of the horizon, and the standard error of that.
+
+    This sees a missed source term, whose residuals are tiny but add up. The error is the expected
+    sum of later residuals, and two independent paths from each state give its square.
+    """
+    first = run.mesh.steps // 3
+    x = np.tile(run.mesh.states(first, count), (2, 1))
+    sums = sum(residual for _, _, residual in _residuals(run, _paths_from(run.mesh, first, x, seed)))
+    products = np.reshape(sums, (2, count)).prod(axis=0)
+    return float(products.mean()), float(products.std()) / math.sqrt(count)
 
 
 def _some_steps(mesh: Mesh) -> list[tuple[int, int]]:
@@ -174,5 +194,5 @@ def first_order_gap(
         parts.append(_path_gaps(runs[len(parts) % len(runs)], count, seed + len(parts)))
         gaps = np.concatenate(parts)
         mean, error = float(gaps.mean()), float(gaps.std()) / math.sqrt(len(gaps))
-        if not error > max(goal, abs(mean) / 5) or len(gaps) >= most_paths:
+        if not (error > goal or 1.5 * error < abs(mean) > goal) or abs(mean) > 6 * error or len(gaps) >= most_paths:
             return mean, error

@@ -40,6 +40,7 @@ class Outcome(NamedTuple):
     """`complaint` says why the tolerance was missed, if it was."""
 
     terms: list[tuple[float, Run]]
+    shift: float
     error: float
     complaint: str | None
 
@@ -57,6 +58,7 @@ class _Controller:
         self.last: Round | None = None
         self.searched_thoroughly = False
         self.missed_before = math.inf
+        self.excess_before = math.inf
         self.stalled = False
 
     def _excess(self, round_: Round) -> tuple[float, slice]:
@@ -101,6 +103,7 @@ class _Controller:
     def _refined(self, round_: Round) -> Setting:
         setting = round_.setting
         excess, points = self._excess(round_)
+        excess_before, self.excess_before = self.excess_before, excess
         causes = round_.causes(points)
         cause = max(causes, key=lambda name: causes[name])
         scale = spread(round_.levels[0][0].mesh)
@@ -119,14 +122,27 @@ class _Controller:
                 raise _StuckError(
                     "no available basis captures the solution; Problem(features=...) may help"
                 )
+        # A basis error that every step adds looks like a time-step error that does not converge.
+        if cause == "steps" and causes["basis"] > causes["steps"] / 3 and excess * causes["basis"] > error:
+            cause = "basis"
         if cause == "steps":
             return setting._replace(steps=2 * setting.steps)
         if cause == "basis":
             return self._richer(setting)
-        if excess < 1.35 and setting.replicates < 8 and causes[cause] > 2 * round_.findings.get(cause, 0):
+        if excess < 1.35 and setting.replicates < 8 and round_.limit.noise[0] > 2 * (round_.findings.get(cause, 0) + round_.thinning[0]):
             return setting._replace(replicates=8)
-        factor = power_of_two(min(max(excess**1.3, 2), 8))
-        return setting._replace(samples=factor * setting.samples)
+        # Sobol points converge faster than 1 / sqrt(samples). A sudden jump in the error is more
+        # likely one wild replicate than a need for many times the samples.
+        noise = excess * float(np.mean(np.hypot(round_.limit.noise, round_.thinning)[points] / round_.errors[points]))
+        most = 2 if excess > 10 * excess_before else 8 if setting.samples < 2**14 else 4
+        factor = power_of_two(min(max((noise / 0.7) ** 1.2, 2), most))
+        setting = setting._replace(samples=factor * setting.samples)
+        # More cubes cost no time, and the control variates gain from them.
+        while isinstance(setting.ladder, LocalLadder) and (
+            setting.ladder.samples(setting.rung + 1) <= setting.samples // 2
+        ):
+            setting = self._richer(setting)
+        return setting
 
     def _play(self, setting: Setting) -> Round:
         """Plays a round. Long steps and thin samples can blow up a sound problem, so it retries."""
@@ -145,9 +161,12 @@ class _Controller:
                 late = progress.seconds > self.tolerance.max_time
                 if hopeless or late or failures == _MOST_FAILURES - 1:
                     raise
-                samples = setting.samples * (2 if failures % 2 else 1)
-                setting = setting._replace(steps=2 * setting.steps, samples=samples)
-                self.sampler.coarsest = setting.steps // 4
+                # Once a round has got through, its steps are known to be short enough.
+                if self.last is None or failures % 2:
+                    setting = setting._replace(steps=2 * setting.steps)
+                    self.sampler.coarsest = setting.steps // 4
+                if self.last is not None or failures % 2:
+                    setting = setting._replace(samples=2 * setting.samples)
         raise AssertionError("unreachable")
 
     def _converge(self) -> None:
@@ -186,7 +205,7 @@ class _Controller:
         self._examine(round_)
         error = float(round_.errors[0])
         if reason is None:
-            return Outcome(round_.terms, error, None)
+            return Outcome(round_.terms, round_.shift, error, None)
         points = self._excess(round_)[1]
         causes = round_.causes(points)
         cause = max(_CAUSES, key=lambda name: causes.get(name, 0.0))
@@ -195,7 +214,7 @@ class _Controller:
             f"{'' if points.stop else ' across the region'}: y0 = {round_.value:.6g} ± {error:.2g}, "
             f"limited by {_CAUSES[cause]}; {reason}"
         )
-        return Outcome(round_.terms, error, complaint)
+        return Outcome(round_.terms, round_.shift, error, complaint)
 
 
 def solve_to_tolerance(engine: Engine, tolerance: Tolerance, seed: int) -> Outcome:

@@ -51,10 +51,14 @@ def candidates(levels: list[Array]) -> list[Limit]:
     # The ratio of the changes is 2 at first order. Noise gets the benefit of the doubt.
     size = np.abs(last) + 1e-300
     ratio = before * np.sign(last) / size
+    first_order = np.abs(bend) <= 2 * bend_noise
     ratio += np.clip(2 - ratio, -2 * bend_noise / size, 2 * bend_noise / size)
     remaining = np.abs(last) / np.clip(ratio - 1, 0.2, 1)
-    plain_time = 1.3 * np.maximum(remaining, np.abs(before) / np.where(ratio < 0, 1, 3))
-    limits = [Limit((0, 1), means[-1], quantile * np.sqrt(fine), plain_time, 1.3 * last_noise)]
+    remaining = 1.3 * np.maximum(remaining, np.abs(before) / np.where(ratio < 0, 1, 3))
+    # At first order a third of the whole change remains, and that estimate has less noise.
+    time = np.where(first_order, np.abs(before + last) / 2, remaining)
+    time_noise = np.where(first_order, np.sqrt(coarse + fine) / 2, 1.3 * last_noise)
+    limits = [Limit((0, 1), means[-1], quantile * np.sqrt(fine), time, time_noise)]
     if not 1.5 <= ratio[0] <= 3:
         return limits
 
@@ -64,7 +68,7 @@ def candidates(levels: list[Array]) -> list[Limit]:
     if len(levels) > 3:
         earlier = 2 * before - (means[-3] - means[-4])
         shrinks = (earlier * bend > 0) & (np.abs(earlier) > 3 * np.abs(bend))
-        share, floor = np.where(shrinks, 0.55, share), np.minimum(floor, np.abs(earlier) / 12)
+        share, floor = np.where(shrinks, 0.65, share), np.minimum(floor, np.abs(earlier) / 12)
     time = np.maximum(share * np.abs(bend), floor)
     noise = quantile * np.sqrt(4 * fine + middle)
     return [*limits, Limit((-1, 2), means[-1] + last, noise, time, share * bend_noise)]

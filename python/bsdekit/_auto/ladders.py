@@ -16,6 +16,11 @@ def power_of_two(least: float) -> int:
 
 
 class Ladder(ABC):
+    @property
+    def remaining_share(self) -> float:
+        """A bound on a rung's error, as a share of its difference from the rung below."""
+        return 1.0
+
     @abstractmethod
     def basis(self, rung: int) -> Basis: ...
 
@@ -27,6 +32,10 @@ class Ladder(ABC):
 @dataclass(frozen=True)
 class LocalLadder(Ladder):
     dimension: int
+
+    @property
+    def remaining_share(self) -> float:
+        return 0.8 if self.dimension == 1 else 1.0
 
     def _cells(self, rung: int) -> int:
         first, growth = {1: (7, 2.0), 2: (4, 1.5), 3: (3, 1.35)}.get(self.dimension, (2.2, 1.35))

@@ -9,8 +9,10 @@ import numpy as np
 
 from .._checks import derived_seed
 from .._engine import Engine
+from .._errors import DivergenceError, NonFiniteError
+from .._limits import MAX_SAMPLES
 from .._run import Run
-from .._scheme import Scheme
+from .._scheme import Scheme, Step
 from .._stability import require_bounded
 from .._times import coarsest_steps
 from .._types import Array
@@ -30,6 +32,20 @@ class Setting(NamedTuple):
     rung: int
     samples: int
     replicates: int = 4
+
+
+@dataclass(frozen=True)
+class _MoreAtTheEnd:
+    """The last step meets the kinks of ξ, and has no later z for its control variate."""
+
+    samples: int
+    steps: int
+
+    def __call__(self, step: Step) -> int:
+        return min(self.samples * (4 if step.index == self.steps - 1 else 1), MAX_SAMPLES)
+
+    def __repr__(self) -> str:
+        return f"<{self.samples}, and 4 times that at the last step>"
 
 
 class Sampler:
@@ -52,17 +68,20 @@ class Sampler:
         return coarsest_steps(self.engine.problem, 4)
 
     def schemes(self, setting: Setting) -> list[Scheme]:
-        """The levels from coarse to fine, then the middle level with the poorer basis."""
+        """The levels from coarse to fine, then the middle one with a poorer basis and thinned."""
         steps, ladder, rung, samples, _ = setting
         counts = [steps // 8] * (steps >= 8 * self.coarsest) + [steps // 4, steps // 2, steps]
-        pairs = [*((count, rung) for count in counts), (steps // 2, rung - 1)]
-        return [Scheme(steps=n, basis=ladder.basis(k), samples=samples) for n, k in pairs]
+        choices = [(count, rung, samples) for count in counts]
+        choices += [(steps // 2, rung - 1, samples), (steps // 2, rung, samples // 4)]
+        return [
+            Scheme(steps=n, basis=ladder.basis(k), samples=_MoreAtTheEnd(m, n)) for n, k, m in choices
+        ]
 
     def work(self, setting: Setting) -> int:
-        """The path-steps that a round would add."""
-        return sum(
-            scheme.steps * setting.samples * (setting.replicates - len(self._runs.get(scheme, ())))
-            for scheme in self.schemes(setting)
+        """About the path-steps that a round would add."""
+        return setting.samples * sum(
+            scheme.steps * (setting.replicates - len(self._runs.get(scheme, ())))
+            for scheme in self.schemes(setting)[:-1]
         )
 
     def runs(self, scheme: Scheme, count: int) -> list[Run]:
@@ -95,12 +114,14 @@ class Round:
     limit: Limit
     basis: Array
     basis_noise: Array
+    thinning: Array
     findings: dict[str, float] = field(default_factory=dict)
     missed: float = math.nan
+    shift: float = 0.0
 
     @property
     def value(self) -> float:
-        return float(self.limit.value[0])
+        return float(self.limit.value[0]) + self.shift
 
     @property
     def terms(self) -> list[tuple[float, Run]]:
@@ -109,9 +130,10 @@ class Round:
 
     @property
     def errors(self) -> Array:
-        """At each point. The parts of the bias are estimated on the safe side, and add up."""
-        bias = self.limit.time + self.basis + sum(self.findings.values())
-        return np.hypot(self.limit.noise, bias)
+        """At each point. Biases may share a sign, so they add up. Noise is independent of them."""
+        bias = np.hypot(self.limit.time, self.limit.time_noise) + np.hypot(self.basis, self.thinning)
+        bias += sum(self.findings.values())
+        return np.asarray(np.hypot(self.limit.noise, bias))
 
     def causes(self, points: slice) -> dict[str, float]:
         """The error by its remedy. A difference that is within its own noise needs samples."""
@@ -119,12 +141,12 @@ class Round:
         def size(values: Array) -> float:
             return math.hypot(*values[points]) / math.sqrt(len(values[points]))
 
-        causes = {"samples": size(self.limit.noise), "steps": 0.0, "basis": 0.0}
+        causes = {"samples": size(np.hypot(self.limit.noise, self.thinning)), "steps": 0.0, "basis": 0.0}
         for name, value, noise in (
             ("steps", self.limit.time, self.limit.time_noise),
             ("basis", self.basis, self.basis_noise),
         ):
-            if size(value) > 2 * size(noise):
+            if size(value) > 1.8 * size(noise):
                 causes[name] = size(value)
             else:
                 causes["samples"] = math.hypot(causes["samples"], size(value))
@@ -133,14 +155,29 @@ class Round:
         return causes
 
 
+def _thinning_bias(sampler: Sampler, scheme: Scheme, middle: Array) -> Array:
+    """The bias of finite samples, which replicates share. It goes like steps over samples.
+
+    A quarter of the samples add three times the middle level's bias, which is the limit's.
+    """
+    try:
+        thinned = sampler.values(sampler.runs(scheme, len(middle)))
+    except (DivergenceError, NonFiniteError):
+        return np.asarray(4 * middle.std(axis=0))
+    noise = np.sqrt((thinned.var(axis=0, ddof=1) + middle.var(axis=0, ddof=1)) / len(middle))
+    change = np.abs(np.median(thinned, axis=0) - middle.mean(axis=0))
+    return np.asarray(np.maximum(0.8 * change - noise / 2, 0))
+
+
 def play(sampler: Sampler, setting: Setting) -> Round:
     schemes = sampler.schemes(setting)
     sampler.keep(schemes)
-    *levels, poorer = (sampler.runs(scheme, setting.replicates) for scheme in schemes)
+    *levels, poorer = (sampler.runs(scheme, setting.replicates) for scheme in schemes[:-1])
     values = [sampler.values(runs) for runs in levels]
-    changes = values[-2] - sampler.values(poorer)
+    changes = setting.ladder.remaining_share * (values[-2] - sampler.values(poorer))
     basis = np.abs(changes.mean(axis=0)), changes.std(axis=0, ddof=1) / math.sqrt(len(changes))
-    rounds = [Round(setting, levels, limit, *basis) for limit in candidates(values)]
+    thinning = _thinning_bias(sampler, schemes[-1], values[-2])
+    rounds = [Round(setting, levels, limit, *basis, thinning) for limit in candidates(values)]
     return min(rounds, key=lambda round_: float(round_.errors[0] + round_.errors.mean()))
 
 
@@ -148,12 +185,17 @@ def examine(round_: Round, sampler: Sampler, tolerance: float) -> None:
     """Adds the errors that replicates and refinements cannot show."""
     runs, setting = round_.levels[-1], round_.setting
     problem = sampler.engine.problem
-    seed = derived_seed(sampler.seed, 0, 2)
+    seed = derived_seed(sampler.seed, 0, setting.steps, setting.rung, setting.samples)
     findings = {"samples": unseen_tail(runs[0].mesh, setting.samples * setting.replicates)}
     additive = isinstance(setting.ladder, AdditiveLadder)
     if problem.forward.dimension > 1 and (additive or problem.driver is not None):
         missed, uncertainty, _ = audit.unexplained(runs[0], 1024, seed)
-        round_.missed = missed = max(missed - uncertainty, 0.0)
+        missed = max(missed - uncertainty, 0.0)
+        if additive:
+            square, uncertainty = audit.accumulated_error(runs[0], 1024, seed)
+            # `curvature_bias` takes the variance at that time to be a third of the sum.
+            missed = max(missed, 3 * square * (square > 3 * uncertainty))
+        round_.missed = missed
         if bias := 1.5 * audit.curvature_bias(runs[0], missed, 256, seed):
             share = min(audit.sampling_variance(runs[0], runs[1], 256) / missed, 1.0)
             findings["samples"] += bias * share
@@ -162,8 +204,12 @@ def examine(round_: Round, sampler: Sampler, tolerance: float) -> None:
         goal = max(tolerance, float(round_.errors[0])) / 4
         most = setting.samples * setting.replicates * (4 if problem.exercise else 0.25)
         gap, error = audit.first_order_gap(runs, goal, int(most), seed, sampler.engine.progress)
-        # With exercise a gap is to be expected. Without, it takes evidence.
-        proven = max(abs(gap) - 2 * error, 0.0)
-        findings["span"] = findings.get("span", 0.0) + (1.3 * abs(gap) if proven else 0.0)
-        findings["samples"] += error if problem.exercise else 0.0
+        if problem.exercise is None:
+            span = 1.3 * abs(gap) * (abs(gap) > 3.5 * error)
+        else:
+            # The truth lies between the fitted rule's value and the fitted value.
+            proven = math.copysign(max(abs(gap) - error, 0.0), gap)
+            round_.shift, span = proven / 2, 0.65 * abs(proven)
+            findings["samples"] += error
+        findings["span"] = findings.get("span", 0.0) + span
     round_.findings = findings

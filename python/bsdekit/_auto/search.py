@@ -19,8 +19,11 @@ from .._types import Array
 from . import audit
 from .ladders import MOST_LOCAL_DIMENSIONS, AdditiveLadder, Ladder, LocalLadder
 
-_KNOTS = 10
+_PILOT_STEPS = 8
+_KNOTS = 12
 _SOFTNESS = (0.15, 0.3, 0.6)
+_CHEAP_DIMENSIONS = 16
+_WORTHWHILE = 0.01  # of the score
 _NEGLIGIBLE = 2e-3  # of the variance of Y
 
 
@@ -37,7 +40,7 @@ class Search:
         self.deadline = deadline
         self.engine = engine
         self.dimension = engine.problem.forward.dimension
-        self.mesh = engine.mesh(coarsest_steps(engine.problem, 8))
+        self.mesh = engine.mesh(coarsest_steps(engine.problem, _PILOT_STEPS))
         self.seed = derived_seed(seed, 0, thorough)
         self.thorough = thorough
         paths = max(1024, min(4096, 65536 // self.dimension)) * (1 + 3 * thorough)
@@ -69,6 +72,12 @@ class Search:
     def features(self) -> list[Feature]:
         return list(self.best.basis.features or ())
 
+    def _gain(self, residuals: Array) -> tuple[bool, float]:
+        """Whether these residuals are clearly less than the best so far, and by what share."""
+        gains = (self.best.residuals - residuals) / (self.best.residuals.mean() + 1e-300)
+        doubt = 2 * gains.std() / math.sqrt(len(gains))
+        return bool(gains.mean() > max(doubt, _WORTHWHILE)), float(gains.mean())
+
     def _try(self, options: Iterable[AdditiveBasis], simpler: bool = False) -> bool:
         """Takes the best option if it is clearly better, or if `simpler`, not clearly worse."""
         most = 520 if self.thorough else 130
@@ -82,10 +91,8 @@ class Search:
         if not trials:
             return False
         trial = min(trials, key=lambda trial: trial.residuals.mean())
-        gain = self.best.residuals - trial.residuals
-        doubt = 2 * gain.std() / math.sqrt(len(gain))
-        worthwhile = 0.01 * self.best.residuals.mean()
-        if gain.mean() > (-worthwhile if simpler else max(doubt, worthwhile)):
+        clearly, gain = self._gain(trial.residuals)
+        if clearly or (simpler and gain > -_WORTHWHILE):
             self.best = trial
         return self.best is trial
 
@@ -137,7 +144,7 @@ class Search:
             self._try([self._adding(feature)])
         if len(self.features) > 1:
             self._try(self._changed(interactions=degree) for degree in (2, 4))
-        if self._explains_all():
+        if self.dimension > _CHEAP_DIMENSIONS and self._explains_all():
             return
         if not inner:
             summaries = inner_features(self.mesh, "coordinates")
@@ -164,22 +171,29 @@ class Search:
         inner = inner_features(mesh, "terminal") | inner_features(mesh, "payoff")
         whole = [Feature("terminal"), *[Feature("payoff")] * bool(mesh.problem.exercise)]
         first = distinct(mesh, [*own_features(mesh), *(inner or whole)])
-        self.best = self._trial(start or AdditiveBasis(0, features=first, knots=_KNOTS))
-        if self._explains_all():
-            return AdditiveLadder(self.dimension, self.best.basis)
-        if self.dimension == 2:
-            return local
-        self._grow(inner, whole)
-        if (
-            self.dimension <= MOST_LOCAL_DIMENSIONS
-            and not self._explains_all()
-            and self._residuals(self._pilot(local)).mean() < self.best.residuals.mean()
+        # The kink where exercise begins takes more knots than a smooth solution does.
+        knots = _KNOTS * (2 if mesh.problem.exercise else 1)
+        self.best = self._trial(start or AdditiveBasis(0, features=first, knots=knots))
+        # Trials that share their paths are a keener test, but cost too much in high dimension.
+        if self.dimension > 2 and (self.dimension <= _CHEAP_DIMENSIONS or not self._explains_all()):
+            self._grow(inner, whole)
+        # Beyond three dimensions, cubes need so many samples that they are a last resort.
+        if self.dimension < MOST_LOCAL_DIMENSIONS - 1 or (
+            self.dimension <= MOST_LOCAL_DIMENSIONS and not self._explains_all()
         ):
-            return local
+            clearly, gain = self._gain(self._residuals(self._pilot(local)))
+            if clearly or (gain > 0 and not self._explains_all()):
+                return local
         return AdditiveLadder(self.dimension, self.best.basis)
 
 
 def choose_ladder(engine: Engine, seed: int, deadline: float) -> Ladder:
-    if engine.problem.forward.dimension == 1:
-        return LocalLadder(1)
+    """Cubes do for few dimensions, unless the problem has features that may do better."""
+    problem = engine.problem
+    dimension = problem.forward.dimension
+    mesh = engine.mesh(coarsest_steps(problem, _PILOT_STEPS))
+    if dimension == 1 or (
+        dimension <= 3 and problem.features is None and not inner_features(mesh, "terminal")
+    ):
+        return LocalLadder(dimension)
     return Search(engine, seed, deadline).choose()

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,6 @@ from .._native import core
 from .._types import Array
 from .interface import Basis, Layout, require_functions
 
-_SURVEY = 1024
 
 
 @dataclass(frozen=True)
@@ -56,11 +56,15 @@ def _callback(mesh: Mesh, step: int, features: tuple[Feature, ...]) -> core.Call
     return mesh.remember(("callback", step, features), lambda: feature_callback(mesh, step, features))
 
 
+def _sample(mesh: Mesh, step: int) -> Array:
+    return mesh.coordinates(step, 2048 if mesh.problem.forward.dimension <= 16 else 512)
+
+
 def _survey(mesh: Mesh, step: int, feature: Feature) -> Array:
     """The sorted values of a feature on a sample of the step's law."""
 
     def measure() -> Array:
-        u = mesh.coordinates(step, _SURVEY)
+        u = _sample(mesh, step)
         x = mesh.problem.forward._states(u)
         values = feature_callback(mesh, step, [feature], gradients=False)([u, x], 1)[:, 0]
         return np.sort(values[np.isfinite(values)])
@@ -69,8 +73,8 @@ def _survey(mesh: Mesh, step: int, feature: Feature) -> Array:
 
 
 def _knots(values: Array, count: int) -> list[float]:
-    """Knots for sorted values, evenly spaced for a normal law out to about the last percent."""
-    reach = min(2.5, 0.9 * math.log2(count + 1)) if count > 1 else 0.0
+    """Knots for sorted values: evenly spaced for a normal law, and further out the more they are."""
+    reach = -NormalDist().inv_cdf(0.2 / count**2) if count > 1 else 0.0
     levels = [(1 + math.erf(s / math.sqrt(2))) / 2 for s in np.linspace(-reach, reach, count)]
     # An atom, such as a payoff's zero, would otherwise take many knots.
     values = np.unique(values)
@@ -177,7 +181,7 @@ class AdditiveBasis(Basis):
         centre += ((low + high) / 2).tolist()
         scale += np.where(high > low, 0.75 * (high - low), 1.0).tolist()
         if self.coordinate_knots:
-            u = mesh.coordinates(step, _SURVEY)
+            u = _sample(mesh, step)
             scaled = (u - centre[count:]) / scale[count:]
             splines += [(count + k, _knots(scaled[:, k], self.coordinate_knots)) for k in spread]
         products = _mixed_products(range(count), self.interactions, pure=False)

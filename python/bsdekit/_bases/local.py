@@ -48,12 +48,16 @@ def cells_to_cover(width: float, edge: float) -> int:
 
 
 def _with_long_ends(
-    low: float, high: float, cells: int, inner_low: float, inner_high: float
+    degree: int, low: float, high: float, cells: int, inner_low: float, inner_high: float
 ) -> tuple[float, float, int, float, float]:
     """An axis whose outer cells take the whole tails, where equal cells would starve."""
     edge = max(inner_high - inner_low, 1e-3 * (high - low)) / (cells - 2)
     centre = (inner_low + inner_high) / 2
-    below, above = (max(reach / edge - cells / 2, 0.0) for reach in (centre - low, high - centre))
+    # A flat value beyond the box would leave the few samples there without their control variate.
+    # High degrees swing too wildly to go further.
+    stretch = 1.5 if degree <= 2 else 1.0
+    reaches = (stretch * (centre - low), stretch * (high - centre))
+    below, above = (max(reach / edge - cells / 2, 0.0) for reach in reaches)
     return centre, edge, cells, below, above
 
 
@@ -114,7 +118,8 @@ class LocalPolynomials(Basis):
             elif half_width is not None or cells < 3:
                 axes.append((centre, width / cells, cells, 0.0, 0.0))
             else:
-                axes.append(_with_long_ends(low, high, cells, *mesh.tails(step, k, 1.5 / cells**2)))
+                tails = mesh.tails(step, k, 1.5 / cells**2)
+                axes.append(_with_long_ends(self.degree, low, high, cells, *tails))
         layout = LocalLayout(self.degree if any(axis[1] for axis in axes) else 0, axes)
         remedy = "Use fewer cells or a lower degree, or AdditiveBasis in high dimension"
         require_functions(self, layout.terms, remedy)
