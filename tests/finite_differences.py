@@ -20,7 +20,9 @@ def solve_pde(*, x0, width, horizon, drift, volatility, terminal, driver, points
             slope = np.gradient(u, h)
             bend = np.pad(np.diff(u, 2), 1) / h**2
             sigma = volatility(t, x)
-            u = u + dt * (drift(t, x) * slope + sigma**2 * bend / 2 + driver(t, x, u, sigma * slope))
+            u = u + dt * (
+                drift(t, x) * slope + sigma**2 * bend / 2 + driver(t, x, u, sigma * slope)
+            )
         return u[count // 2]
 
     return (4 * on_mesh(2 * points - 1) - on_mesh(points)) / 3

@@ -3,11 +3,11 @@
 import math
 
 import numpy as np
-from finite_differences import solve_pde
 from scipy import integrate, special
 
 import bsdekit as bk
 from bsdekit.problems import Benchmark
+from finite_differences import solve_pde
 
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(120)
 WEIGHTS = WEIGHTS / WEIGHTS.sum()
@@ -213,7 +213,9 @@ def uneven_maximum(dimension=30):
     """The largest of coordinates with different starts and volatilities."""
     start, volatility = _uneven(dimension, -0.5, 0.5, 8), _uneven(dimension, 0.3, 0.6, 9)
     below = lambda m: special.ndtr((m - start) / volatility).prod()
-    mean = integrate.quad(lambda m: 0.5 * math.exp(-0.5 * m) * below(m), -3, 80, points=[0, 2, 4])[0]
+    mean = integrate.quad(lambda m: 0.5 * math.exp(-0.5 * m) * below(m), -3, 80, points=[0, 2, 4])[
+        0
+    ]
     forward = bk.BrownianMotion(start, volatility=volatility)
     return _entropic(forward, 1, lambda x: x.max(axis=1), -0.5, mean)
 

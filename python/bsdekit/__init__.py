@@ -2,11 +2,13 @@
 
 from . import problems
 from ._bases import AdditiveBasis, FunctionBasis, LocalPolynomials
+from ._calibration import calibrate, cost_exponent, optimal_alpha
 from ._forward import BrownianMotion, Diffusion, GeometricBrownianMotion, OrnsteinUhlenbeck
 from ._problem import Exercise, Problem
 from ._scheme import Scheme
-from ._solution import Solution
+from ._solution import Solution, load
 from ._solve import solve
+from ._study import study
 
 __version__ = "0.1.0"
 
@@ -22,6 +24,11 @@ __all__ = [
     "Problem",
     "Scheme",
     "Solution",
+    "calibrate",
+    "cost_exponent",
+    "load",
+    "optimal_alpha",
     "problems",
     "solve",
+    "study",
 ]

@@ -1,6 +1,7 @@
 """Runs schemes on the core."""
 
 from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Protocol
 
 from ._compiler import Compiler
@@ -25,16 +26,24 @@ class Job:
         self.plan = plan
         self.threads = threads
         self.estimates: dict[int, core.Estimate] = {}
+        self.layouts = [[layout for _, layout in step.regressions] for step in plan.steps]
 
-    def bases(self, step: int) -> list[core.Basis]:
-        mesh = self.mesh
-        return [
-            mesh.remember(("basis", step, basis), lambda: layout.build(mesh, step, basis))  # noqa: B023
-            for basis, layout in self.plan.steps[step].regressions
-        ]
+    @property
+    def _sampling(self) -> core.Sampling:
+        return core.Sampling.__members__[self.scheme.sampling]
+
+    @cached_property
+    def _start_law(self) -> core.StartLaw:
+        return self.mesh.start_law(self.plan.usual_samples, self._sampling, self.seed, self.threads)
 
     def _step_plan(self, step: int) -> core.StepPlan:
-        bases, (_, samples, z_samples) = self.bases(step), self.plan.steps[step]
+        regressions, samples, z_samples = self.plan.steps[step]
+        bases = [
+            self.mesh.remember(
+                ("basis", step, basis), partial(layout.build, self.mesh, step, basis)
+            )
+            for basis, layout in regressions
+        ]
         return core.StepPlan(bases[0], samples, bases[-1], z_samples)
 
     def recursion(
@@ -44,11 +53,10 @@ class Job:
         sum_elsewhere: SumElsewhere | None = None,
     ) -> core.Recursion:
         mesh, scheme, problem = self.mesh, self.scheme, self.mesh.problem
-        sampling = core.Sampling.__members__[scheme.sampling]
         recursion = core.Recursion(
             core.Problem(
                 mesh.dynamics,
-                mesh.start_law(self.plan.usual_samples, sampling, self.seed, self.threads),
+                self._start_law,
                 mesh.callback(problem._terminal, mesh.steps),
                 None if problem.driver is None else mesh.driver,
                 None if problem.exercise is None else mesh.payoff,
@@ -56,7 +64,7 @@ class Job:
             core.Scheme(
                 self._step_plan,
                 scheme._segment,
-                sampling,
+                self._sampling,
                 scheme.variance_reduction,
                 None if scheme.bounds is None else core.Bounds(*scheme.bounds),
                 self.seed,
@@ -71,7 +79,7 @@ class Job:
         return recursion
 
 
-class Journal(Protocol):
+class Store(Protocol):
     def resume(self, job: Job) -> None:
         """Gives the job the estimates that an earlier process finished."""
 
@@ -87,14 +95,14 @@ class Engine:
         compiler: Compiler,
         threads: int,
         progress: Progress,
-        journal: Journal | None = None,
+        store: Store | None = None,
         distribute: Callable[[Job, Progress], SumElsewhere] | None = None,
     ) -> None:
         self.problem = problem
         self.compiler = compiler
         self.threads = threads
         self.progress = progress
-        self._journal = journal
+        self._store = store
         self._distribute = distribute
         self._meshes: dict[int, Mesh] = {}
         self._planned: tuple[Scheme, Plan] | None = None
@@ -113,17 +121,16 @@ class Engine:
     def run(self, job: Job) -> Run:
         def finished(estimate: core.Estimate) -> None:
             job.estimates[estimate.step] = estimate
-            if self._journal is not None:
-                self._journal.record(job, estimate)
+            if self._store is not None:
+                self._store.record(job, estimate)
 
         self.progress.poll()
-        if self._journal is not None:
-            self._journal.resume(job)
+        if self._store is not None:
+            self._store.resume(job)
         elsewhere = None if self._distribute is None else self._distribute(job, self.progress)
         recursion = job.recursion(self.progress.poll, finished, elsewhere)
         try:
             estimates = recursion.run()
         finally:
             self.progress.done += recursion.path_steps
-        layouts = [[layout for _, layout in step.regressions] for step in job.plan.steps]
-        return Run(job.mesh, job.scheme, job.seed, estimates, layouts)
+        return Run(job.mesh, job.scheme, job.seed, estimates, job.layouts)

@@ -51,7 +51,7 @@ def _source(mesh: Mesh, name: str) -> UserFunction | None:
         "terminal": problem._terminal,
         "driver": problem._driver,
         "features": problem._features,
-        "payoff": problem.exercise and problem.exercise._payoff,
+        "payoff": problem._payoff,
         "coordinates": _SUMMARIES,
     }[name]
 

@@ -133,7 +133,8 @@ class Gaussian(Forward):
 
     def _fingerprint(self, t: float, x: Array) -> list[Array]:
         mixed = self._loading @ np.cos(np.arange(self.noise_dimension))
-        return [self._drift, self._rate, mixed, np.abs(self._loading).sum(axis=1)]
+        parameters = (self._drift, self._rate, mixed, np.abs(self._loading).sum(axis=1))
+        return [np.broadcast_to(parameter, x.shape) for parameter in parameters]
 
     def _mean_map(self, duration: float) -> tuple[Array, Array]:
         """The slope and shift that give the coordinates' mean after `duration`."""
@@ -231,4 +232,4 @@ class Diffusion(Forward):
     def _fingerprint(self, t: float, x: Array) -> list[Array]:
         weights = np.cos(np.arange(self.noise_dimension))
         volatility = self._volatility(t, x)
-        return [self._drift(t, x), volatility, self._mixing @ weights]
+        return [self._drift(t, x), volatility, np.tile(self._mixing @ weights, (len(x), 1))]

@@ -18,6 +18,7 @@ from ._types import Array
 T = TypeVar("T")
 
 SOBOL = core.Sampling.__members__["sobol"]
+DEVIATIONS_COVERED = 4  # by the extent of a Gaussian law, to each side
 _POOL_DOUBLES = 2**24
 _SURVEY_PATHS = 4096
 
@@ -74,7 +75,9 @@ class Mesh:
             return self._survey
         return self._pool(samples, sampling, seed, threads)
 
-    def _pool(self, samples: int, sampling: core.Sampling, seed: int, threads: int) -> core.PathPool:
+    def _pool(
+        self, samples: int, sampling: core.Sampling, seed: int, threads: int
+    ) -> core.PathPool:
         require_memory("the pool of paths", self.pool_bytes(samples), "use fewer steps")
         size = self.pool_size(samples)
         return core.PathPool(
@@ -94,8 +97,8 @@ class Mesh:
         """The values of a coordinate below and above which `mass` of its law lies."""
         _, low, high = self.extent(step)
         if isinstance(self.problem.forward, Gaussian) and self.problem.region is None:
-            # The extent is four standard deviations to each side.
-            inset = (high[axis] - low[axis]) * max(0.5 + NormalDist().inv_cdf(mass) / 8, 0.0)
+            share = max(1 + NormalDist().inv_cdf(mass) / DEVIATIONS_COVERED, 0.0)
+            inset = share * (high[axis] - low[axis]) / 2
             return float(low[axis] + inset), float(high[axis] - inset)
         ordered = self.remember(("sorted", step), lambda: np.sort(self.coordinates(step, 2048), 0))
         rank = int(mass * len(ordered))

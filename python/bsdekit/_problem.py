@@ -1,5 +1,6 @@
 """The equation to solve."""
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -68,8 +69,10 @@ class Problem:
         self._features = None if features is None else UserFunction("features", features, "x", None)
         self._region = None if region is None else self._checked_region(region)
         self._exercise = exercise
+        self._payoff = None
         if exercise is not None:
             _checks.instance("exercise", exercise, Exercise, "an Exercise(payoff, times)")
+            self._payoff = exercise._payoff
             if exercise.times is not None and exercise.times[-1] > self.horizon + self._instant:
                 raise ValueError(
                     f"exercise times must be in [0, {self.horizon:g}], the horizon, "
@@ -79,7 +82,9 @@ class Problem:
     def _checked_region(self, region: Any) -> tuple[Array, Array]:
         if not hasattr(region, "__len__") or len(region) != 2:
             raise ValueError(f"region must be a pair (low, high), got {_checks.describe(region)}")
-        low, high = (_checks.per_coordinate("region", end, self.forward.dimension) for end in region)
+        low, high = (
+            _checks.per_coordinate("region", end, self.forward.dimension) for end in region
+        )
         if (low > high).any():
             raise ValueError(f"region must be (low, high) with low <= high, got ({low}, {high})")
         if self.forward._logarithmic and (low <= 0).any():
@@ -124,13 +129,18 @@ class Problem:
     def _instant(self) -> float:
         return TIME_ROUNDING * self.horizon
 
+    def _without_region(self) -> "Problem":
+        problem = copy.copy(self)
+        problem._region = None
+        return problem
+
     def _payoff_at(self, t: float) -> UserFunction | None:
         """The payoff, if exercise is allowed at t."""
         if self.exercise is None:
             return None
         dates = self.exercise.times
         allowed = dates is None or np.abs(dates - t).min() <= self._instant
-        return self.exercise._payoff if allowed else None
+        return self._payoff if allowed else None
 
     def _reflect(self, t: float, x: Array, value: Array) -> Array:
         payoff = self._payoff_at(t)

@@ -1,20 +1,29 @@
 """What `solve` returns."""
 
 import math
+import os
+import pickle
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from . import _checks
+from ._cluster import pickled
 from ._errors import warn
+from ._files import Path, write_atomically
 from ._limits import require_memory
+from ._plots import solution_figure
 from ._problem import Problem
 from ._scheme import Scheme
+from ._storage import from_bytes, to_bytes
 from ._support import unsupported
 from ._surface import Surface, differences
 from ._types import Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -86,7 +95,9 @@ class Solution:
         value = f"{self.y0:.6g}"
         if self.y0_error is not None:
             if 0 < self.y0_error < abs(self.y0):
-                digits = math.floor(math.log10(abs(self.y0))) - math.floor(math.log10(self.y0_error))
+                digits = math.floor(math.log10(abs(self.y0))) - math.floor(
+                    math.log10(self.y0_error)
+                )
                 value = f"{self.y0:#.{min(digits + 2, 12)}g}"
             value += f" ± {self.y0_error:.2g}{'' if self.converged else ' (not converged)'}"
         z0 = np.array2string(
@@ -191,3 +202,53 @@ class Solution:
                 normals = generator.standard_normal((n, mesh.draws))
                 x[:, step + 1] = mesh.advance(step, x[:, step], normals)
         return Paths(self.times.copy(), x, y, z)
+
+    def plot(self, t: Any = None, *, coordinate: int | None = None) -> "Figure":
+        """Draws y and z at one or more times, and returns the matplotlib figure.
+
+        One time in two dimensions gives maps. Otherwise, or with `coordinate`, it gives curves
+        along one coordinate with the others at their mean.
+        """
+        times = None
+        if t is not None:
+            times = [_checks.number("t", time, 0, self.problem.horizon) for time in np.ravel(t)]
+        if coordinate is not None:
+            last = self.problem.forward.dimension - 1
+            coordinate = _checks.integer("coordinate", coordinate, 0, last)
+        return solution_figure(self._surface, times, coordinate)
+
+    def _summary(self) -> dict[str, Any]:
+        names = ("seed", "y0", "y0_error", "converged")
+        plain = {"z0": self.z0.tolist(), "stats": asdict(self.stats)}
+        return {name: getattr(self, name) for name in names} | plain
+
+    def save(self, path: Path) -> None:
+        """Writes one .npz file, atomically and at exactly this path. `load` reads it."""
+        write_atomically(path, to_bytes(self._surface, self._summary()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        code = pickled((self.problem, self._surface.finest.scheme))
+        return _unpickle, (code, to_bytes(self._surface, self._summary(), identify=False))
+
+
+def _restore(data: bytes, name: str, problem: Problem, scheme: Scheme | None) -> Solution:
+    surface, summary = from_bytes(data, name, problem, scheme)
+    stats = Stats(**summary["stats"])
+    return Solution(surface, summary["seed"], stats, summary["y0_error"], summary["converged"])
+
+
+def _unpickle(code: bytes, data: bytes) -> Solution:
+    """Pickles refer to this function by name, so it must stay where it is."""
+    return _restore(data, "the pickle", *pickle.loads(code))
+
+
+def load(path: Path, problem: Problem, scheme: Scheme | None = None) -> Solution:
+    """Reads a saved solution. Files hold no code, so the caller supplies the problem.
+
+    `scheme` is only needed if it has a `FunctionBasis`.
+    """
+    _checks.instance("problem", problem, Problem, "the Problem that was solved")
+    if scheme is not None:
+        _checks.instance("scheme", scheme, Scheme, "a Scheme or None")
+    with open(os.fspath(path), "rb") as file:
+        return _restore(file.read(), os.fspath(path), problem, scheme)

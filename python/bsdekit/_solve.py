@@ -1,17 +1,22 @@
 """The entry point."""
 
 import math
+from contextlib import ExitStack, closing
 from typing import Any
 
 from . import _checks
 from ._auto import Tolerance, solve_to_tolerance
+from ._checkpoint import Checkpoint, open_journal
+from ._cluster import Cluster
 from ._compiler import Compiler
 from ._engine import Engine
 from ._errors import warn
+from ._files import Path
 from ._limits import thread_count
 from ._native import SIMD
 from ._problem import Problem
 from ._progress import Progress
+from ._records import scheme_digest
 from ._run import Run
 from ._scheme import Scheme
 from ._solution import Solution, Stats
@@ -46,6 +51,8 @@ def solve(
     threads: int | None = None,
     compile: bool | str = "auto",
     progress: bool | None = None,
+    executor: Any = None,
+    checkpoint: Path | None = None,
 ) -> Solution:
     """Solves a backward SDE.
 
@@ -56,6 +63,10 @@ def solve(
 
     The result depends on `seed` but not on `threads`. `compile` is "auto", True (fail if a callback
     cannot be compiled) or False. `progress` forces the progress bar on or off.
+
+    `executor`, a Dask client or a concurrent.futures executor, takes the samples of each step, with
+    `threads` (by default one) in each task. `checkpoint` is a file that keeps every finished step,
+    and from which the same call resumes.
     """
     _checks.instance("problem", problem, Problem, "a Problem")
     if scheme is not None:
@@ -64,25 +75,30 @@ def solve(
         max_time = _DEFAULT_SECONDS if scheme is None else math.inf
     elif not (isinstance(max_time, float) and max_time == math.inf):
         max_time = _checks.number("max_time", max_time, 0, above=True)
-    tolerance = Tolerance(_checks.number("rtol", rtol, 0), _checks.number("atol", atol, 0), max_time)
+    tolerance = Tolerance(
+        _checks.number("rtol", rtol, 0), _checks.number("atol", atol, 0), max_time
+    )
     if tolerance.rtol == tolerance.atol == 0:
         raise ValueError("rtol or atol must be greater than 0")
-    seed = _checks.seed_from(seed)
-    engine = Engine(problem, Compiler(compile), thread_count(threads), Progress(progress))
-    try:
+    compiler, count = Compiler(compile), thread_count(threads)
+    cluster = None if executor is None else Cluster(executor, count if threads else 1)
+    with ExitStack() as stack:
+        bar = stack.enter_context(closing(Progress(progress)))
+        task = (
+            "automatic" if scheme is None or checkpoint is None else scheme_digest(problem, scheme)
+        )
+        journal, seed = open_journal(checkpoint, problem, task, seed)
+        store = None if journal is None else Checkpoint(stack.enter_context(closing(journal)))
+        engine = Engine(problem, compiler, count, bar, store, cluster)
         if scheme is None:
             terms, shift, error, complaint = solve_to_tolerance(engine, tolerance, seed)
         else:
-            engine.progress.deadline = max_time
+            bar.deadline = max_time
             terms = [(1.0, _run_scheme(engine, scheme, seed))]
             shift, error, complaint = 0.0, None, None
-    finally:
-        engine.progress.close()
     if complaint:
         warn(complaint)
-    fallbacks = dict(engine.compiler.fallbacks)
-    stats = Stats(
-        engine.progress.done, engine.progress.seconds, not fallbacks, SIMD, engine.threads, fallbacks
-    )
+    fallbacks = dict(compiler.fallbacks)
+    stats = Stats(bar.done, bar.seconds, not fallbacks, SIMD, count, fallbacks)
     converged = None if error is None else complaint is None
     return Solution(Surface(problem, terms, shift), seed, stats, error, converged)

@@ -73,7 +73,9 @@ class Surface:
 
     def _of_run(self, run: Run, t: float, x: Array, with_z: bool) -> Values:
         def at(step: int, states: Array) -> Values:
-            return self._terminal(states, with_z) if step == run.mesh.steps else run.at(step, states)
+            return (
+                self._terminal(states, with_z) if step == run.mesh.steps else run.at(step, states)
+            )
 
         step, share = locate(run, t)
         before = at(step, x)

@@ -90,7 +90,9 @@ def accumulated_error(run: Run, count: int, seed: int) -> tuple[float, float]:
     """
     first = run.mesh.steps // 3
     x = np.tile(run.mesh.states(first, count), (2, 1))
-    sums = sum(residual for _, _, residual in _residuals(run, _paths_from(run.mesh, first, x, seed)))
+    sums = sum(
+        residual for _, _, residual in _residuals(run, _paths_from(run.mesh, first, x, seed))
+    )
     products = np.reshape(sums, (2, count)).prod(axis=0)
     return float(products.mean()), float(products.std()) / math.sqrt(count)
 
@@ -135,7 +137,9 @@ def sampling_variance(first: Run, second: Run, count: int) -> float:
         x = mesh.states(step, count)
         a, b = first.at(step, x), second.at(step, x)
         duration = mesh.times[step + 1] - mesh.times[step]
-        total += weight * float(np.mean((a.q - b.q) ** 2 + duration * ((a.z - b.z) ** 2).sum(1))) / 2
+        total += (
+            weight * float(np.mean((a.q - b.q) ** 2 + duration * ((a.z - b.z) ** 2).sum(1))) / 2
+        )
     return total
 
 
@@ -170,7 +174,9 @@ def _path_gaps(run: Run, count: int, seed: int) -> Array:
         weights *= now.y <= now.held
         if problem._driver is not None:
             nudge = 1e-7 * size / duration
-            moved = problem._driver(t, move.x, now.q + nudge * duration, now.z + nudge * move.increments)
+            moved = problem._driver(
+                t, move.x, now.q + nudge * duration, now.z + nudge * move.increments
+            )
             weights *= 1 + np.nan_to_num(moved[:, 0] - (now.held - now.q) / duration) / nudge
         # Under the law of the regression, residuals have mean zero but for sampling error.
         gaps += (weights - (weights.mean() if problem.region is None else 0)) * residual
@@ -194,5 +200,9 @@ def first_order_gap(
         parts.append(_path_gaps(runs[len(parts) % len(runs)], count, seed + len(parts)))
         gaps = np.concatenate(parts)
         mean, error = float(gaps.mean()), float(gaps.std()) / math.sqrt(len(gaps))
-        if not (error > goal or 1.5 * error < abs(mean) > goal) or abs(mean) > 6 * error or len(gaps) >= most_paths:
+        if (
+            not (error > goal or 1.5 * error < abs(mean) > goal)
+            or abs(mean) > 6 * error
+            or len(gaps) >= most_paths
+        ):
             return mean, error

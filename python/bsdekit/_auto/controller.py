@@ -92,7 +92,9 @@ class _Controller:
             return self._richer(setting)
         if dimension > 2 and not self.searched_thoroughly:
             self.searched_thoroughly = True
-            ladder = Search(self.engine, self.seed, self.tolerance.max_time, thorough=True).choose(ladder.first)
+            ladder = Search(self.engine, self.seed, self.tolerance.max_time, thorough=True).choose(
+                ladder.first
+            )
         if ladder == setting.ladder:
             if dimension >= MOST_LOCAL_DIMENSIONS:
                 return None
@@ -123,17 +125,27 @@ class _Controller:
                     "no available basis captures the solution; Problem(features=...) may help"
                 )
         # A basis error that every step adds looks like a time-step error that does not converge.
-        if cause == "steps" and causes["basis"] > causes["steps"] / 3 and excess * causes["basis"] > error:
+        if (
+            cause == "steps"
+            and causes["basis"] > causes["steps"] / 3
+            and excess * causes["basis"] > error
+        ):
             cause = "basis"
         if cause == "steps":
             return setting._replace(steps=2 * setting.steps)
         if cause == "basis":
             return self._richer(setting)
-        if excess < 1.35 and setting.replicates < 8 and round_.limit.noise[0] > 2 * (round_.findings.get(cause, 0) + round_.thinning[0]):
+        if (
+            excess < 1.35
+            and setting.replicates < 8
+            and round_.limit.noise[0] > 2 * (round_.findings.get(cause, 0) + round_.thinning[0])
+        ):
             return setting._replace(replicates=8)
         # Sobol points converge faster than 1 / sqrt(samples). A sudden jump in the error is more
         # likely one wild replicate than a need for many times the samples.
-        noise = excess * float(np.mean(np.hypot(round_.limit.noise, round_.thinning)[points] / round_.errors[points]))
+        noise = excess * float(
+            np.mean(np.hypot(round_.limit.noise, round_.thinning)[points] / round_.errors[points])
+        )
         most = 2 if excess > 10 * excess_before else 8 if setting.samples < 2**14 else 4
         factor = power_of_two(min(max((noise / 0.7) ** 1.2, 2), most))
         setting = setting._replace(samples=factor * setting.samples)
@@ -153,11 +165,15 @@ class _Controller:
             try:
                 with np.errstate(over="ignore", invalid="ignore"):
                     round_ = play(self.sampler, setting)
-                    if self._excess(round_)[0] < 1 or (self.last and self.last.findings.get("span")):
+                    if self._excess(round_)[0] < 1 or (
+                        self.last and self.last.findings.get("span")
+                    ):
                         self._examine(round_)
                     return round_
             except (DivergenceError, NonFiniteError) as error:
-                hopeless = isinstance(error, NonFiniteError) and (error.name != "driver" or failures > 2)
+                hopeless = isinstance(error, NonFiniteError) and (
+                    error.name != "driver" or failures > 2
+                )
                 late = progress.seconds > self.tolerance.max_time
                 if hopeless or late or failures == _MOST_FAILURES - 1:
                     raise
@@ -193,12 +209,12 @@ class _Controller:
             self._converge()
         except OutOfTimeError:
             reason = f"max_time = {self.tolerance.max_time:g} s does not allow more"
-        except _StuckError as error:
-            reason = str(error)
-        except (MemoryError, LimitError, DivergenceError) as error:
+        except _StuckError as stuck:
+            reason = str(stuck)
+        except (MemoryError, LimitError, DivergenceError) as failure:
             if self.last is None:
                 raise
-            reason = f"a finer scheme failed: {error}"
+            reason = f"a finer scheme failed: {failure}"
         self.engine.progress.deadline = math.inf
         round_ = self.last
         assert round_ is not None

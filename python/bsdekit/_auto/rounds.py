@@ -74,7 +74,8 @@ class Sampler:
         choices = [(count, rung, samples) for count in counts]
         choices += [(steps // 2, rung - 1, samples), (steps // 2, rung, samples // 4)]
         return [
-            Scheme(steps=n, basis=ladder.basis(k), samples=_MoreAtTheEnd(m, n)) for n, k, m in choices
+            Scheme(steps=n, basis=ladder.basis(k), samples=_MoreAtTheEnd(m, n))
+            for n, k, m in choices
         ]
 
     def work(self, setting: Setting) -> int:
@@ -131,7 +132,9 @@ class Round:
     @property
     def errors(self) -> Array:
         """At each point. Biases may share a sign, so they add up. Noise is independent of them."""
-        bias = np.hypot(self.limit.time, self.limit.time_noise) + np.hypot(self.basis, self.thinning)
+        bias = np.hypot(self.limit.time, self.limit.time_noise) + np.hypot(
+            self.basis, self.thinning
+        )
         bias += sum(self.findings.values())
         return np.asarray(np.hypot(self.limit.noise, bias))
 
@@ -141,7 +144,11 @@ class Round:
         def size(values: Array) -> float:
             return math.hypot(*values[points]) / math.sqrt(len(values[points]))
 
-        causes = {"samples": size(np.hypot(self.limit.noise, self.thinning)), "steps": 0.0, "basis": 0.0}
+        causes = {
+            "samples": size(np.hypot(self.limit.noise, self.thinning)),
+            "steps": 0.0,
+            "basis": 0.0,
+        }
         for name, value, noise in (
             ("steps", self.limit.time, self.limit.time_noise),
             ("basis", self.basis, self.basis_noise),

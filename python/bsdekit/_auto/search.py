@@ -57,7 +57,10 @@ class Search:
 
     def _residuals(self, run: Run | None) -> Array:
         with contextlib.suppress(DivergenceError, NonFiniteError), np.errstate(all="ignore"):
-            if run is not None and (errors := audit.squared_residuals(run, self.moves)).max() < 1e140:
+            if (
+                run is not None
+                and (errors := audit.squared_residuals(run, self.moves)).max() < 1e140
+            ):
                 return errors
         return np.full(len(self.moves[0].x), 1e140)
 
@@ -152,7 +155,10 @@ class Search:
             self._soften(summaries)
         directions = self._directions()
         for count in range(1, len(directions) + 1):
-            options = [self._adding(*directions[:count]), self._changed(features=directions[:count])]
+            options = [
+                self._adding(*directions[:count]),
+                self._changed(features=directions[:count]),
+            ]
             if count > 1:
                 options.append(self._changed(features=directions[:count], interactions=4))
             self._try(options)

@@ -16,5 +16,6 @@ __all__ = [
     "Basis",
     "FunctionBasis",
     "Layout",
+    "LocalLayout",
     "LocalPolynomials",
 ]

@@ -18,7 +18,6 @@ from .._types import Array
 from .interface import Basis, Layout, require_functions
 
 
-
 @dataclass(frozen=True)
 class AdditiveLayout(Layout):
     kind = "additive"
@@ -53,7 +52,9 @@ class AdditiveLayout(Layout):
 def _callback(mesh: Mesh, step: int, features: tuple[Feature, ...]) -> core.Callback | None:
     if not features:
         return None
-    return mesh.remember(("callback", step, features), lambda: feature_callback(mesh, step, features))
+    return mesh.remember(
+        ("callback", step, features), lambda: feature_callback(mesh, step, features)
+    )
 
 
 def _sample(mesh: Mesh, step: int) -> Array:
@@ -174,7 +175,9 @@ class AdditiveBasis(Basis):
                 kept.append(feature)
                 centre.append(float(values[0] + values[-1]) / 2)
                 scale.append(float(values[-1] - values[0]) * 0.6)
-                splines.append((len(kept) - 1, _knots((values - centre[-1]) / scale[-1], self.knots)))
+                splines.append(
+                    (len(kept) - 1, _knots((values - centre[-1]) / scale[-1], self.knots))
+                )
 
         count = len(kept)
         spread = np.flatnonzero(high > low).tolist()

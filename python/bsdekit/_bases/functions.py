@@ -52,7 +52,9 @@ class FunctionLayout(Layout):
         function = basis._at(t)
         values = function(t, np.array(self.probe))
         if values.shape[1] != self.count or not np.allclose(values, self.values, 1e-8, 0):
-            raise ValueError(f"the FunctionBasis gives other values at t = {t:g} than it did before")
+            raise ValueError(
+                f"the FunctionBasis gives other values at t = {t:g} than it did before"
+            )
         sample = function.finite(t, mesh.states(step, max(1024, 8 * self.count)))
         return core.FunctionBasis(mesh.callback(function, step), _whitening(sample), t)
 

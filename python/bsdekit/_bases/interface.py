@@ -45,7 +45,9 @@ class Basis(ABC):
         return f"{type(self).__name__}({arguments})"
 
     def __eq__(self, other: object) -> bool:
-        return other is self or (type(other) is type(self) and other._arguments() == self._arguments())
+        return other is self or (
+            type(other) is type(self) and other._arguments() == self._arguments()
+        )
 
     def __hash__(self) -> int:
         return hash(tuple(v for v in vars(self).values() if isinstance(v, int | float | tuple)))

@@ -40,6 +40,8 @@ class LocalLayout(Layout):
         return self.cubes * sums, self.size * responses
 
     def build(self, mesh: Mesh, step: int, basis: Basis | None) -> core.Basis:
+        if len(self.axes) != mesh.problem.forward.dimension or not 0 <= self.degree <= MAX_DEGREE:
+            raise IndexError("the layout does not fit the problem")
         return core.LocalPolynomials(self.degree, self.axes)
 
 

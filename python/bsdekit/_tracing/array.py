@@ -188,6 +188,6 @@ class Traced(NDArrayOperatorsMixin):
         dtype = np.dtype(dtype)
         if dtype == np.bool_:
             return self.trace.apply("not_equal", self, 0.0, boolean=True)
-        if dtype == np.float64 or (self.boolean and dtype == np.int64):
-            return Traced(self.trace, self.nodes.copy())
-        self.trace.refuse(f"it converts to {dtype}, and the core computes in float64")
+        if dtype != np.float64 and not (self.boolean and dtype == np.int64):
+            self.trace.refuse(f"it converts to {dtype}, and the core computes in float64")
+        return Traced(self.trace, self.nodes.copy())

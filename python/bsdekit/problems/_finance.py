@@ -119,14 +119,18 @@ def default_risk(D: int = 100) -> Benchmark:
 
 
 def funding_max_spread(D: int = 100) -> Benchmark:
-    """A spread on the largest of D assets, with two interest rates. Known for D = 100."""
+    """A spread on the largest of D assets, with two interest rates. Known for D = 100.
+
+    `y0` is the published estimate. It is about 0.6% too high, which `y0_error` allows for: the
+    closed form at one rate, corrected for the other along simulated paths, gives 21.17 to 21.19.
+    """
     problem = Problem(
         forward=_assets(D, 100, 0.06),
         horizon=0.5,
         terminal=lambda x: _spread(x.max(axis=1), 120, 150, 2),
         driver=_funding(0.06, 0.04, 0.06),
     )
-    return _estimate(problem, {100: 21.299}.get(D), "E, Han and Jentzen (2017)")
+    return Benchmark(problem, {100: 21.299}.get(D), "E, Han and Jentzen (2017)", y0_error=0.13)
 
 
 def heston_call() -> Benchmark:
@@ -169,6 +173,8 @@ def american_product_put(D: int = 1) -> Benchmark:
 def bermudan_max_call(D: int = 2) -> Benchmark:
     """A call on the largest of D assets, with nine dates. Known for D = 2, 5 and 10."""
     dates = np.arange(1, 10) / 3
-    problem = _option(_assets(D, 100, -0.05), 3, lambda x: np.maximum(x.max(axis=1) - 100, 0), dates)
+    problem = _option(
+        _assets(D, 100, -0.05), 3, lambda x: np.maximum(x.max(axis=1) - 100, 0), dates
+    )
     y0, error = {2: (13.902, 1e-3), 5: (26.156, 0.018), 10: (38.3335, 0.0335)}.get(D, (None, 0.0))
     return Benchmark(problem, y0, "Becker, Cheridito and Jentzen (2019)", y0_error=error)

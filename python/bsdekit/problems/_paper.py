@@ -40,7 +40,7 @@ def _steepest(dimension: int) -> float:
     bend = (0.99 - math.sqrt(0.99**2 - 4 * 0.09 * 2)) / (2 * 0.09)  # and where g'' = 0
     height = peak ** (2 / 0.3) * math.exp(-peak)
     slope = bend ** (1 / 0.3) * (2 - 0.3 * bend) * math.exp(-bend)
-    return math.sqrt(dimension) * slope * math.pow(height, min(dimension - 1, 100))
+    return float(math.sqrt(dimension) * slope * height ** min(dimension - 1, 100))
 
 
 def bender_meyer(D: int = 2) -> Benchmark:
@@ -65,7 +65,9 @@ def bender_meyer(D: int = 2) -> Benchmark:
         driver=driver,
     )
     source = "Bender and Meyer, A segment-wise dynamic programming algorithm for BSDEs, section 5"
-    return Benchmark(problem, 0.0, source, exact, lambda t, x: np.column_stack(_derivatives(t, x)[1]))
+    return Benchmark(
+        problem, 0.0, source, exact, lambda t, x: np.column_stack(_derivatives(t, x)[1])
+    )
 
 
 def bender_meyer_scheme(steps: int, alpha: float) -> Scheme:

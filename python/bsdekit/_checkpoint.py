@@ -1,0 +1,62 @@
+"""Keeps every finished step in a journal, so that a killed solve can go on."""
+
+from typing import Any
+
+from . import _checks
+from ._engine import Job
+from ._files import Journal, Path
+from ._fingerprint import difference, fingerprint
+from ._native import core
+from ._problem import Problem
+from ._records import decode_step, encode_step, scheme_digest
+
+_VERSION = 1
+
+
+def open_journal(
+    path: Path | None, problem: Problem, task: str, seed: Any
+) -> tuple[Journal | None, int]:
+    """The journal of this problem and task, and the seed: a resumed run needs none to be given."""
+    chosen = _checks.seed_from(seed)
+    if path is None:
+        return None, chosen
+    journal = Journal(path)
+    header = journal.header
+    if header is None:
+        journal.create(
+            {"version": _VERSION, "problem": fingerprint(problem), "task": task, "seed": chosen}
+        )
+        return journal, chosen
+    if header["version"] > _VERSION:
+        mismatch = "a newer bsdekit"
+    elif part := difference(problem, header["problem"]):
+        mismatch = f"another problem (its {part} differs)"
+    elif header["task"] != task:
+        mismatch = "another scheme"
+    elif seed is not None and header["seed"] != chosen:
+        mismatch = f"another seed ({header['seed']})"
+    else:
+        return journal, header["seed"]
+    raise ValueError(
+        f"the checkpoint {journal.path} belongs to {mismatch} and was left untouched; "
+        "delete it or give another path"
+    )
+
+
+class Checkpoint:
+    """The automatic solver is deterministic, so it resumes by finding its runs here again."""
+
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
+        self._run_key = ""
+
+    def resume(self, job: Job) -> None:
+        self._run_key = f"{scheme_digest(job.mesh.problem, job.scheme)} {job.seed}"
+        for step in reversed(range(job.mesh.steps)):
+            if (entry := self._journal.entries.get(f"{self._run_key} {step}")) is None:
+                break
+            job.estimates[step], job.layouts[step] = decode_step(job.mesh, step, *entry, job.scheme)
+
+    def record(self, job: Job, estimate: core.Estimate) -> None:
+        entry = encode_step(estimate, job.layouts[estimate.step])
+        self._journal.append(f"{self._run_key} {estimate.step}", *entry)

@@ -1,0 +1,132 @@
+"""Spreads the samples of each step over Dask workers or a concurrent.futures executor."""
+
+import os
+import pickle
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any, TypeVar
+
+from . import _checks
+from ._compiler import Compiler
+from ._engine import Engine, Job, SumElsewhere
+from ._native import SIMD, core
+from ._progress import Progress
+from ._records import decode_step, encode_step
+from ._types import Array
+
+K = TypeVar("K")
+T = TypeVar("T")
+
+_TASKS_PER_WORKER = 4
+_LEAST_PATH_STEPS = 10**6  # a task should outweigh its scheduling
+
+_worker = threading.local()
+
+
+def pickled(value: Any) -> bytes:
+    """Unlike pickle, this takes lambdas and closures, which is what callbacks usually are."""
+    import cloudpickle
+
+    return bytes(cloudpickle.dumps(value))
+
+
+def _call(task: bytes) -> Any:
+    return pickle.loads(task)()
+
+
+class Executor:
+    """A Dask client or a concurrent.futures executor, behind the interface of the latter."""
+
+    def __init__(self, executor: Any) -> None:
+        if hasattr(executor, "get_executor"):
+            self.workers = max(sum(executor.nthreads().values()), 1)
+            self._submit = executor.get_executor(pure=False).submit
+        elif hasattr(executor, "submit"):
+            self.workers = getattr(executor, "_max_workers", None) or os.cpu_count() or 1
+            self._submit = executor.submit
+        else:
+            raise TypeError(
+                "executor must be a distributed.Client or a concurrent.futures executor, "
+                f"got {_checks.describe(executor)}"
+            )
+
+    def completed(
+        self, tasks: Mapping[K, Callable[[], T]], progress: Progress
+    ) -> Iterator[tuple[K, T]]:
+        """The results as they come. Whatever is left when this stops is cancelled."""
+        from concurrent.futures import FIRST_COMPLETED, wait
+
+        waiting = {}
+        try:
+            for key, task in tasks.items():
+                waiting[self._submit(_call, pickled(task))] = key
+            while waiting:
+                for future in wait(waiting, 0.1, FIRST_COMPLETED).done:
+                    yield waiting.pop(future), future.result()
+                progress.poll()
+        finally:
+            for future in waiting:
+                future.cancel()
+
+
+def _sum_chunks(
+    setup: bytes, run: bytes, fits: dict[int, Any], step: int, cloud: int, first: int, last: int
+) -> tuple[tuple[Array, Array, Array], int]:
+    """Runs on a worker. What it keeps between tasks only saves time: any worker can do any task."""
+    if getattr(_worker, "setup", None) != setup:
+        _, simd, problem, mode, threads = pickle.loads(setup)
+        if simd != SIMD:
+            raise RuntimeError(
+                f"a worker uses the {SIMD} build and the client the {simd} build, which round "
+                "differently; set BSDEKIT_SIMD=baseline everywhere"
+            )
+        _worker.engine = Engine(problem, Compiler(mode), threads, Progress(False))
+        _worker.setup, _worker.run = setup, None
+    if _worker.run != run:
+        _worker.job = _worker.engine.job(*pickle.loads(run))
+        _worker.run = run
+    job = _worker.job
+    job.estimates = {
+        j: job.estimates.get(j) or decode_step(job.mesh, j, description, numbers, job.scheme)[0]
+        for j, (description, numbers) in fits.items()
+    }
+    recursion = job.recursion()
+    return recursion.sum(step, cloud, first, last).arrays(), recursion.path_steps
+
+
+class Cluster:
+    """Each task is a subtree of the core's merge tree, so the bits are those of a local run."""
+
+    def __init__(self, executor: Any, threads: int) -> None:
+        self._executor = Executor(executor)
+        self._threads = threads
+        self._setup: bytes | None = None
+
+    def __call__(self, job: Job, progress: Progress) -> SumElsewhere:
+        # The token keeps workers from reusing callbacks of an earlier solve, whose globals differ.
+        self._setup = self._setup or pickled(
+            (os.urandom(16), SIMD, job.mesh.problem, job.mesh.compiler.mode, self._threads)
+        )
+        task = partial(_sum_chunks, self._setup, pickled((job.scheme, job.seed)))
+        return partial(self._sum, job, progress, task)
+
+    def _sum(
+        self, job: Job, progress: Progress, task: Any, step: int, cloud: int, chunks: int
+    ) -> core.Sums:
+        end = core.segment_end(step, job.scheme._segment, job.mesh.steps)
+        needed = range(step + 1, min(end + 1, job.mesh.steps))
+        fits = {j: encode_step(job.estimates[j], job.layouts[j]) for j in needed}
+        plan, workers = job.plan.steps[step], self._executor.workers
+        work = (plan.z_samples if cloud else plan.samples) * (end - step)
+        wanted = max(min(_TASKS_PER_WORKER * workers, work // _LEAST_PATH_STEPS), min(workers, 2))
+        width = 1 << max(chunks // wanted, 1).bit_length() - 1
+        tasks = {
+            part: partial(task, fits, step, cloud, first, min(first + width, chunks))
+            for part, first in enumerate(range(0, chunks, width))
+        }
+        tree = core.SumTree(len(tasks))
+        for part, (arrays, path_steps) in self._executor.completed(tasks, progress):
+            tree.add(part, core.Sums(*arrays))
+            progress.done += path_steps
+        return tree.take()

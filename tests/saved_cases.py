@@ -1,0 +1,29 @@
+"""The problems and schemes behind the files in data/, one for each kind of fit."""
+
+import numpy as np
+from helpers import small_scheme
+
+import bsdekit as bk
+from bsdekit import problems
+
+FUNCTIONS = bk.FunctionBasis(lambda t, x: (x / 100) ** np.arange(4))
+
+CASES = {
+    "automatic": (problems.funding_spread().problem, None),
+    "additive": (
+        problems.bermudan_max_call(4).problem,
+        small_scheme(steps=9, basis=bk.AdditiveBasis(features=[("terminal", 0, True, 0.2, ()), "payoff"], knots=4)),
+    ),
+    "diffusion": (problems.heston_call().problem, small_scheme(z_samples=2048)),
+    "functions": (problems.funding_call().problem, small_scheme(basis=FUNCTIONS)),
+}
+
+
+def solve(name, **options):
+    return bk.solve(*CASES[name], **{"rtol": 0.02, "seed": 1, **options})
+
+
+def values(solution):
+    x = solution.problem.forward.x0 * np.array([[0.95], [1.04]])
+    t = 0.6 * solution.problem.horizon
+    return [solution.y0, *solution.z0, *solution.y(t, x), *solution.z(t, x).ravel()]

@@ -1,0 +1,143 @@
+"""solve(problem): accuracy, and whether the error bar is true."""
+
+import math
+
+import numpy as np
+import pytest
+import unseen
+from helpers import simple_problem
+from scipy import special
+
+import bsdekit as bk
+from bsdekit import problems
+
+QUICK = {
+    "funding_call": problems.funding_call,
+    "funding_spread": problems.funding_spread,
+    "logistic(2)": lambda: problems.logistic(2),
+    **{make.__name__: make for make in unseen.LOW_DIMENSIONAL[:5]},
+}
+SLOW = {
+    "cva_spread(1)": problems.cva_spread,
+    "hjb(2)": lambda: problems.hjb(2),
+    "hjb(5)": lambda: problems.hjb(5),
+    "logistic(4)": lambda: problems.logistic(4),
+    "hpw_bounded(5)": lambda: problems.hpw_bounded(5),
+    "stiff_spread": problems.stiff_spread,
+    "heston_call": problems.heston_call,
+    **{make.__name__: make for make in unseen.LOW_DIMENSIONAL[5:]},
+}
+
+
+@pytest.mark.parametrize("name", QUICK)
+def test_the_error_bar_covers_the_truth_and_is_not_idle(name):
+    benchmark = QUICK[name]()
+    solutions = [bk.solve(benchmark.problem, seed=seed) for seed in range(20)]
+    errors = np.array([solution.y0 - benchmark.y0 for solution in solutions])
+    bars = np.array([solution.y0_error for solution in solutions])
+    assert all(s.converged and s.y0_error <= 1e-3 * abs(s.y0) for s in solutions)
+    assert np.mean(np.abs(errors) <= bars) >= 0.9
+    assert np.median(bars) <= 10 * np.sqrt(np.mean(errors**2))
+
+
+@pytest.mark.parametrize("name", SLOW)
+def test_slower_problems_converge_to_the_truth(name):
+    """benchmarks/coverage.py runs these over 20 seeds."""
+    benchmark = SLOW[name]()
+    solution = bk.solve(benchmark.problem, seed=0, max_time=600)
+    assert solution.converged
+    assert solution.y0 == pytest.approx(benchmark.y0, rel=1.2e-3)
+
+
+def test_four_digits():
+    solution = bk.solve(problems.funding_spread().problem, rtol=1e-4, seed=0)
+    assert solution.y0 == pytest.approx(2.958454, rel=1.2e-4)
+    assert solution.z0[0] == pytest.approx(0.55319, rel=5e-3)
+
+
+@pytest.mark.parametrize(
+    "benchmark",
+    [problems.funding_call(), problems.logistic(2), problems.logistic(4), problems.hpw_bounded(3)],
+)
+def test_y_and_z_along_paths(benchmark):
+    solution = bk.solve(benchmark.problem, seed=1)
+    times, x, y, z = solution.paths(1000, seed=2)
+    assert (y[:, 0] == solution.y0).all()
+    for found, exact, tolerance in ((y, benchmark.y, 0.01), (z, benchmark.z, 0.03)):
+        truth = np.stack([exact(t, x[:, k]) for k, t in enumerate(times)], axis=1)
+        assert np.linalg.norm(found - truth) <= tolerance * np.linalg.norm(truth)
+    for k in (0, 1, len(times) // 2, len(times) - 2):
+        t, states = (times[k] + times[k + 1]) / 2, (x[:, k] + x[:, k + 1]) / 2
+        truth = benchmark.y(t, states)
+        assert np.linalg.norm(solution.y(t, states) - truth) <= 0.01 * np.linalg.norm(truth)
+
+
+def test_the_chosen_schemes_can_be_run_again():
+    problem = problems.funding_spread().problem
+    solution = bk.solve(problem, seed=3)
+    again = [bk.solve(problem, run.scheme, seed=run.seed).y0 for run in solution.runs]
+    assert again == [run.y0 for run in solution.runs]
+    assert sum(run.weight * run.y0 for run in solution.runs) == pytest.approx(solution.y0)
+    assert solution.y(0, 100) == solution.y0
+
+
+@pytest.mark.parametrize("exact_steps", [True, False])
+def test_a_region_gives_a_curve_of_prices_and_deltas(exact_steps):
+    call = problems.funding_call()
+    euler = bk.Diffusion(100, lambda t, x: 0.06 * x, lambda t, x: 0.2 * x)
+    problem = bk.Problem(
+        forward=call.problem.forward if exact_steps else euler,
+        horizon=0.5,
+        terminal=call.problem.terminal,
+        driver=call.problem.driver,
+        region=(60, 150),
+    )
+    solution = bk.solve(problem, seed=0)
+    x = np.linspace(60, 150, 31)[:, None]
+    assert abs(solution.y0 - call.y0) <= solution.y0_error
+    for t in (0, 0.2):
+        np.testing.assert_allclose(solution.y(t, x), call.y(t, x), rtol=2e-3, atol=0.02)
+        np.testing.assert_allclose(solution.gradient(t, x), call.z(t, x) / (0.2 * x), atol=0.01)
+
+
+def test_a_region_stays_covered_when_the_drift_leaves_it():
+    forward = bk.OrnsteinUhlenbeck(3, 4, 0, 0.2)
+    problem = bk.Problem(forward=forward, horizon=0.5, terminal=lambda x: x**2, region=(2, 4))
+    x = np.array([2.0, 3, 4])
+    expected = x**2 * math.exp(-0.8) + 0.04 * -math.expm1(-0.8) / 8
+    np.testing.assert_allclose(bk.solve(problem, seed=0).y(0.4, x), expected, rtol=0.01)
+
+
+def test_running_out_of_time_warns_with_the_cause():
+    benchmark = problems.stiff_spread()
+    with pytest.warns(RuntimeWarning, match="limited by time-step error; max_time"):
+        solution = bk.solve(benchmark.problem, max_time=1e-3, seed=0)
+    assert solution.converged is False
+    assert abs(solution.y0 - benchmark.y0) <= solution.y0_error
+    assert "not converged" in repr(solution)
+
+
+def test_a_true_value_of_zero_ends():
+    problem = simple_problem(forward=bk.BrownianMotion(0), driver=lambda t, x, y, z: np.sin(y))
+    with pytest.warns(RuntimeWarning, match="zero within its error.*atol"):
+        solution = bk.solve(problem, seed=0, max_time=math.inf)
+    assert abs(solution.y0) <= solution.y0_error < 1e-4
+    assert bk.solve(problem, atol=1e-3, seed=0).converged
+
+
+def test_a_vanishing_problem_is_exact():
+    solution = bk.solve(simple_problem(terminal=lambda x: 0), seed=0)
+    assert (solution.y0, solution.y0_error, solution.converged) == (0, 0, True)
+
+
+@pytest.mark.parametrize("strike", [3.5, 4.5, 7])
+def test_a_payoff_far_out_of_the_money_has_an_honest_error(strike):
+    problem = bk.Problem(forward=bk.BrownianMotion(0), horizon=1, terminal=lambda x: x > strike)
+    with pytest.warns(RuntimeWarning, match="not reached"):
+        solution = bk.solve(problem, seed=0, max_time=0.5)
+    assert abs(solution.y0 - special.ndtr(-strike)) <= solution.y0_error
+
+
+def test_a_stiff_driver_gets_short_enough_steps():
+    problem = simple_problem(terminal=lambda x: 3 + np.sin(x), driver=lambda t, x, y, z: 8 - y**3)
+    assert bk.solve(problem, seed=0).y0 == pytest.approx(2, rel=1e-3)

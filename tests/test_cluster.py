@@ -1,0 +1,74 @@
+import os
+import signal
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from helpers import bits, simple_problem, small_scheme
+from saved_cases import CASES, solve
+
+import bsdekit as bk
+from bsdekit import _cluster
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.mark.parametrize("name", ["additive", "diffusion", "functions"])
+def test_workers_give_the_bits_of_a_local_run(name, client):
+    local, remote = solve(name), solve(name, executor=client)
+    assert bits(remote) == bits(local)
+    assert remote.stats.path_steps == local.stats.path_steps
+
+
+@pytest.mark.parametrize("workers", [1, 3, 7])
+@pytest.mark.parametrize("name", CASES)
+def test_any_split_gives_the_same_bits(name, workers, mode, monkeypatch):
+    monkeypatch.setattr(_cluster, "_LEAST_PATH_STEPS", 1)
+    with ThreadPoolExecutor(workers) as pool:
+        assert bits(solve(name, executor=pool, compile=mode)) == bits(solve(name, compile=mode))
+
+
+def test_a_process_pool_with_an_uneven_split():
+    arguments = simple_problem(), small_scheme(samples=1_500_007, segment=3)
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        assert bits(bk.solve(*arguments, seed=0, executor=pool)) == bits(bk.solve(*arguments, seed=0))
+
+
+def test_errors_come_back_from_workers(client):
+    with pytest.raises(ValueError, match="terminal returned NaN"):
+        bk.solve(simple_problem(terminal=np.sqrt), small_scheme(), executor=client)
+
+
+def test_a_study_on_workers(client):
+    arguments = bk.problems.logistic(1), [small_scheme(steps=n) for n in (2, 4)]
+    local, remote = (bk.study(*arguments, repeats=3, seed=0, executor=e) for e in (None, client))
+    assert [r["C_z_av"] for r in remote.records()] == [r["C_z_av"] for r in local.records()]
+
+
+def test_a_worker_killed_midway_changes_nothing(client, tmp_path):
+    victim, marker = min(client.run(os.getpid).values()), tmp_path / "killed"
+
+    def driver(t, x, y, z):
+        if os.getpid() == victim and t <= 0.5:
+            marker.touch()
+            os.kill(victim, signal.SIGKILL)
+        return np.abs(z[:, 0]) / 4
+
+    arguments = simple_problem(driver=driver), small_scheme(steps=12, samples=2**20)
+    assert bits(bk.solve(*arguments, seed=0, executor=client)) == bits(bk.solve(*arguments, seed=0))
+    assert marker.exists()

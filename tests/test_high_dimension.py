@@ -1,0 +1,138 @@
+import math
+
+import numpy as np
+import pytest
+import unseen
+from helpers import simple_problem, small_scheme
+from scipy import special
+
+import bsdekit as bk
+from bsdekit import problems
+
+CASES = {
+    "hjb(10)": lambda: problems.hjb(10),
+    "hjb(100)": lambda: problems.hjb(100),
+    "allen_cahn": problems.allen_cahn,
+    "default_risk": problems.default_risk,
+    "hpw_bounded(10)": lambda: problems.hpw_bounded(10),
+    "logistic(10)": lambda: problems.logistic(10),
+    **{make.__name__: make for make in unseen.HIGH_DIMENSIONAL},
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_converges_to_the_truth(name):
+    benchmark = CASES[name]()
+    solution = bk.solve(benchmark.problem, rtol=2e-3, seed=0, max_time=600)
+    assert solution.converged
+    assert abs(solution.y0 - benchmark.y0) <= 1.2 * solution.y0_error + benchmark.y0_error
+
+
+def test_cva_spread():
+    solution = bk.solve(problems.cva_spread(100).problem, rtol=0.01, seed=0, max_time=600)
+    assert solution.y0 == pytest.approx(2.626, rel=0.01)
+
+
+def test_funding_max_spread_against_a_correction_of_the_closed_form():
+    """With V the price at 6%, Y0 = V + 0.02 E ∫ (V - Σ x ∂V)⁺ dt to first order."""
+    below = lambda u, tau, level: np.exp(
+        special.log_ndtr((np.log(level) - u - 0.04 * tau) / (0.2 * tau**0.5)).sum(axis=-1)
+    )
+    u, generator = np.full((1000, 100), math.log(100)), np.random.default_rng(0)
+    levels = np.linspace(120, 400, 5601)
+    middles = (levels[1:] + levels[:-1]) / 2
+    law = np.diff(below(u[0], 0.5, levels[:, None]))
+    value = math.exp(-0.03) * law @ (middles - 120 - 2 * np.maximum(middles - 150, 0))
+    for tau in np.linspace(0.5, 0, 26)[:-1]:
+        low, high = below(u, tau, 120), below(u, tau, 150)
+        cash = math.exp(-0.03) * (180 * (1 - high) - 120 * (high - low))
+        value += 0.02 * 0.02 * np.maximum(cash, 0).mean()
+        u += 0.04 * 0.02 + 0.2 * 0.02**0.5 * generator.normal(size=u.shape)
+    assert 21.15 < value < 21.2
+    solution = bk.solve(problems.funding_max_spread().problem, rtol=3e-3, seed=0, max_time=600)
+    assert solution.y0 == pytest.approx(value, rel=3e-3)
+
+
+def test_a_solution_beyond_every_basis_is_not_called_converged():
+    benchmark = unseen.tangled()
+    with pytest.warns(RuntimeWarning, match="not reached"):
+        solution = bk.solve(benchmark.problem, rtol=2e-3, seed=0, max_time=4)
+    assert not solution.converged
+    assert abs(solution.y0 - benchmark.y0) <= solution.y0_error
+
+
+def test_a_missed_source_term_is_noticed():
+    """ξ suggests one feature, and the source depends on products that no basis has."""
+    source = lambda x: np.sign(x[:, 0] * x[:, 1] * x[:, 2] * x[:, 3] * x[:, 4] * x[:, 5])
+    problem = bk.Problem(
+        forward=bk.BrownianMotion(np.zeros(6)),
+        horizon=1,
+        terminal=lambda x: 1 + 0.01 * x.sum(axis=1),
+        driver=lambda t, x, y, z: 5 * source(x) + (y - 1) ** 2,
+    )
+    with pytest.warns(RuntimeWarning, match="not reached"):
+        assert not bk.solve(problem, seed=0, max_time=3).converged
+
+
+def test_directions_are_found_without_a_reduction():
+    weights = np.linspace(-1, 1.5, 8) / 2
+    terminal = lambda x: 2 + np.cos(sum(w * x[:, k] for k, w in enumerate(weights)))
+    mean = unseen.normal_mean(lambda s: np.exp(2 + np.cos(s)), 0, np.linalg.norm(weights))
+    driver = lambda t, x, y, z: (z**2).sum(axis=1) / 2
+    problem = simple_problem(forward=bk.BrownianMotion(np.zeros(8)), terminal=terminal, driver=driver)
+    assert bk.solve(problem, rtol=2e-3, seed=0).y0 == pytest.approx(math.log(mean), rel=2e-3)
+
+
+def test_features_from_the_problem(mode):
+    benchmark = problems.logistic(6)
+    problem = bk.Problem(
+        forward=benchmark.problem.forward,
+        horizon=1,
+        terminal=lambda x: benchmark.problem.terminal(np.asarray(x)),
+        driver=benchmark.problem.driver,
+        features=lambda x: x.sum(axis=1),
+    )
+    scheme = bk.Scheme(steps=32, basis=bk.AdditiveBasis(0, knots=12), samples=8192)
+    solution = bk.solve(problem, scheme, seed=0, compile=mode)
+    x = np.random.default_rng(0).normal(size=(200, 6)) * 0.5
+    np.testing.assert_allclose(solution.y(0.5, x), benchmark.y(0.5, x), atol=0.02)
+    np.testing.assert_allclose(solution.z(0.5, x), benchmark.z(0.5, x), atol=0.02)
+
+
+@pytest.mark.parametrize("roles", [{}, {"z_samples": 8192}, {"z_basis": bk.LocalPolynomials(1, cells=1)}])
+@pytest.mark.parametrize("euler", [False, True])
+def test_an_additive_polynomial_fits_a_quadratic(roles, euler):
+    sigma = np.array([[1, 0.5, 0], [0, 0.5, 0.2], [0.3, 0, 0.8]])
+    forward = bk.BrownianMotion([1, 0, -1], 0, sigma)
+    if euler:
+        forward = bk.Diffusion([1, 0, -1], lambda t, x: 0, lambda t, x: sigma)
+    problem = simple_problem(forward=forward, terminal=lambda x: x[:, 0] * x[:, 1], driver=None)
+    scheme = small_scheme(basis=bk.AdditiveBasis(2, features=[]), samples=2**15, **roles)
+    solution = bk.solve(problem, scheme, seed=0)
+    assert solution.y0 == pytest.approx(0.25, abs=5e-3)
+    np.testing.assert_allclose(solution.gradient(0.5, [1.2, 0.3, -1]), [0.3, 1.2, 0], atol=0.03)
+
+
+def powers(x):
+    return [np.ones(len(x)), x[:, 0], x[:, 0] ** 2, x[:, 0] ** 3, x[:, 0] ** 4]
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        powers,
+        lambda x: [*powers(x), *powers(x), x[:, 0] - 2, 0 * x[:, 0]],
+        lambda x: [scale * p for scale, p in zip([1e9, 1e-12, 1, 1e7, 1e-20], powers(x), strict=True)],
+    ],
+    ids=["plain", "duplicated", "badly scaled"],
+)
+def test_functions_that_span_the_solution_leave_only_noise(columns, mode):
+    """Powers of x near 100 are nearly collinear, too."""
+    problem = bk.Problem(forward=bk.BrownianMotion(100), horizon=1, terminal=lambda x: (x - 100) ** 4)
+    basis = bk.FunctionBasis(lambda t, x: np.column_stack(columns(x)))
+    solution = bk.solve(problem, small_scheme(basis=basis, samples=2**16), seed=0, compile=mode)
+    s = np.array([-1.5, 0, 1])
+    assert solution.y0 == pytest.approx(3, abs=0.02)
+    np.testing.assert_allclose(solution.y(0.5, 100 + s), s**4 + 3 * s**2 + 0.75, atol=0.05)
+    np.testing.assert_allclose(solution.z(0.5, 100 + s)[:, 0], 4 * s**3 + 6 * s, atol=0.2)
+    assert solution.stats.compiled == bool(mode)

@@ -1,0 +1,49 @@
+import pytest
+from helpers import bits, run_python, simple_problem, small_scheme
+
+import bsdekit as bk
+from bsdekit import _cpu, problems
+
+RUNS = {
+    "paper": (problems.bender_meyer().problem, problems.bender_meyer_scheme(6, 2 / 7)),
+    "odd samples": (problems.logistic(3).problem, small_scheme(samples=30_011, segment=2)),
+    "diffusion": (problems.heston_call().problem, small_scheme(samples=9000)),
+    "additive": (problems.hjb(20).problem, small_scheme(basis=bk.AdditiveBasis(), samples=9001)),
+    "automatic": (problems.american_product_put(1).problem, None),
+}
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_the_same_bits_on_any_number_of_threads(name):
+    one, two, five = (bk.solve(*RUNS[name], rtol=3e-3, seed=4, threads=n) for n in (1, 2, 5))
+    assert bits(one) == bits(two) == bits(five)
+    assert bits(one) != bits(bk.solve(*RUNS[name], rtol=3e-3, seed=5))
+
+
+@pytest.mark.parametrize("simd", ["baseline", "avx2"][: 1 + _cpu.avx2])
+def test_instruction_sets_agree(simd):
+    output = run_python(
+        """
+        import bsdekit as bk, helpers
+        solution = bk.solve(helpers.simple_problem(), helpers.small_scheme(), seed=1)
+        print(solution.stats.simd, solution.y0)
+        """,
+        BSDEKIT_SIMD=simd,
+    ).split()
+    assert output[0] == simd
+    assert float(output[1]) == pytest.approx(bk.solve(simple_problem(), small_scheme(), seed=1).y0)
+
+
+def test_an_unknown_instruction_set_is_refused():
+    with pytest.raises(AssertionError, match="BSDEKIT_SIMD is 'neon'"):
+        run_python("import bsdekit", BSDEKIT_SIMD="neon")
+
+
+def test_the_default_threads_follow_the_environment(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    assert bk.solve(simple_problem(), small_scheme()).stats.threads == 1
+
+
+def test_importing_loads_no_heavy_packages():
+    loaded = run_python("import bsdekit, sys; print(*sys.modules)").split()
+    assert not {"tqdm", "scipy", "matplotlib", "distributed", "cloudpickle"} & set(loaded)
