@@ -19,7 +19,7 @@ if(NOT MSVC)
   add_compile_options(-Wall -Wextra $<$<BOOL:${BSDEKIT_WERROR}>:-Werror>)
 endif()
 if(BSDEKIT_SANITIZE)
-  add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -g1)
+  add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -g1 -O1)
   add_link_options(-fsanitize=address,undefined)
 endif()
 

@@ -1,9 +1,9 @@
 """One call beyond each stated limit."""
 
 import numpy as np
-from helpers import simple_problem, small_scheme
 
 import bsdekit as bk
+from helpers import simple_problem, small_scheme
 
 
 def solve_in(dimension, basis, steps=4, **changes):

@@ -1,10 +1,10 @@
 """The problems and schemes behind the files in data/, one for each kind of fit."""
 
 import numpy as np
-from helpers import small_scheme
 
 import bsdekit as bk
 from bsdekit import problems
+from helpers import small_scheme
 
 FUNCTIONS = bk.FunctionBasis(lambda t, x: (x / 100) ** np.arange(4))
 
@@ -12,7 +12,10 @@ CASES = {
     "automatic": (problems.funding_spread().problem, None),
     "additive": (
         problems.bermudan_max_call(4).problem,
-        small_scheme(steps=9, basis=bk.AdditiveBasis(features=[("terminal", 0, True, 0.2, ()), "payoff"], knots=4)),
+        small_scheme(
+            steps=9,
+            basis=bk.AdditiveBasis(features=[("terminal", 0, True, 0.2, ()), "payoff"], knots=4),
+        ),
     ),
     "diffusion": (problems.heston_call().problem, small_scheme(z_samples=2048)),
     "functions": (problems.funding_call().problem, small_scheme(basis=FUNCTIONS)),

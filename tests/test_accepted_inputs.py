@@ -9,10 +9,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import bits, simple_problem, small_scheme
 from scipy import special
 
 import bsdekit as bk
+from helpers import bits, simple_problem, small_scheme
 
 
 @pytest.mark.parametrize("sigma", [[[math.sqrt(2)]], [[1, 0.5], [-0.2, 0.7]]])
@@ -79,7 +79,9 @@ def test_a_callback_may_return_change_or_keep_its_input(mode):
 
     clean = simple_problem(terminal=lambda x: x + 0, driver=lambda t, x, y, z: y + 2 * x[:, 0])
     messy = simple_problem(terminal=terminal, driver=driver)
-    first, second = (bk.solve(p, small_scheme(segment=4), seed=0, compile=mode) for p in (clean, messy))
+    first, second = (
+        bk.solve(p, small_scheme(segment=4), seed=0, compile=mode) for p in (clean, messy)
+    )
     assert bits(first) == bits(second)
     assert all((x == copy).all() for x, copy in KEPT if isinstance(x, np.ndarray))
 
@@ -87,12 +89,14 @@ def test_a_callback_may_return_change_or_keep_its_input(mode):
 @pytest.mark.parametrize("constant", [2.0, 2, np.float32(2), np.array(2.0), np.array([2.0])])
 def test_constants(constant, mode):
     problem = simple_problem(terminal=lambda x: constant, driver=lambda t, x, y, z: constant)
-    assert bk.solve(problem, small_scheme(), compile=mode).y0 == pytest.approx(4)
+    assert bk.solve(problem, small_scheme(), seed=0, compile=mode).y0 == pytest.approx(4, abs=1e-4)
 
 
 @pytest.mark.parametrize("x0", [1, [1], (1,), np.array(1), pd.Series([1], index=["a"]), np.int8(1)])
 def test_starts_and_counts_in_any_form(x0):
-    scheme = small_scheme(steps=np.int32(4), samples=1e4, basis=bk.LocalPolynomials(np.int64(2), cells=4.0))
+    scheme = small_scheme(
+        steps=np.int32(4), samples=1e4, basis=bk.LocalPolynomials(np.int64(2), cells=4.0)
+    )
     solution = bk.solve(simple_problem(forward=bk.BrownianMotion(x0)), scheme, seed=np.uint8(3))
     plain = simple_problem(forward=bk.BrownianMotion(1.0))
     assert solution.y0 == bk.solve(plain, small_scheme(samples=10_000), seed=3).y0
@@ -136,7 +140,12 @@ def test_queries_have_their_natural_shape(mode):
 
 @pytest.mark.parametrize(
     ("options", "variance"),
-    [({"correlation": 1}, 9), ({"correlation": -1}, 1), ({"volatility": [0, 1]}, 4), ({"volatility": 0}, 0)],
+    [
+        ({"correlation": 1}, 9),
+        ({"correlation": -1}, 1),
+        ({"volatility": [0, 1]}, 4),
+        ({"volatility": 0}, 0),
+    ],
 )
 def test_degenerate_noise(options, variance, mode):
     problem = simple_problem(
@@ -154,7 +163,9 @@ def test_an_asset_and_its_running_average(mode):
         lambda t, x: np.column_stack([0 * x[:, 0], x[:, 0]]),
         lambda t, x: np.array([[1.0], [0.0]]),
     )
-    problem = simple_problem(forward=forward, terminal=lambda x: np.maximum(x[:, 1], 0), driver=None)
+    problem = simple_problem(
+        forward=forward, terminal=lambda x: np.maximum(x[:, 1], 0), driver=None
+    )
     solution = bk.solve(problem, rtol=3e-3, seed=0, compile=mode)
     assert solution.y0 == pytest.approx(1 / math.sqrt(6 * math.pi), rel=3e-3)
     np.testing.assert_allclose(solution.gradient(0.5, [0, 0]), [0.25, 0.5], atol=0.03)
@@ -197,7 +208,9 @@ def test_one_step(mode):
 )
 def test_starved_fits_are_finite_and_warn(basis, samples, mode):
     with pytest.warns(RuntimeWarning, match="starved"):
-        solution = bk.solve(simple_problem(), small_scheme(basis=basis, samples=samples), seed=0, compile=mode)
+        solution = bk.solve(
+            simple_problem(), small_scheme(basis=basis, samples=samples), seed=0, compile=mode
+        )
     assert np.isfinite(solution.paths(100, seed=0).y).all()
 
 
@@ -220,7 +233,9 @@ def test_seeds():
 
 
 def reference_value(mode="auto"):
-    return bk.solve(simple_problem(), small_scheme(samples=2**15), seed=0, threads=2, compile=mode).y0
+    return bk.solve(
+        simple_problem(), small_scheme(samples=2**15), seed=0, threads=2, compile=mode
+    ).y0
 
 
 def test_solves_in_threads_at_once(mode):

@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 import pytest
-import unseen
-from helpers import simple_problem
 from scipy import special
 
 import bsdekit as bk
+import unseen
 from bsdekit import problems
+from helpers import simple_problem
+
+pytestmark = pytest.mark.statistical
 
 QUICK = {
     "funding_call": problems.funding_call,

@@ -3,10 +3,10 @@ import time
 
 import numpy as np
 import pytest
-from helpers import TESTS, bits, run_python, simple_problem, small_scheme, start_python
-from saved_cases import CASES, solve
 
 import bsdekit as bk
+from helpers import TESTS, bits, run_python, simple_problem, small_scheme, start_python
+from saved_cases import CASES, solve
 
 
 def long_run(path=None):
@@ -26,7 +26,9 @@ def test_a_run_killed_at_random_moments_resumes_to_the_same_bits(tmp_path):
     for k, share in enumerate(np.random.default_rng(0).random(20)):
         path = tmp_path / str(k)
         with start_python(code, path) as process:
-            while process.poll() is None and not (path.exists() and path.stat().st_size > share * size):
+            while process.poll() is None and not (
+                path.exists() and path.stat().st_size > share * size
+            ):
                 time.sleep(0.001)
             process.kill()
         resumed = long_run(path)

@@ -6,11 +6,11 @@ from multiprocessing import get_context
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
-from helpers import bits, simple_problem, small_scheme
-from saved_cases import CASES, solve
 
 import bsdekit as bk
 from bsdekit import _cluster
+from helpers import bits, simple_problem, small_scheme
+from saved_cases import CASES, solve
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +46,9 @@ def test_any_split_gives_the_same_bits(name, workers, mode, monkeypatch):
 def test_a_process_pool_with_an_uneven_split():
     arguments = simple_problem(), small_scheme(samples=1_500_007, segment=3)
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        assert bits(bk.solve(*arguments, seed=0, executor=pool)) == bits(bk.solve(*arguments, seed=0))
+        assert bits(bk.solve(*arguments, seed=0, executor=pool)) == bits(
+            bk.solve(*arguments, seed=0)
+        )
 
 
 def test_errors_come_back_from_workers(client):

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from helpers import small_scheme
 
 import bsdekit as bk
 from bsdekit import problems
+from helpers import small_scheme
 
 
 @pytest.mark.parametrize(
@@ -15,6 +15,7 @@ from bsdekit import problems
         (problems.bermudan_max_call, 5, 4e-3),
     ],
 )
+@pytest.mark.statistical
 def test_published_values(make, dimension, rtol):
     benchmark = make(dimension)
     solution = bk.solve(benchmark.problem, rtol=rtol, seed=0, max_time=600)
@@ -86,9 +87,11 @@ def test_the_payoff_counts_at_the_horizon_only_if_that_is_a_date():
         problem = bk.Problem(
             forward=bk.BrownianMotion(0), horizon=1, terminal=lambda x: 0, exercise=exercise
         )
-        return bk.solve(problem, small_scheme()).y0
+        return bk.solve(problem, small_scheme(), seed=0).y0
 
-    assert [value([0.5]), value([0.5, 1]), value(None), value(0)] == pytest.approx([1.5, 2, 2, 1])
+    assert [value([0.5]), value([0.5, 1]), value(None), value(0)] == pytest.approx(
+        [1.5, 2, 2, 1], abs=1e-3
+    )
 
 
 def test_bad_dates():

@@ -2,16 +2,18 @@ import math
 
 import numpy as np
 import pytest
-from helpers import small_scheme
 
 import bsdekit as bk
+from helpers import small_scheme
 
 QUADRATIC = bk.LocalPolynomials(2, cells=1, half_width=12)
 
 
 def mean_of(forward, terminal, steps=3, basis=QUADRATIC, samples=2**16, **options):
     problem = bk.Problem(forward=forward, horizon=2, terminal=terminal)
-    return bk.solve(problem, bk.Scheme(steps=steps, basis=basis, samples=samples, **options), seed=1)
+    return bk.solve(
+        problem, bk.Scheme(steps=steps, basis=basis, samples=samples, **options), seed=1
+    )
 
 
 @pytest.mark.parametrize("steps", [1, 3])

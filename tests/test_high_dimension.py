@@ -2,12 +2,12 @@ import math
 
 import numpy as np
 import pytest
-import unseen
-from helpers import simple_problem, small_scheme
 from scipy import special
 
 import bsdekit as bk
+import unseen
 from bsdekit import problems
+from helpers import simple_problem, small_scheme
 
 CASES = {
     "hjb(10)": lambda: problems.hjb(10),
@@ -21,6 +21,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.statistical
 def test_converges_to_the_truth(name):
     benchmark = CASES[name]()
     solution = bk.solve(benchmark.problem, rtol=2e-3, seed=0, max_time=600)
@@ -28,11 +29,13 @@ def test_converges_to_the_truth(name):
     assert abs(solution.y0 - benchmark.y0) <= 1.2 * solution.y0_error + benchmark.y0_error
 
 
+@pytest.mark.statistical
 def test_cva_spread():
     solution = bk.solve(problems.cva_spread(100).problem, rtol=0.01, seed=0, max_time=600)
     assert solution.y0 == pytest.approx(2.626, rel=0.01)
 
 
+@pytest.mark.statistical
 def test_funding_max_spread_against_a_correction_of_the_closed_form():
     """With V the price at 6%, Y0 = V + 0.02 E ∫ (V - Σ x ∂V)⁺ dt to first order."""
     below = lambda u, tau, level: np.exp(
@@ -53,6 +56,7 @@ def test_funding_max_spread_against_a_correction_of_the_closed_form():
     assert solution.y0 == pytest.approx(value, rel=3e-3)
 
 
+@pytest.mark.statistical
 def test_a_solution_beyond_every_basis_is_not_called_converged():
     benchmark = unseen.tangled()
     with pytest.warns(RuntimeWarning, match="not reached"):
@@ -61,6 +65,7 @@ def test_a_solution_beyond_every_basis_is_not_called_converged():
     assert abs(solution.y0 - benchmark.y0) <= solution.y0_error
 
 
+@pytest.mark.statistical
 def test_a_missed_source_term_is_noticed():
     """ξ suggests one feature, and the source depends on products that no basis has."""
     source = lambda x: np.sign(x[:, 0] * x[:, 1] * x[:, 2] * x[:, 3] * x[:, 4] * x[:, 5])
@@ -79,7 +84,9 @@ def test_directions_are_found_without_a_reduction():
     terminal = lambda x: 2 + np.cos(sum(w * x[:, k] for k, w in enumerate(weights)))
     mean = unseen.normal_mean(lambda s: np.exp(2 + np.cos(s)), 0, np.linalg.norm(weights))
     driver = lambda t, x, y, z: (z**2).sum(axis=1) / 2
-    problem = simple_problem(forward=bk.BrownianMotion(np.zeros(8)), terminal=terminal, driver=driver)
+    problem = simple_problem(
+        forward=bk.BrownianMotion(np.zeros(8)), terminal=terminal, driver=driver
+    )
     assert bk.solve(problem, rtol=2e-3, seed=0).y0 == pytest.approx(math.log(mean), rel=2e-3)
 
 
@@ -99,7 +106,9 @@ def test_features_from_the_problem(mode):
     np.testing.assert_allclose(solution.z(0.5, x), benchmark.z(0.5, x), atol=0.02)
 
 
-@pytest.mark.parametrize("roles", [{}, {"z_samples": 8192}, {"z_basis": bk.LocalPolynomials(1, cells=1)}])
+@pytest.mark.parametrize(
+    "roles", [{}, {"z_samples": 8192}, {"z_basis": bk.LocalPolynomials(1, cells=1)}]
+)
 @pytest.mark.parametrize("euler", [False, True])
 def test_an_additive_polynomial_fits_a_quadratic(roles, euler):
     sigma = np.array([[1, 0.5, 0], [0, 0.5, 0.2], [0.3, 0, 0.8]])
@@ -122,13 +131,17 @@ def powers(x):
     [
         powers,
         lambda x: [*powers(x), *powers(x), x[:, 0] - 2, 0 * x[:, 0]],
-        lambda x: [scale * p for scale, p in zip([1e9, 1e-12, 1, 1e7, 1e-20], powers(x), strict=True)],
+        lambda x: [
+            scale * p for scale, p in zip([1e9, 1e-12, 1, 1e7, 1e-20], powers(x), strict=True)
+        ],
     ],
     ids=["plain", "duplicated", "badly scaled"],
 )
 def test_functions_that_span_the_solution_leave_only_noise(columns, mode):
     """Powers of x near 100 are nearly collinear, too."""
-    problem = bk.Problem(forward=bk.BrownianMotion(100), horizon=1, terminal=lambda x: (x - 100) ** 4)
+    problem = bk.Problem(
+        forward=bk.BrownianMotion(100), horizon=1, terminal=lambda x: (x - 100) ** 4
+    )
     basis = bk.FunctionBasis(lambda t, x: np.column_stack(columns(x)))
     solution = bk.solve(problem, small_scheme(basis=basis, samples=2**16), seed=0, compile=mode)
     s = np.array([-1.5, 0, 1])

@@ -10,10 +10,10 @@ import weakref
 
 import numpy as np
 import pytest
-from helpers import simple_problem, small_scheme, start_python
 
 import bsdekit as bk
 from bsdekit import _progress
+from helpers import simple_problem, small_scheme, start_python
 
 
 @pytest.mark.parametrize("compile", ["auto", ""])
@@ -62,7 +62,9 @@ def test_the_progress_bar(place, progress, shown, monkeypatch):
     monkeypatch.setattr(_progress, "_DELAY", 0)
     if place == "notebook":
         shell = types.SimpleNamespace(kernel=None)
-        monkeypatch.setitem(sys.modules, "IPython", types.SimpleNamespace(get_ipython=lambda: shell))
+        monkeypatch.setitem(
+            sys.modules, "IPython", types.SimpleNamespace(get_ipython=lambda: shell)
+        )
     bk.solve(simple_problem(), small_scheme(), progress=progress)
     assert ("path-steps" in stream.getvalue()) == shown
 

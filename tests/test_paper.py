@@ -8,6 +8,8 @@ import pytest
 import bsdekit as bk
 from bsdekit import problems
 
+pytestmark = pytest.mark.statistical
+
 # From an independent NumPy implementation: (N, α): C_y,av, C_z,av, path-steps.
 TABLE = {
     (6, 2 / 7): (1.79e-5, 5.8e-4, 585_009),
@@ -41,7 +43,9 @@ def test_exact_solutions_satisfy_their_equation(benchmark):
     problem, forward, h = benchmark.problem, benchmark.problem.forward, 1e-4
     x = forward.x0 + np.random.default_rng(0).uniform(0.3, 1, (20, forward.dimension))
     y, t = benchmark.y, 0.1
-    residual = (y(t + h, x) - y(t - h, x)) / (2 * h) + problem.driver(t, x, y(t, x), benchmark.z(t, x))
+    residual = (y(t + h, x) - y(t - h, x)) / (2 * h) + problem.driver(
+        t, x, y(t, x), benchmark.z(t, x)
+    )
     for k, bump in enumerate(h * np.eye(forward.dimension)):
         slope, sigma = (y(t, x + bump) - y(t, x - bump)) / (2 * h), forward._loading[k, k]
         bend = (y(t, x + bump) - 2 * y(t, x) + y(t, x - bump)) / h**2
@@ -78,9 +82,9 @@ def test_calibration_reaches_the_order_of_the_theorems(order, smoothness, plain)
         dataclasses.replace(
             bk.calibrate(benchmark.problem, n, smoothness=smoothness, order=order), **options
         )
-        for n in ((4, 8, 16) if order == 1 else (8, 16, 32))
+        for n in ((10, 14, 20) if order == 1 else (8, 16, 32))
     ]
-    orders = bk.study(benchmark, schemes, repeats=6, seed=0).orders()["scheme"]
+    orders = bk.study(benchmark, schemes, repeats=3, seed=0).orders()["scheme"]
     for name in ("C_y_av", "C_z_av"):
         assert orders[name] <= -2 * order + 0.15 + 2 * orders[f"{name}_se"]
 

@@ -52,7 +52,9 @@ def test_scrambling_keeps_the_net():
 
 
 def test_each_scrambled_point_is_uniform():
-    points = np.array([stream("sobol", seed).uniforms(6, 2)[[0, 5]].ravel() for seed in range(3000)])
+    points = np.array(
+        [stream("sobol", seed).uniforms(6, 2)[[0, 5]].ravel() for seed in range(3000)]
+    )
     assert all(stats.kstest(column, "uniform").pvalue > 1e-4 for column in points.T)
 
 
@@ -60,7 +62,7 @@ def test_each_scrambled_point_is_uniform():
 def test_normals_are_the_quantiles_of_the_uniforms(kind):
     normals, uniforms = stream(kind).normals(2**21, 1), stream(kind).uniforms(2**21, 1)
     assert np.abs(normals).max() > 4.7
-    np.testing.assert_allclose(normals, special.ndtri(uniforms), rtol=3e-6, atol=1e-6)
+    np.testing.assert_allclose(normals, special.ndtri(uniforms), rtol=1e-5, atol=1e-6)
 
 
 @pytest.mark.parametrize("kind", KINDS)

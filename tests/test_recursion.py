@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 import pytest
-from helpers import simple_problem, small_scheme
-from twin import Cubes, Twin
 
 import bsdekit as bk
 from bsdekit._scheme import segment_length
+from helpers import simple_problem, small_scheme
+from twin import Cubes, Twin
 
 
 def terminal(x):
@@ -91,6 +91,10 @@ CASES = {
     "high degree": {"sigma": [[0.7]], "plan": lambda i: (Cubes(6, 1, 1), 2000, None, None)},
     "truncation": {"bounds": (0.6, 0.3)},
     "thin and empty cubes": {"plan": lambda i: (Cubes(1, 7, 2.5), 700, None, None)},
+    "shared thin cubes": {
+        "plan": lambda i: (Cubes(2, 7, 2.5), 700, None, None),
+        "variance_reduction": True,
+    },
     "own basis for z": {"plan": lambda i: (Cubes(3, 2, 1), 2000, Cubes(0, 4, 1), None)},
     "own paths for z, varying by step": {
         "plan": lambda i: (Cubes(i % 3, 2 + i % 2, 1), 900 + i, Cubes(1, 2, 0.5 + i), 5000 - 7 * i)
@@ -140,7 +144,9 @@ def test_sobol_points_and_control_variates_cut_the_noise(dimension):
     problem = bk.problems.logistic(dimension).problem
 
     def noise(**options):
-        scheme = small_scheme(steps=8, basis=bk.LocalPolynomials(2, cells=2), **options)
+        scheme = small_scheme(
+            steps=8, basis=bk.LocalPolynomials(2, cells=3), samples=2**14, **options
+        )
         return np.std([bk.solve(problem, scheme, seed=seed).y0 for seed in range(12)])
 
     assert noise() < noise(sampling="random", variance_reduction=False) / 10

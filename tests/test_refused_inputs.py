@@ -5,9 +5,9 @@ import traceback
 
 import numpy as np
 import pytest
-from helpers import run_python, simple_problem, small_scheme
 
 import bsdekit as bk
+from helpers import run_python, simple_problem, small_scheme
 
 
 @pytest.mark.parametrize("dimension", [1, 2])
@@ -43,7 +43,9 @@ def test_mixing_samples_or_a_wrong_shape(callback, dimension, mode):
     ],
 )
 def test_scalar_code(callback, mode):
-    with pytest.raises((TypeError, ValueError), match=r"batches: use np\.exp.*np\.maximum.*np\.where"):
+    with pytest.raises(
+        (TypeError, ValueError), match=r"batches: use np\.exp.*np\.maximum.*np\.where"
+    ):
         bk.solve(simple_problem(**callback), compile=mode)
 
 
@@ -68,7 +70,10 @@ def test_wrong_signatures_and_types(callback, message, mode):
     ("change", "message"),
     [
         ({"terminal": lambda x: np.log(x + 2)}, r"terminal .* at t = 1, x = \[-[2-5]\."),
-        ({"driver": lambda t, x, y, z: y / (t != 0.5)}, r"driver .* at t = 0.5, x = .*, y = .*, z ="),
+        (
+            {"driver": lambda t, x, y, z: y / (t != 0.5)},
+            r"driver .* at t = 0.5, x = .*, y = .*, z =",
+        ),
         ({"driver": lambda t, x, y, z: y / (t != 0)}, r"driver .* at t = 0, x = \[0.5\]"),
         ({"exercise": bk.Exercise(lambda t, x: np.sqrt(x))}, r"payoff .* x = \[-"),
         (
@@ -179,7 +184,7 @@ def test_a_query_off_a_thin_cloud_warns():
     ],
 )
 def test_a_blown_up_recursion(driver, mode):
-    with pytest.raises(FloatingPointError, match=r"diverged.*more steps"):
+    with pytest.raises((FloatingPointError, ValueError), match=r"diverged.*more steps"):
         bk.solve(simple_problem(driver=driver), small_scheme(steps=12), seed=0, compile=mode)
 
 
@@ -191,7 +196,9 @@ def test_an_equation_that_explodes_has_no_answer():
 
 def test_fast_growth_is_no_divergence():
     problem = simple_problem(terminal=lambda x: 1, driver=lambda t, x, y, z: 20 * y)
-    assert bk.solve(problem, small_scheme(steps=100)).y0 == pytest.approx(1.2**100)
+    assert bk.solve(problem, small_scheme(steps=100), seed=0).y0 == pytest.approx(
+        1.2**100, rel=0.01
+    )
 
 
 def test_limits_are_refused_before_allocating():

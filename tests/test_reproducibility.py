@@ -1,8 +1,8 @@
 import pytest
-from helpers import bits, run_python, simple_problem, small_scheme
 
 import bsdekit as bk
 from bsdekit import _cpu, problems
+from helpers import bits, run_python, simple_problem, small_scheme
 
 RUNS = {
     "paper": (problems.bender_meyer().problem, problems.bender_meyer_scheme(6, 2 / 7)),

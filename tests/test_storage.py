@@ -6,10 +6,10 @@ from multiprocessing import get_context
 
 import numpy as np
 import pytest
-from helpers import TESTS, bits, simple_problem, small_scheme
-from saved_cases import CASES, solve, values
 
 import bsdekit as bk
+from helpers import TESTS, bits, simple_problem, small_scheme
+from saved_cases import CASES, solve, values
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -19,7 +19,10 @@ def test_saving_and_pickling_keep_everything(name, mode, tmp_path):
     problem, scheme = CASES[name]
     scheme = scheme if name == "functions" else None
     bk.load(tmp_path / "first", problem, scheme).save(tmp_path / "second")
-    for copy in (bk.load(tmp_path / "second", problem, scheme), pickle.loads(pickle.dumps(solution))):
+    for copy in (
+        bk.load(tmp_path / "second", problem, scheme),
+        pickle.loads(pickle.dumps(solution)),
+    ):
         assert bits(copy) == bits(solution)
         assert (copy.stats, copy.seed, copy.converged) == (solution.stats, 1, solution.converged)
         run = copy.runs[-1]

@@ -1,13 +1,15 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import simple_problem, small_scheme
 from matplotlib import pyplot
 
 import bsdekit as bk
+from helpers import simple_problem, small_scheme
 
 BENCHMARK = bk.problems.logistic(1)
-SCHEMES = {name: [small_scheme(steps=n, alpha=a) for n in (4, 8)] for name, a in [("ODP", 0), ("MDP", 1)]}
+SCHEMES = {
+    name: [small_scheme(steps=n, alpha=a) for n in (4, 8)] for name, a in [("ODP", 0), ("MDP", 1)]
+}
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +46,9 @@ def test_a_known_offset_gives_known_indicators(basis, correlation):
     forward = bk.BrownianMotion([0, 1], correlation=correlation)
     problem = simple_problem(forward=forward, terminal=lambda x: 1, driver=None)
     reference = (lambda t, x: np.full(len(x), 3.0), lambda t, x: np.ones_like(x))
-    (record,) = bk.study(problem, [small_scheme(basis=basis)], repeats=1, reference=reference).records()
+    (record,) = bk.study(
+        problem, [small_scheme(basis=basis)], repeats=1, reference=reference
+    ).records()
     assert [record[k] for k in ("C_y_av", "C_y_0", "C_z_av")] == pytest.approx([3, 4, 2], rel=1e-3)
 
 

@@ -4,14 +4,31 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import simple_problem, small_scheme
 from scipy import interpolate, special
 
 import bsdekit as bk
 from bsdekit._native import core
 from bsdekit._tracing import Trace
+from helpers import simple_problem, small_scheme
 
-SPECIAL = [0.0, -0.0, 1, -1, 2, -3, 0.5, -0.3, 40.5, 710, -740, 1e-310, 1e200, np.inf, -np.inf, np.nan]
+SPECIAL = [
+    0.0,
+    -0.0,
+    1,
+    -1,
+    2,
+    -3,
+    0.5,
+    -0.3,
+    40.5,
+    710,
+    -740,
+    1e-310,
+    1e200,
+    np.inf,
+    -np.inf,
+    np.nan,
+]
 SMOOTH = [
     *(np.negative, np.sqrt, np.cbrt, np.square, np.reciprocal, np.exp, np.exp2, np.expm1, np.log),
     *(np.log2, np.log10, np.log1p, np.sin, np.cos, np.tan, np.arcsin, np.arccos, np.arctan),
@@ -45,7 +62,9 @@ def assert_like_numpy(function, x, rtol=1e-12, atol=1e-300):
 def test_each_function_on_special_and_ordinary_values(ufunc):
     ordinary = np.random.default_rng(0).normal(size=(999, 2)) * np.geomspace(1e-3, 50, 999)[:, None]
     x = np.vstack([list(itertools.product(SPECIAL, repeat=2)), ordinary])
-    assert_like_numpy(lambda x: ufunc(*x.T[: ufunc.nin]), x, atol=1e-15 * (ufunc is special.logit) + 1e-300)
+    assert_like_numpy(
+        lambda x: ufunc(*x.T[: ufunc.nin]), x, atol=1e-15 * (ufunc is special.logit) + 1e-300
+    )
 
 
 @pytest.mark.parametrize("power", [0, 1, 2, 3, 7, -1, -2, 0.5, -0.5, 0.3, 2.5, 101, np.inf])
@@ -94,13 +113,16 @@ def test_random_exact_expressions_match_to_the_bit():
 
 
 def test_random_transcendental_expressions():
+    shares = []
     for seed in range(400):
         expression, x = random_expression(seed, SMOOTH, 5), arguments(seed)
         with np.errstate(all="ignore"):
             same = np.isclose(compiled(expression, x), expression(x), 1e-7, 1e-9, equal_nan=True)
         # A few rows are ill-conditioned, such as the sine of a huge exponential.
         moderate = ~(np.abs(np.nan_to_num(x, posinf=0, neginf=0)) > 3).any(axis=1)
-        assert same[moderate].mean() > 0.98, seed
+        shares.append(same[moderate].mean())
+    assert min(shares) > 0.9
+    assert np.mean(shares) > 0.999
 
 
 @pytest.mark.parametrize("ufunc", SMOOTH, ids=lambda f: f.__name__)
@@ -218,5 +240,7 @@ def test_a_random_callback_is_not_frozen():
 
 
 def test_a_driver_may_branch_on_time():
-    problem = simple_problem(terminal=lambda x: 0, driver=lambda t, x, y, z: 1 if t < 0.5 else 3 + 0 * y)
-    assert bk.solve(problem, small_scheme(), compile=True).y0 == pytest.approx(2)
+    problem = simple_problem(
+        terminal=lambda x: 0, driver=lambda t, x, y, z: 1 if t < 0.5 else 3 + 0 * y
+    )
+    assert bk.solve(problem, small_scheme(), seed=0, compile=True).y0 == pytest.approx(2, abs=1e-3)

@@ -18,7 +18,7 @@ class Cubes:
     cells: int
     half_width: float
 
-    def fit(self, centre, u, response, needed):
+    def fit(self, centre, u, response, needed, smooth):
         """The regression function, on a grid around `centre`."""
         dimension = len(centre)
         if np.ptp(u, axis=0).max() == 0:
@@ -38,8 +38,9 @@ class Cubes:
         inside, home = place(u)
         counts = np.bincount(home, minlength=len(cubes))
         supported = lambda degree, n: n >= needed * math.comb(dimension + degree, degree)
-        shared = int(self.degree > 0 and supported(1, counts.max()))
+        shared = int(smooth and self.degree > 0 and supported(1, counts.max()))
         hosts = [k for k, n in enumerate(counts) if supported(shared, n) or n == counts.max()]
+        hosts = hosts if smooth else list(np.flatnonzero(counts))
         distance = lambda a, b: np.abs(np.subtract(cubes[a], cubes[b])).sum()
         host = np.array([min(hosts, key=lambda h: distance(h, k)) for k in range(len(cubes))])
         fits = []
@@ -130,8 +131,10 @@ class Twin:
             if z_samples:
                 v, _, for_z = responses(i, 1, z_samples)
             centre, needed = self.start + self.drift * i * dt, 5 * (1 + d * variance_reduction)
-            columns = [q_basis.fit(centre, u, for_q, 5)]
-            columns += [z_basis.fit(centre, v, column, needed) for column in for_z.T]
+            columns = [q_basis.fit(centre, u, for_q, 5, variance_reduction)]
+            columns += [
+                z_basis.fit(centre, v, column, needed, variance_reduction) for column in for_z.T
+            ]
             if bounds:
                 limit = bounds[0] + (self.horizon - (i + 1) * dt) * bounds[1]
                 ranges = [(-limit, limit)] + [(-limit / dt, limit / dt)] * d
@@ -139,7 +142,9 @@ class Twin:
                 ranges = [data_clamp(column) for column in (for_q, *for_z.T)]
 
             def evaluate(points):
-                values = [np.clip(f(points), *ends) for f, ends in zip(columns, ranges, strict=True)]
+                values = [
+                    np.clip(f(points), *ends) for f, ends in zip(columns, ranges, strict=True)
+                ]
                 return values[0], np.column_stack(values[1:])
 
             return evaluate

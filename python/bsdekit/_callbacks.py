@@ -28,6 +28,21 @@ def probe_rows(*sizes: int) -> int:
     return next(rows for rows in (61, 59, 53) if rows not in sizes)
 
 
+def accepts(function: Callable[..., Any], count: int) -> bool:
+    """Whether it can take `count` positional arguments, as far as its signature tells."""
+    if isinstance(function, np.ufunc):
+        return function.nin == count
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):
+        return True
+    try:
+        signature.bind(*range(count))
+    except TypeError:
+        return False
+    return True
+
+
 def agree(a: Array, b: Array, tolerance: float) -> bool:
     """Whether two arrays have the same NaNs and infinities, and are close on the scale of `b`."""
     finite = np.isfinite(b)
@@ -57,16 +72,11 @@ class UserFunction:
             raise TypeError(
                 f"{name} must be a function {self.signature}, got {_checks.describe(function)}"
             )
-        try:
-            signature = inspect.signature(function, follow_wrapped=False)
-        except (TypeError, ValueError):
-            return
-        try:
-            signature.bind(*parameters)
-        except TypeError:
+        if not accepts(function, len(parameters)):
+            takes = getattr(function, "nin", None) or inspect.signature(function)
             raise TypeError(
-                f"{name} must accept the arguments of {self.signature}, but takes {signature}"
-            ) from None
+                f"{name} must accept the arguments of {self.signature}, but takes {takes}"
+            )
 
     @property
     def width(self) -> int:

@@ -20,7 +20,7 @@ def open_journal(
     chosen = _checks.seed_from(seed)
     if path is None:
         return None, chosen
-    journal = Journal(path)
+    journal = Journal(_checks.path("checkpoint", path))
     header = journal.header
     if header is None:
         journal.create(

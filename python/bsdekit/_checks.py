@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import os
 import reprlib
 from typing import Any
 
@@ -79,6 +80,12 @@ def flag(name: str, value: Any) -> bool:
 def instance(name: str, value: Any, kind: type, expected: str) -> None:
     if not isinstance(value, kind):
         raise TypeError(f"{name} must be {expected}, got {describe(value)}")
+
+
+def path(name: str, value: Any) -> str:
+    if not isinstance(value, str | os.PathLike):
+        raise TypeError(f"{name} must be a path, got {describe(value)}")
+    return os.path.expanduser(value)
 
 
 def seed_from(value: Any) -> int:

@@ -37,6 +37,8 @@ class Job:
         return self.mesh.start_law(self.plan.usual_samples, self._sampling, self.seed, self.threads)
 
     def _step_plan(self, step: int) -> core.StepPlan:
+        if step in self.plan.built:
+            return self.plan.built[step]
         regressions, samples, z_samples = self.plan.steps[step]
         bases = [
             self.mesh.remember(
@@ -44,7 +46,8 @@ class Job:
             )
             for basis, layout in regressions
         ]
-        return core.StepPlan(bases[0], samples, bases[-1], z_samples)
+        self.plan.built[step] = core.StepPlan(bases[0], samples, bases[-1], z_samples)
+        return self.plan.built[step]
 
     def recursion(
         self,

@@ -34,7 +34,10 @@ def non_finite(name: str, time: float, arguments: Sequence[Sequence[float]]) -> 
     message = f"{name} returned NaN or infinity at t = {time:.6g}, {shown}"
     if not all(abs(value) < 1e50 for values in arguments[1:] for value in values):
         return diverged(message)
-    error = NonFiniteError(f"{message}; make it finite wherever paths and estimates can go")
+    remedy = "make it finite wherever paths can go"
+    if name == "driver":
+        remedy += ". If y or z is implausible, the recursion diverged: use more steps or samples"
+    error = NonFiniteError(f"{message}; {remedy}")
     error.name = name
     return error
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from . import _checks
 from ._types import Array
 
 Path = str | os.PathLike[str]
@@ -19,7 +20,7 @@ _FRAME = struct.Struct("<QI")  # a record's length and CRC-32
 
 
 def write_atomically(path: Path, data: bytes) -> None:
-    target = os.path.realpath(path)
+    target = os.path.realpath(_checks.path("path", path))
     temporary = f"{target}.{os.urandom(4).hex()}.tmp"
     try:
         with open(temporary, "xb") as file:

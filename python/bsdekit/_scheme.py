@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from . import _checks
 from ._bases import Basis, Layout
+from ._callbacks import accepts
 from ._compiler import Compiler
 from ._limits import MAX_SAMPLES, MAX_STEPS, require_memory, thread_count
 from ._mesh import Mesh
@@ -45,8 +46,11 @@ class StepPlan(NamedTuple):
 
 
 class Plan(NamedTuple):
+    """`built` holds the steps in the core's form, for the replicates of a scheme to share."""
+
     steps: list[StepPlan]
     cost: Cost
+    built: dict[int, core.StepPlan]
 
     @property
     def usual_samples(self) -> int:
@@ -62,6 +66,16 @@ def segment_length(steps: int, alpha: float) -> int:
 def _checked_basis(name: str, value: Any) -> Any:
     _checks.instance(name, value, Basis, "a basis such as LocalPolynomials(2), or step -> basis")
     return value
+
+
+def _require_one_argument(name: str, function: Any) -> None:
+    if isinstance(function, type) or not accepts(function, 1):
+        what = "a basis such as LocalPolynomials(2)" if "basis" in name else "a number"
+        hint = "; basis functions of (t, x) go in a FunctionBasis" * ("basis" in name)
+        raise TypeError(
+            f"{name} must be {what} or a function of the step alone, "
+            f"got {_checks.describe(function)}{hint}"
+        )
 
 
 def _checked_samples(name: str, value: Any) -> int:
@@ -103,7 +117,9 @@ class Scheme:
             clean["segment"] = _checks.integer("segment", self.segment, 1, MAX_STEPS)
         for name in ("basis", "samples", "z_basis", "z_samples"):
             value = getattr(self, name)
-            if not callable(value) and not (value is None and name.startswith("z_")):
+            if callable(value):
+                _require_one_argument(name, value)
+            elif not (value is None and name.startswith("z_")):
                 clean[name] = (_checked_basis if "basis" in name else _checked_samples)(name, value)
         if not isinstance(self.sampling, str) or self.sampling not in ("sobol", "random"):
             raise ValueError(f"sampling must be 'sobol' or 'random', got {self.sampling!r}")
@@ -176,4 +192,4 @@ class Scheme:
             if must_fit and (memory > 1.1 * checked or index == 0):
                 require_memory("this scheme", memory, "use fewer cells or steps, or a lower degree")
                 checked = memory
-        return Plan(steps[::-1], Cost(path_steps, memory))
+        return Plan(steps[::-1], Cost(path_steps, memory), {})

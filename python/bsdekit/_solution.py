@@ -1,7 +1,6 @@
 """What `solve` returns."""
 
 import math
-import os
 import pickle
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
@@ -166,7 +165,7 @@ class Solution:
                 "z does not determine the gradient along directions without noise, and paths do "
                 "not spread there; solve with Problem(region=(low, high)) to get those parts"
             )
-        rough = differences(lambda s: surface.values(t, s, False).y, x, surface.bumps(x, 5e-3))
+        rough = differences(lambda s: surface.values(t, s, False).y, x, surface.bumps(x, 0.03))
         return rough + forward._from_z(t, x, z - forward._to_z(t, x, rough))[0]
 
     def exercise(self, t: float, x: Any) -> Any:
@@ -250,5 +249,5 @@ def load(path: Path, problem: Problem, scheme: Scheme | None = None) -> Solution
     _checks.instance("problem", problem, Problem, "the Problem that was solved")
     if scheme is not None:
         _checks.instance("scheme", scheme, Scheme, "a Scheme or None")
-    with open(os.fspath(path), "rb") as file:
-        return _restore(file.read(), os.fspath(path), problem, scheme)
+    with open(_checks.path("path", path), "rb") as file:
+        return _restore(file.read(), file.name, problem, scheme)

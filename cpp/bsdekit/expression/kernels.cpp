@@ -113,13 +113,11 @@ Kernel fused_kernel(Operation outer, Operation inner, bool inner_second) {
                       : fused_with<std::minus<>, false>(inner);
 }
 
-#define BSDEKIT_KERNEL(name, loop, expression)                                               \
-  case Operation::name:                                                                      \
-    return [](const Operands& operands, double* out, Index count) {                          \
-      loop(operands, out, count,                                                             \
-           [](auto a, [[maybe_unused]] auto b, [[maybe_unused]] auto c) { \
-             return expression;                                                              \
-           });                                                                               \
+#define BSDEKIT_KERNEL(name, loop, expression)                                                   \
+  case Operation::name:                                                                          \
+    return [](const Operands& operands, double* out, Index count) {                              \
+      loop(operands, out, count,                                                                 \
+           [](auto a, [[maybe_unused]] auto b, [[maybe_unused]] auto c) { return expression; }); \
     }
 
 Kernel kernel(Operation operation) {

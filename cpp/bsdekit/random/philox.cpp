@@ -44,7 +44,8 @@ void philox_tile(const PhiloxWords& first, std::uint64_t key, std::uint32_t* out
   for (int group = 0; group < 4; ++group) {
     for (int w = 0; w < 4; ++w) words[group][w] = all(first[w]);
     // Groups 0 and 1 hold the even and odd counters of the first eight.
-    const __m256i offsets = _mm256_add_epi32(_mm256_set_epi64x(6, 4, 2, 0), all(group / 2 * 8 + group % 2));
+    const __m256i offsets =
+        _mm256_add_epi32(_mm256_set_epi64x(6, 4, 2, 0), all(group / 2 * 8 + group % 2));
     words[group][0] = _mm256_add_epi32(words[group][0], offsets);
   }
 #pragma GCC unroll 10

@@ -174,8 +174,7 @@ Block Additive::solve_leading(ConstBlock sums, Index size, Scratch& scratch, Are
 // Fitting a and b together removes the noise of the displacement from a, but biases a by the order
 // of functions per sample at every step. So each half of the samples gives its part of a with the
 // b of the other half.
-Coefficients Additive::solve(const double* sums, const std::vector<double>& needed,
-                             Team& team) const {
+Coefficients Additive::solve(const double* sums, const Caution& caution, Team& team) const {
   const Index width = 2 * size_ + 1;
   const std::array<ConstBlock, 2> halves = {ConstBlock(sums, width, width),
                                             ConstBlock(sums + width * width, width, width)};
@@ -185,7 +184,7 @@ Coefficients Additive::solve(const double* sums, const std::vector<double>& need
   flat(total) = flat(halves[0]) + flat(halves[1]);
   Coefficients result{std::vector<double>(2 * size_, 0.0)};
   const double samples = total.data[0];
-  if (samples < 2 * std::max<double>(kRowMultiple, needed[0] * double(size_))) {
+  if (samples < 2 * std::max<double>(kRowMultiple, caution.needed[0] * double(size_))) {
     result.values[0] = total.data[width - 1] / samples;
     result.starved = true;
     return result;

@@ -41,8 +41,7 @@ class Additive final : public Basis {
   [[nodiscard]] bool fits_gradient() const override { return true; }
 
   void accumulate(const Observations& observations, double* sums, Arena& arena) const override;
-  Coefficients solve(const double* sums, const std::vector<double>& needed,
-                     Team& team) const override;
+  Coefficients solve(const double* sums, const Caution& caution, Team& team) const override;
   void evaluate(const double* coefficients, Points points, Block out, Arena& arena) const override;
 
  private:
@@ -53,8 +52,8 @@ class Additive final : public Basis {
   };
 
   Variables variables(Points points, Scratch& scratch, Arena& arena) const;
-  /// The solution from the leading `size` rows and columns of a Gram matrix whose last row holds the
-  /// moments.
+  /// The solution from the leading `size` rows and columns of a Gram matrix whose last row holds
+  /// the moments.
   Block solve_leading(ConstBlock sums, Index size, Scratch& scratch, Arena& arena) const;
   /// Calls `value(term, column)` for every function but the constant, and
   /// `slope(term, variable, column)` for each part of its derivatives, on one tile of rows.

@@ -24,6 +24,14 @@ struct Coefficients {
   bool starved = false;
 };
 
+/// How a fit treats regions with few samples.
+struct Caution {
+  /// For each response, the samples per function that its fit must have.
+  std::vector<double> needed;
+  /// Whether to extend a neighbour's fit into them, and not to fit each by a constant.
+  bool smooth = false;
+};
+
 /// A space of functions with its least-squares fit. Samples enter through sums, which add up over
 /// any split of the samples, so none is ever stored.
 class Basis {
@@ -44,9 +52,7 @@ class Basis {
   [[nodiscard]] virtual bool fits_gradient() const { return false; }
 
   virtual void accumulate(const Observations& observations, double* sums, Arena& arena) const = 0;
-  /// `needed` has an entry per response: the samples per function that its fit must have.
-  virtual Coefficients solve(const double* sums, const std::vector<double>& needed,
-                             Team& team) const = 0;
+  virtual Coefficients solve(const double* sums, const Caution& caution, Team& team) const = 0;
   virtual void evaluate(const double* coefficients, Points points, Block out,
                         Arena& arena) const = 0;
 };

@@ -21,6 +21,7 @@ struct CubeSolver {
   Index first;
   Index count;
   double needed;
+  bool smooth;
 
   [[nodiscard]] double samples(Index cube) const { return sums[cube * length]; }
   [[nodiscard]] Index size(Index order) const { return monomial_count(grid.dimension(), order); }
@@ -54,7 +55,8 @@ struct CubeSolver {
     }
   }
 
-  /// Gives the guests the fit of `terms` monomials, at most linear, to their and the host's samples.
+  /// Gives the guests the fit of `terms` monomials, at most linear, to their and the host's
+  /// samples.
   void solve_shared(Index host, const std::vector<Index>& guests, Index terms, Arena& arena) const {
     Scratch scratch(arena);
     const Block gram = scratch.block(terms, terms);
@@ -114,8 +116,9 @@ struct CubeSolver {
     double fullest = 0;
     for (Index cube = 0; cube < grid.size(); ++cube) fullest = std::max(fullest, samples(cube));
     Index shared_terms = size(std::min(degree, 1));
-    if (fullest < needed * static_cast<double>(shared_terms)) shared_terms = 1;
-    const double enough = std::min(fullest, needed * static_cast<double>(shared_terms));
+    if (!smooth || fullest < needed * static_cast<double>(shared_terms)) shared_terms = 1;
+    const double enough =
+        smooth ? std::min(fullest, needed * static_cast<double>(shared_terms)) : 1.0;
 
     std::vector<bool> is_host(grid.size());
     for (Index cube = 0; cube < grid.size(); ++cube) is_host[cube] = samples(cube) >= enough;
@@ -134,22 +137,24 @@ struct CubeSolver {
         }
       }
     });
-    if (!guests.empty()) keep_mean();
+    if (smooth && !guests.empty()) keep_mean();
   }
 };
 
 }  // namespace
 
-Coefficients solve_cubes(const Grid& grid, int degree, const double* sums,
-                         const std::vector<double>& needed, Team& team) {
+Coefficients solve_cubes(const Grid& grid, int degree, const double* sums, const Caution& caution,
+                         Team& team) {
   const CubeSums layout{monomial_count(grid.dimension(), degree),
-                        static_cast<Index>(needed.size())};
+                        static_cast<Index>(caution.needed.size())};
   const Index length = layout.length();
   Coefficients result{std::vector<double>(grid.size() * layout.terms * layout.responses, 0.0)};
   for (Index first = 0, last = 0; first < layout.responses; first = last) {
-    while (last < layout.responses && needed[last] == needed[first]) ++last;
-    CubeSolver{grid, degree, layout, length, sums, result.values.data(), first, last - first,
-               needed[first]}
+    while (last < layout.responses && caution.needed[last] == caution.needed[first]) ++last;
+    CubeSolver{grid,          degree,       layout,
+               length,        sums,         result.values.data(),
+               first,         last - first, caution.needed[first],
+               caution.smooth}
         .solve(team);
   }
 

@@ -44,9 +44,8 @@ void FunctionBasis::accumulate(const Observations& observations, double* sums, A
   sums[design.cols * design.cols] += static_cast<double>(observations.count);
 }
 
-Coefficients FunctionBasis::solve(const double* sums, const std::vector<double>& needed,
-                                  Team& team) const {
-  const auto responses = static_cast<Index>(needed.size());
+Coefficients FunctionBasis::solve(const double* sums, const Caution& caution, Team& team) const {
+  const auto responses = static_cast<Index>(caution.needed.size());
   const Index size = rank_ + responses;
   const auto all = matrix(ConstBlock(sums, size, size));
   Scratch scratch(team.arena(0));

@@ -12,8 +12,7 @@ Grid::Grid(std::vector<Axis> axes) : axes_(std::move(axes)) {
     const Index count = axis.cells;
     require(axis.below >= 0 && axis.above >= 0 && axis.below + axis.above < 1e9,
             "the outer cells reach too far");
-    require(count > 0 && count <= (Index{1} << 30) / size_,
-            "a grid has between 1 and 2^30 cubes");
+    require(count > 0 && count <= (Index{1} << 30) / size_, "a grid has between 1 and 2^30 cubes");
     size_ *= count;
   }
 }

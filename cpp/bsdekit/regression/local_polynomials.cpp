@@ -122,10 +122,9 @@ void LocalPolynomials::accumulate(const Observations& observations, double* sums
   });
 }
 
-Coefficients LocalPolynomials::solve(const double* sums, const std::vector<double>& needed,
-                                     Team& team) const {
-  Coefficients result = solve_cubes(grid_, degree_, sums, needed, team);
-  result.values.resize(coefficient_count(static_cast<Index>(needed.size())), 0.0);
+Coefficients LocalPolynomials::solve(const double* sums, const Caution& caution, Team& team) const {
+  Coefficients result = solve_cubes(grid_, degree_, sums, caution, team);
+  result.values.resize(coefficient_count(static_cast<Index>(caution.needed.size())), 0.0);
   return result;
 }
 

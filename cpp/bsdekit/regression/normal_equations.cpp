@@ -38,7 +38,8 @@ void add_small_gram(ConstBlock design, Index count, double* gram) {
       dots.fill(Quad::Zero());
       for (Index i = 0; i < count; i += 4) {
 #pragma GCC unroll 9
-        for (int n = 0; n < 9; ++n) dots[n] += Quad::Map(in[n / 3] + i) * Quad::Map(in[3 + n % 3] + i);
+        for (int n = 0; n < 9; ++n)
+          dots[n] += Quad::Map(in[n / 3] + i) * Quad::Map(in[3 + n % 3] + i);
       }
 #pragma GCC unroll 9
       for (int n = 0; n < 9; ++n) {

@@ -87,16 +87,16 @@ void Recursion::fit(const Cloud& cloud, const Sums& sums, Estimate& estimate) {
           "the sums belong to another regression");
   const double* totals = sums.totals.data();
   for (const Target& target : cloud.targets) {
-    std::vector<double> needed(target.count,
-                               Basis::kSamplesPerFunction * problem_.start->repeats(cloud.samples));
+    const double needed = Basis::kSamplesPerFunction * problem_.start->repeats(cloud.samples);
+    Caution caution{std::vector<double>(target.count, needed), scheme_.variance_reduction};
     // An error in the guess of z comes back in the new z with 1 + d times its square, divided by
     // the samples per function. That factor has to stay well below one.
     if (scheme_.variance_reduction && !target.basis->fits_gradient()) {
       for (Index k = target.first == 0 ? 1 : 0; k < target.count; ++k) {
-        needed[k] *= static_cast<double>(sums.low.size());
+        caution.needed[k] *= static_cast<double>(sums.low.size());
       }
     }
-    auto [values, starved] = target.basis->solve(totals, needed, team_);
+    auto [values, starved] = target.basis->solve(totals, caution, team_);
     if (!std::all_of(values.begin(), values.end(), [](double v) { return std::isfinite(v); })) {
       throw Diverged("the responses overflowed");
     }

@@ -90,7 +90,8 @@ void Walk::survey(const Estimate& next, bool orient, Arena& arena) {
   Index longest = 0;
   z.rowwise().squaredNorm().maxCoeff(&longest);
   Eigen::VectorXd direction = z.row(longest).transpose().normalized();
-  for (int round = 0; round < 4; ++round) direction = (z.transpose() * (z * direction)).normalized();
+  for (int round = 0; round < 4; ++round)
+    direction = (z.transpose() * (z * direction)).normalized();
   if ((z * direction).squaredNorm() > 0.7 * z.squaredNorm()) {
     stream_.orient({direction.data(), direction.data() + noises});
   }
@@ -156,8 +157,7 @@ void Walk::follow(Index first, Points start, ConstBlock first_increments, Block 
       stream_.normals(dimension + noises, first, extra);
       dimension += step_draws(forward_);
       for (Index k = 0; variance_reduction_ && k < noises; ++k) {
-        flat(gain) -=
- column(z, k).max(-largest_guess_).min(largest_guess_) * column(increments, k);
+        flat(gain) -= column(z, k).max(-largest_guess_).min(largest_guess_) * column(increments, k);
       }
       forward_.advance(j, increments, extra, points, points, arena);
     }

@@ -18,6 +18,7 @@ from .tails import spread
 # A curve over a region rests on local fits, not on one average, and is held to a wider tolerance.
 _REGION_SLACK = 2
 _MOST_FAILURES = 7
+_TIME_ORDER = 1.75  # at which the error after extrapolation usually falls
 
 _CAUSES = {
     "samples": "sampling error",
@@ -59,6 +60,7 @@ class _Controller:
         self.searched_thoroughly = False
         self.missed_before = math.inf
         self.excess_before = math.inf
+        self.known_time_error = 0.0
         self.stalled = False
 
     def _excess(self, round_: Round) -> tuple[float, slice]:
@@ -102,12 +104,26 @@ class _Controller:
         self.missed_before = math.inf
         return Setting(setting.steps, ladder, 1, max(setting.samples, ladder.samples(1)))
 
+    def _dominant(self, round_: Round, causes: dict[str, float], allowed: float) -> str:
+        steps, noise = round_.setting.steps, causes["samples"]
+        if causes["steps"] > 2 * noise:
+            self.known_time_error = causes["steps"] * steps**_TIME_ORDER
+        cause = max(causes, key=lambda name: causes[name])
+        # A basis error that every step adds looks like a time-step error that does not converge.
+        if cause == "steps" and causes["basis"] > max(causes["steps"] / 3, allowed):
+            return "basis"
+        # A time-step error that has sunk into the noise may still be too large. More steps then
+        # reuse the runs so far and lower the noise as well.
+        if cause == "samples" and self.known_time_error / steps**_TIME_ORDER > 0.7 * allowed:
+            return "steps" if noise < 8 * allowed else cause
+        return cause
+
     def _refined(self, round_: Round) -> Setting:
         setting = round_.setting
         excess, points = self._excess(round_)
         excess_before, self.excess_before = self.excess_before, excess
         causes = round_.causes(points)
-        cause = max(causes, key=lambda name: causes[name])
+        cause = self._dominant(round_, causes, float(np.mean(round_.errors[points])) / excess)
         scale = spread(round_.levels[0][0].mesh)
         error = float(round_.errors[0])
         if abs(round_.value) <= 2 * error <= 0.2 * self.tolerance.rtol * scale and points.stop:
@@ -124,13 +140,6 @@ class _Controller:
                 raise _StuckError(
                     "no available basis captures the solution; Problem(features=...) may help"
                 )
-        # A basis error that every step adds looks like a time-step error that does not converge.
-        if (
-            cause == "steps"
-            and causes["basis"] > causes["steps"] / 3
-            and excess * causes["basis"] > error
-        ):
-            cause = "basis"
         if cause == "steps":
             return setting._replace(steps=2 * setting.steps)
         if cause == "basis":
@@ -146,8 +155,8 @@ class _Controller:
         noise = excess * float(
             np.mean(np.hypot(round_.limit.noise, round_.thinning)[points] / round_.errors[points])
         )
-        most = 2 if excess > 10 * excess_before else 8 if setting.samples < 2**14 else 4
-        factor = power_of_two(min(max((noise / 0.7) ** 1.2, 2), most))
+        most = 2 if excess > 10 * excess_before else 8 if setting.samples < 8192 else 4
+        factor = power_of_two(min(max((noise / 0.75) ** 1.1, 2), most))
         setting = setting._replace(samples=factor * setting.samples)
         # More cubes cost no time, and the control variates gain from them.
         while isinstance(setting.ladder, LocalLadder) and (
@@ -188,7 +197,10 @@ class _Controller:
     def _converge(self) -> None:
         progress, max_time = self.engine.progress, self.tolerance.max_time
         ladder = choose_ladder(self.engine, self.seed, max_time / 2)
-        setting = Setting(4 * self.sampler.coarsest, ladder, 1, ladder.samples(1))
+        # Very few samples give erratic error estimates, and save little unless samples are dear.
+        cheap = self.engine.problem.forward.dimension <= 16 and self.tolerance.rtol < 5e-3
+        least = 8192 if cheap else 0
+        setting = Setting(4 * self.sampler.coarsest, ladder, 1, max(ladder.samples(1), least))
         pace = 0.0
         while True:
             start, work = progress.seconds, self.sampler.work(setting)

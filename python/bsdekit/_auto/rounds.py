@@ -36,16 +36,18 @@ class Setting(NamedTuple):
 
 @dataclass(frozen=True)
 class _MoreAtTheEnd:
-    """The last step meets the kinks of ξ, and has no later z for its control variate."""
+    """Most of the noise arises in the last steps, where the solution is roughest."""
 
     samples: int
     steps: int
 
     def __call__(self, step: Step) -> int:
-        return min(self.samples * (4 if step.index == self.steps - 1 else 1), MAX_SAMPLES)
+        left = self.steps - step.index
+        factor = 4 if left <= 1 + (self.steps > 8) else 2 if left <= self.steps // 6 else 1
+        return min(self.samples * factor, MAX_SAMPLES)
 
     def __repr__(self) -> str:
-        return f"<{self.samples}, and 4 times that at the last step>"
+        return f"<{self.samples}, and up to 4 times that in the last steps>"
 
 
 class Sampler:
@@ -132,9 +134,7 @@ class Round:
     @property
     def errors(self) -> Array:
         """At each point. Biases may share a sign, so they add up. Noise is independent of them."""
-        bias = np.hypot(self.limit.time, self.limit.time_noise) + np.hypot(
-            self.basis, self.thinning
-        )
+        bias = np.hypot(self.limit.time, self.limit.time_noise) + self.basis + self.thinning
         bias += sum(self.findings.values())
         return np.asarray(np.hypot(self.limit.noise, bias))
 
@@ -173,7 +173,7 @@ def _thinning_bias(sampler: Sampler, scheme: Scheme, middle: Array) -> Array:
         return np.asarray(4 * middle.std(axis=0))
     noise = np.sqrt((thinned.var(axis=0, ddof=1) + middle.var(axis=0, ddof=1)) / len(middle))
     change = np.abs(np.median(thinned, axis=0) - middle.mean(axis=0))
-    return np.asarray(np.maximum(0.8 * change - noise / 2, 0))
+    return np.asarray(np.maximum(change - noise / 2, 0))
 
 
 def play(sampler: Sampler, setting: Setting) -> Round:

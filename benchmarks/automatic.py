@@ -1,0 +1,68 @@
+"""solve(problem) with no hints: its time, and how often its error bar covers the truth.
+
+python benchmarks/automatic.py [--seeds 20] [group or problem ...]
+"""
+
+import argparse
+import warnings
+from functools import partial
+
+import numpy as np
+
+import bsdekit as bk
+from bsdekit import problems
+from measure import heading, row, unit
+
+
+def gallery(*names: str) -> dict[str, partial[problems.Benchmark]]:
+    parts = (name.rstrip(")").split("(") for name in names)
+    return {
+        name: partial(getattr(problems, function), *map(int, arguments))
+        for name, (function, *arguments) in zip(names, parts, strict=True)
+    }
+
+
+def main() -> None:
+    import unseen
+
+    low = ("funding_call", "funding_spread", "cva_spread(1)", "logistic(2)", "hjb(2)")
+    harder = ("logistic(4)", "hpw_bounded(5)", "hjb(5)", "stiff_spread", "heston_call")
+    high = ("hjb(10)", "hjb(100)", "allen_cahn(100)", "default_risk(100)", "hpw_bounded(10)")
+    high += ("funding_max_spread(100)", "cva_spread(100)", "logistic(10)")
+    exercise = ("american_product_put(1)", "american_product_put(5)")
+    exercise += ("bermudan_max_call(2)", "bermudan_max_call(5)")
+    groups = {
+        "gallery": (1e-3, gallery(*low, *harder)),
+        "digits": (1e-4, gallery("funding_spread")),
+        "unseen": (1e-3, {make.__name__: make for make in unseen.LOW_DIMENSIONAL}),
+        "high": (2e-3, gallery(*high)),
+        "exercise": (2e-3, gallery(*exercise)),
+        "unseen-high": (2e-3, {make.__name__: make for make in unseen.HIGH_DIMENSIONAL}),
+    }
+    parser = argparse.ArgumentParser(description=__doc__, epilog=f"groups: {', '.join(groups)}")
+    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("names", nargs="*", default=list(groups))
+    options = parser.parse_args()
+
+    u = unit()
+    warnings.simplefilter("ignore", RuntimeWarning)
+    heading(
+        "problem", "rtol", "median time, U", "converged", "covered", "RMS error, %", "median bar, %"
+    )
+    for group, (rtol, cases) in groups.items():
+        for name, make in cases.items():
+            if group not in options.names and name not in options.names:
+                continue
+            benchmark, seeds = make(), range(1000, 1000 + options.seeds)
+            runs = [bk.solve(benchmark.problem, rtol=rtol, seed=s, threads=2) for s in seeds]
+            errors = np.array([run.y0 - benchmark.y0 for run in runs])
+            bars, percent = np.array([run.y0_error for run in runs]), 100 / abs(benchmark.y0)
+            covered = np.abs(errors) <= bars + benchmark.y0_error
+            time = float(np.median([run.stats.seconds for run in runs])) / u
+            counts = [f"{n}/{len(runs)}" for n in (sum(r.converged for r in runs), covered.sum())]
+            sizes = [f"{percent * e:.2g}" for e in (np.sqrt(np.mean(errors**2)), np.median(bars))]
+            row([f"`{name}`", f"{rtol:g}", f"{time:.2g}", *counts, *sizes])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,45 @@
+"""One large solve on one and on two single-threaded Dask workers, and what each step sends."""
+
+import pickle
+
+from distributed import Client, LocalCluster
+
+import bsdekit as bk
+from bsdekit._records import encode_step
+from measure import heading, row, seconds, unit
+
+PROBLEM = bk.problems.bender_meyer().problem
+SCHEME = bk.problems.bender_meyer_scheme(24, 2 / 7)
+TINY = bk.Scheme(steps=50, basis=bk.LocalPolynomials(1), samples=1024)
+
+
+def on_workers(count: int, expected: float) -> tuple[float, float]:
+    """The seconds of the large run, and of a step with next to no work."""
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=count, threads_per_worker=1, **loopback) as cluster,
+        Client(cluster) as client,
+    ):
+        idle = seconds(lambda: bk.solve(PROBLEM, TINY, executor=client)) / TINY.steps
+        solution = bk.solve(PROBLEM, SCHEME, seed=0, executor=client)
+    if solution.y0 != expected:
+        raise AssertionError("the workers' result differs from the local one")
+    return solution.stats.seconds, idle
+
+
+if __name__ == "__main__":
+    u = unit()
+    local = bk.solve(PROBLEM, SCHEME, seed=0, threads=2)
+    heading("paper's example, N = 24", "time in U", "ms per round trip")
+    row(["local, 2 threads", local.stats.seconds / u, ""])
+    for workers in (1, 2):
+        time, latency = on_workers(workers, local.y0)
+        row([f"{workers} worker{'s' * (workers > 1)}", time / u, 1e3 * latency])
+
+    run, step = local._surface.finest, SCHEME.steps - 2
+    fit = pickle.dumps(encode_step(run.estimates[step], run.layouts[step]))
+    sums = [8 * basis.sum_count(count) for basis, _, count, _ in run.estimates[step].fits]
+    print(
+        f"\nAt step {step}, a task receives {len(fit) / 1e3:.0f} kB for each step of its segment,"
+    )
+    print(f"and returns {sums[0] / 1e3:.0f} kB of sums for q or {sums[1] / 1e3:.0f} kB for z.")

@@ -1,0 +1,163 @@
+"""Speed against NumPy, a hand-written C++ driver and StOpt, and how it scales.
+
+python benchmarks/speed.py [paper] [scaling] [import] [peers]
+"""
+
+import argparse
+import subprocess
+import sys
+from typing import Any
+
+import numpy as np
+
+import bsdekit as bk
+import numpy_sdp
+from bsdekit import problems
+from measure import OUTPUT, ROOT, heading, row, seconds, unit
+
+
+def hand_written_seconds() -> float:
+    build = ROOT / "build" / "cpp"
+    for command in (
+        ["cmake", "-S", ROOT, "-B", build, f"-DPython_EXECUTABLE={sys.executable}"],
+        ["cmake", "--build", build, "--target", "paper_example", "--parallel", "2"],
+    ):
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    program = build / "benchmarks" / "paper_example"
+    outputs = [subprocess.check_output([program], text=True).split() for _ in range(5)]
+    return min(float(words[words.index("seconds") + 1]) for words in outputs)
+
+
+def paper(u: float) -> None:
+    problem, scheme = problems.bender_meyer().problem, problems.bender_meyer_scheme(14, 2 / 7)
+    path_steps = scheme.cost(problem).path_steps
+    timings = {
+        "C++ driver, 2 threads": hand_written_seconds(),
+        "NumPy driver, 2 threads": seconds(lambda: bk.solve(problem, scheme, threads=2), 5),
+        "NumPy driver, 1 thread": seconds(lambda: bk.solve(problem, scheme, threads=1), 5),
+        "`compile=False`": seconds(lambda: bk.solve(problem, scheme, threads=2, compile=False)),
+        "all in NumPy": seconds(lambda: numpy_sdp.solve(14, 2 / 7)),
+    }
+    heading(
+        "paper's example, N = 14", "ns per path-step", "NumPy normals per path-step", "speed-up"
+    )
+    for name, time in timings.items():
+        each = time / path_steps
+        row([name, 1e9 * each, 1e8 * each / u, timings["all in NumPy"] / time])
+
+
+def scaling(u: float) -> None:
+    def line(name: str, problem: bk.Problem, threads: int = 2, **options: Any) -> None:
+        options = {"steps": 32, "samples": 2**17, "basis": bk.LocalPolynomials(2), **options}
+        scheme = bk.Scheme(**options)
+        time = seconds(lambda: bk.solve(problem, scheme, threads=threads))
+        row([name, time / u, 1e9 * time / scheme.cost(problem).path_steps])
+
+    heading("32 steps of 2¹⁷ samples, 2 threads, unless stated", "time in U", "ns per path-step")
+    spread = problems.funding_spread().problem
+    for threads in (1, 2):
+        line(f"`funding_spread`, threads = {threads}", spread, threads)
+    for power in (11, 14, 20):
+        line(f"`funding_spread`, samples = {2**power}", spread, samples=2**power)
+    euler = bk.Problem(
+        forward=bk.Diffusion(100, lambda t, x: 0.05 * x, lambda t, x: 0.2 * x),
+        horizon=spread.horizon,
+        terminal=spread.terminal,
+        driver=spread.driver,
+    )
+    for steps in (32, 128, 512):
+        line(
+            f"the same as a `Diffusion`, segment = 4, N = {steps}",
+            euler,
+            steps=steps,
+            segment=4,
+            samples=2**15,
+        )
+    for dimension in (1, 2, 3, 4):
+        line(f"`logistic({dimension})`, cubes", problems.logistic(dimension).problem)
+    for dimension in (10, 30, 100, 300):
+        line(
+            f"`hjb({dimension})`, additive, samples = 16384",
+            problems.hjb(dimension).problem,
+            basis=bk.AdditiveBasis(0),
+            samples=2**14,
+        )
+    heading("`hjb(D)` to rtol = 2e-3", "time in U")
+    for dimension in (10, 30, 100, 300):
+        problem = problems.hjb(dimension).problem
+        times = [bk.solve(problem, rtol=2e-3, seed=s, threads=2).stats.seconds for s in range(3)]
+        row([f"D = {dimension}", float(np.median(times)) / u])
+
+
+def importing(u: float) -> None:
+    code = "import numpy, time; t = time.perf_counter(); import bsdekit; print(time.perf_counter() - t)"
+    time = min(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(7))
+    print(f"\nimport bsdekit, after NumPy: {time / u:.3f} U")
+
+
+def own_front(benchmark: problems.Benchmark) -> list[tuple[float, float]]:
+    front = []
+    for rtol in (3e-2, 1e-2, 3e-3, 1e-3):
+        runs = [bk.solve(benchmark.problem, rtol=rtol, seed=s, threads=2) for s in range(10)]
+        error = np.sqrt(np.mean([(run.y0 / benchmark.y0 - 1) ** 2 for run in runs]))
+        front.append((float(error), float(np.mean([run.stats.seconds for run in runs]))))
+    return front
+
+
+def peers(u: float) -> None:
+    from matplotlib import pyplot
+
+    import stopt_lsmc
+
+    cases = {
+        "funding_spread": (problems.funding_spread(), 12),
+        "logistic(2)": (problems.logistic(2), 6),
+        "logistic(4)": (problems.logistic(4), 3),
+    }
+    figure, panels = pyplot.subplots(1, 3, figsize=(11, 3.4), layout="constrained", sharey=True)
+    heading(
+        "problem",
+        "StOpt: paths, steps, cells, multi-step",
+        "RMS error, %",
+        "time in U",
+        "bsdekit's RMS error, %",
+        "its time in U",
+        "speed-up",
+    )
+    for axes, (name, (benchmark, cells)) in zip(panels, cases.items(), strict=True):
+        ours, theirs = own_front(benchmark), []
+        setting = stopt_lsmc.Setting(0, 16, cells, False)
+        for paths, tuning_seeds in ((2**14, 8), (2**16, 4), (2**18, 2)):
+            # It is tuned on seeds that it is then scored on, which can only flatter it.
+            setting = stopt_lsmc.tune(benchmark, setting._replace(paths=paths), range(tuning_seeds))
+            error, time = stopt_lsmc.error_and_time(benchmark, setting, range(10))
+            theirs.append((error, time))
+            match = min((p for p in ours if p[0] <= error), key=lambda p: p[1], default=ours[-1])
+            row(
+                [
+                    name,
+                    ", ".join(map(str, setting)),
+                    100 * error,
+                    time / u,
+                    100 * match[0],
+                    match[1] / u,
+                    time / match[1],
+                ]
+            )
+        for label, points in (("bsdekit.solve, no tuning", ours), ("tuned LSMC on StOpt", theirs)):
+            errors, times = np.array(points).T
+            axes.loglog(times, errors, "o-", label=label)
+        axes.set(title=f"{name}, D = {benchmark.problem.forward.dimension}", xlabel="seconds")
+    panels[0].set_ylabel("relative RMS error of Y0")
+    panels[0].legend()
+    figure.savefig(OUTPUT / "peers.png", dpi=90)
+
+
+if __name__ == "__main__":
+    parts = {"paper": paper, "scaling": scaling, "import": importing, "peers": peers}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts), metavar="part")
+    chosen = [parts[name] for name in parser.parse_args().parts]
+    time_unit = unit()
+    for part in chosen:
+        part(time_unit)
