@@ -1,4 +1,4 @@
-"""The paper's example as a careful user would write it in NumPy: in blocks, with no stored paths."""
+"""The paper's example as a careful user would write it in NumPy: in blocks, storing no paths."""
 
 import math
 

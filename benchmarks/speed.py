@@ -90,7 +90,7 @@ def scaling(u: float) -> None:
 
 
 def importing(u: float) -> None:
-    code = "import numpy, time; t = time.perf_counter(); import bsdekit; print(time.perf_counter() - t)"
+    code = "import numpy; from time import perf_counter as c; t = c(); import bsdekit; print(c() - t)"
     time = min(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(7))
     print(f"\nimport bsdekit, after NumPy: {time / u:.3f} U")
 

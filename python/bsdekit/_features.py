@@ -35,7 +35,8 @@ class Feature(NamedTuple):
             return f"<direction {np.array2string(np.array(self.direction), 60, 2, threshold=6)}>"
         part = f"reduction {self.index} in " if self.inner else ""
         column = f" {self.index}" if self.source == "features" else ""
-        return f"<{part}{self.source}{column}{f', softened {self.softness:.3g}' * (self.softness > 0)}>"
+        soft = f", softened {self.softness:.3g}" if self.softness else ""
+        return f"<{part}{self.source}{column}{soft}>"
 
 
 def _summaries(x: Any) -> Any:

@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 SOBOL = core.Sampling.__members__["sobol"]
 DEVIATIONS_COVERED = 4  # by the extent of a Gaussian law, to each side
-_POOL_DOUBLES = 2**24
+_POOL_DOUBLES = 2**25
 _SURVEY_PATHS = 4096
 
 

@@ -20,7 +20,7 @@ def _interactive() -> bool:
 
 
 class Progress:
-    """Counts path-steps. `show` is True, False, or None for long runs in terminals and notebooks."""
+    """Counts path-steps. `show` is True, False, or None for long interactive runs."""
 
     def __init__(self, show: Any, unit: str = " path-steps") -> None:
         self._delay = _DELAY if show is None else 0.0

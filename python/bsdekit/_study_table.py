@@ -52,7 +52,7 @@ class Study:
         self.seed = seed
 
     def records(self) -> list[dict[str, Any]]:
-        """One plain dict per scheme, as `pandas.DataFrame` takes them. `_se` is a standard error."""
+        """One plain dict per scheme, as `pandas.DataFrame` takes them. `_se` is standard error."""
         records = []
         for label, steps, results in self._rows:
             record: dict[str, Any] = {"label": label, "steps": steps, "repeats": len(results)}

@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 #include "bsdekit/support/eigen.hpp"
 #include "bsdekit/support/errors.hpp"
@@ -27,34 +28,44 @@ void scatter(const Box& region, const Stream& stream, Index count, Block points,
   }
 }
 
-/// Morton keys from the first few coordinates, standardised and squashed into an interval.
-void morton_keys(ConstBlock points, int* keys) {
-  const auto axes = static_cast<int>(std::min<Index>(points.cols, 4));
+int key_axes(Index dimension) { return static_cast<int>(std::min<Index>(dimension, 4)); }
+
+/// The cell of each point in a grid over the first few coordinates, standardised and squashed.
+void grid_keys(ConstBlock points, int* keys) {
+  const int axes = key_axes(points.cols);
   const int bits = kKeyBits / axes;
-  std::vector<int> spread_bits(Index{1} << bits);
-  for (int level = 1; level < 1 << bits; ++level) {
-    spread_bits[level] = spread_bits[level / 2] << axes | level % 2;
-  }
   std::fill_n(keys, points.rows, 0);
   for (int k = 0; k < axes; ++k) {
     const double mean = column(points, k).mean();
     const double deviation = std::sqrt((column(points, k) - mean).square().mean());
     if (!std::isfinite(deviation)) throw Diverged("the forward process overflowed");
-    if (deviation == 0) continue;
-    const double half = 0.4999 * (1 << bits);
+    const float half = 0.4999F * static_cast<float>(1 << bits);
+    const double* x = points.col(k);
+    const double scale = deviation > 0 ? 1 / deviation : 0.0;
     for (Index i = 0; i < points.rows; ++i) {
-      const double offset = points.col(k)[i] - mean;
-      const auto level = static_cast<int>(half + half * offset / (deviation + std::abs(offset)));
-      keys[i] |= spread_bits[level] << (axes - 1 - k);
+      const auto score = static_cast<float>((x[i] - mean) * scale);
+      keys[i] = keys[i] << bits | static_cast<int>(half + half * score / (1 + std::abs(score)));
     }
   }
+}
+
+/// The keys in Morton order, which interleaves the bits of the axes.
+std::vector<int> curve_order(int axes) {
+  const int bits = kKeyBits / axes;
+  std::vector<int> order(Index{1} << kKeyBits);
+  for (int rank = 0; rank < 1 << kKeyBits; ++rank) {
+    for (int bit = 0; bit < kKeyBits; ++bit) {
+      order[rank] |= (rank >> bit & 1) << (bit % axes * bits + bit / axes);
+    }
+  }
+  return order;
 }
 
 }  // namespace
 
 PathPool::PathPool(const Forward& forward, const std::vector<double>& start, const Box& region,
                    Index size, Sampling sampling, std::uint64_t seed, Team& team)
-    : size_(size), dimension_(forward.dimension()) {
+    : size_(size), dimension_(forward.dimension()), curve_(curve_order(key_axes(dimension_))) {
   const bool spread = !region.low.empty();
   require(size > 0 && size % kRowMultiple == 0, "the pool's size must be a multiple of 64");
   require(static_cast<Index>(start.size()) == dimension_ &&
@@ -74,7 +85,7 @@ PathPool::PathPool(const Forward& forward, const std::vector<double>& start, con
       scatter(region, Stream(sampling, seed, step, kRegionCloud, dimension_ + 1), count, moved,
               arena);
     }
-    store_sorted(moved, arena);
+    store_sorted(moved, team);
     if (step == forward.steps()) break;
 
     const Stream stream(sampling, seed, step, kPoolCloud, noises + forward.extra_draws());
@@ -96,23 +107,25 @@ PathPool::PathPool(const Forward& forward, const std::vector<double>& start, con
   }
 }
 
-void PathPool::store_sorted(ConstBlock unsorted, Arena& arena) {
-  Scratch scratch(arena);
+void PathPool::store_sorted(ConstBlock unsorted, Team& team) {
+  Scratch scratch(team.arena(0));
   int* keys = scratch.array<int>(size_);
-  morton_keys(unsorted, keys);
-  std::array<int, (1 << kKeyBits) + 1> positions{};
-  for (Index i = 0; i < size_; ++i) ++positions[keys[i] + 1];
-  std::partial_sum(positions.begin(), positions.end(), positions.begin());
+  grid_keys(unsorted, keys);
+  std::array<int, 1 << kKeyBits> positions{};
+  for (Index i = 0; i < size_; ++i) ++positions[keys[i]];
+  int total = 0;
+  for (const int key : curve_) total += std::exchange(positions[key], total);
   for (Index i = 0; i < size_; ++i) keys[i] = positions[keys[i]]++;
 
-  double* sorted = coordinates_.emplace_back(unsorted.size()).data();
-  for (Index k = 0; k < dimension_; ++k) {
+  // The threads share the work of touching fresh memory, which is most of this function's.
+  double* sorted = coordinates_.emplace_back(new double[unsorted.size()]).get();
+  team.for_each(dimension_, true, [&](Index k, int /*thread*/) {
     for (Index i = 0; i < size_; ++i) sorted[k * size_ + keys[i]] = unsorted.col(k)[i];
-  }
+  });
 }
 
 ConstBlock PathPool::points(Index step) const {
-  return {coordinates_.at(step).data(), size_, dimension_};
+  return {coordinates_.at(step).get(), size_, dimension_};
 }
 
 double PathPool::repeats(Index samples) const {
@@ -143,12 +156,12 @@ void PathPool::draw(Index step, const Stream& stream, Index dimension, Index fir
   Scratch scratch(arena);
   const Block picks = scratch.block(coordinates.rows, 1);
   stream.uniforms(dimension, first, picks);
-  flat(picks) *= static_cast<double>(size_);
-  const ConstBlock pool = points(step);
+  auto* rows = scratch.array<std::int32_t>(picks.rows);
+  const auto size = static_cast<double>(size_);
+  for (Index i = 0; i < picks.rows; ++i) rows[i] = static_cast<std::int32_t>(picks.data[i] * size);
   for (Index k = 0; k < dimension_; ++k) {
-    for (Index i = 0; i < coordinates.rows; ++i) {
-      coordinates.col(k)[i] = pool.col(k)[static_cast<Index>(picks.data[i])];
-    }
+    const double* pool = points(step).col(k);
+    for (Index i = 0; i < coordinates.rows; ++i) coordinates.col(k)[i] = pool[rows[i]];
   }
 }
 

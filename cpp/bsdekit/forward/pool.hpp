@@ -28,11 +28,12 @@ class PathPool final : public StartLaw {
 
  private:
   [[nodiscard]] ConstBlock points(Index step) const;
-  void store_sorted(ConstBlock unsorted, Arena& arena);
+  void store_sorted(ConstBlock unsorted, Team& team);
 
   Index size_;
   Index dimension_;
-  std::vector<std::vector<double>> coordinates_;
+  std::vector<int> curve_;
+  std::vector<std::unique_ptr<double[]>> coordinates_;  // NOLINT(modernize-avoid-c-arrays)
 };
 
 }  // namespace bsdekit

@@ -109,9 +109,12 @@ class _Controller:
         if causes["steps"] > 2 * noise:
             self.known_time_error = causes["steps"] * steps**_TIME_ORDER
         cause = max(causes, key=lambda name: causes[name])
-        # A basis error that every step adds looks like a time-step error that does not converge.
-        if cause == "steps" and causes["basis"] > max(causes["steps"] / 3, allowed):
-            return "basis"
+        # An error that every step adds looks like a time-step error that does not converge.
+        if cause == "steps":
+            if causes["basis"] > max(causes["steps"] / 3, allowed):
+                return "basis"
+            if round_.thinning[0] > max(causes["steps"] / 3, allowed / 2) and noise > allowed:
+                return "samples"
         # A time-step error that has sunk into the noise may still be too large. More steps then
         # reuse the runs so far and lower the noise as well.
         if cause == "samples" and self.known_time_error / steps**_TIME_ORDER > 0.7 * allowed:
@@ -123,7 +126,8 @@ class _Controller:
         excess, points = self._excess(round_)
         excess_before, self.excess_before = self.excess_before, excess
         causes = round_.causes(points)
-        cause = self._dominant(round_, causes, float(np.mean(round_.errors[points])) / excess)
+        allowed = float(np.mean(round_.errors[points])) / excess
+        cause = self._dominant(round_, causes, allowed)
         scale = spread(round_.levels[0][0].mesh)
         error = float(round_.errors[0])
         if abs(round_.value) <= 2 * error <= 0.2 * self.tolerance.rtol * scale and points.stop:
@@ -141,6 +145,8 @@ class _Controller:
                     "no available basis captures the solution; Problem(features=...) may help"
                 )
         if cause == "steps":
+            # A new basis means new runs at every level, so it is cheaper now than later.
+            setting = self._richer(setting) if causes["basis"] > allowed else setting
             return setting._replace(steps=2 * setting.steps)
         if cause == "basis":
             return self._richer(setting)
@@ -158,9 +164,13 @@ class _Controller:
         most = 2 if excess > 10 * excess_before else 8 if setting.samples < 8192 else 4
         factor = power_of_two(min(max((noise / 0.75) ** 1.1, 2), most))
         setting = setting._replace(samples=factor * setting.samples)
-        # More cubes cost no time, and the control variates gain from them.
-        while isinstance(setting.ladder, LocalLadder) and (
-            setting.ladder.samples(setting.rung + 1) <= setting.samples // 2
+        # More cubes cost no time, and the control variates gain from them. On a pool of paths they
+        # overfit its points instead.
+        exact_law = round_.levels[0][0].mesh.pool_size(1) == 0
+        while (
+            exact_law
+            and isinstance(setting.ladder, LocalLadder)
+            and setting.ladder.samples(setting.rung + 1) <= setting.samples // 2
         ):
             setting = self._richer(setting)
         return setting
@@ -239,8 +249,8 @@ class _Controller:
         cause = max(_CAUSES, key=lambda name: causes.get(name, 0.0))
         complaint = (
             f"the tolerance of {self.tolerance.at(round_.value):.2g} was not reached"
-            f"{'' if points.stop else ' across the region'}: y0 = {round_.value:.6g} ± {error:.2g}, "
-            f"limited by {_CAUSES[cause]}; {reason}"
+            f"{'' if points.stop else ' across the region'}: "
+            f"y0 = {round_.value:.6g} ± {error:.2g}, limited by {_CAUSES[cause]}; {reason}"
         )
         return Outcome(round_.terms, round_.shift, error, complaint)
 

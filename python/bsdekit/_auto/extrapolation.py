@@ -26,7 +26,7 @@ def _student(freedom: float) -> float:
 
 
 def _variances(levels: list[Array]) -> Array:
-    """Of each level's mean. A few replicates give a poor variance, so the levels lend to each other.
+    """Of each level's mean. Few replicates give a poor variance, so levels lend to each other.
 
     The coarsest level only lends up to a point, as it may be far noisier or even unstable.
     """
@@ -36,7 +36,7 @@ def _variances(levels: list[Array]) -> Array:
 
 
 def candidates(levels: list[Array]) -> list[Limit]:
-    """The finest level as it is, and Richardson's limit if the observed order is near one.
+    """The finest level as it is, and the extrapolations that the observed order supports.
 
     A fourth, coarser level in front sharpens the estimate. The first point decides on the order.
     """
@@ -59,6 +59,12 @@ def candidates(levels: list[Array]) -> list[Limit]:
     time = np.where(first_order, np.abs(before + last) / 2, remaining)
     time_noise = np.where(first_order, np.sqrt(coarse + fine) / 2, 1.3 * last_noise)
     limits = [Limit((0, 1), means[-1], quantile * np.sqrt(fine), time, time_noise)]
+    earlier_change = means[-3] - means[-4] if len(levels) > 3 else 0 * last
+    # Above first order the limit lies between the finest value and Richardson's.
+    if ratio[0] >= 2 and earlier_change[0] * before[0] > 2.2 * before[0] ** 2:
+        noise = quantile * np.sqrt(1.6**2 * fine + 0.6**2 * middle)
+        time = 0.55 * np.maximum(np.abs(last), np.abs(before) / 3.5)
+        limits.append(Limit((-0.6, 1.6), means[-1] + 0.6 * last, noise, time, 0.55 * last_noise))
     if not 1.5 <= ratio[0] <= 3:
         return limits
 
@@ -66,7 +72,7 @@ def candidates(levels: list[Array]) -> list[Limit]:
     # by accident.
     share, floor = 1 / np.clip(ratio - 1, 0.5, 1), 0.15 * np.abs(last)
     if len(levels) > 3:
-        earlier = 2 * before - (means[-3] - means[-4])
+        earlier = 2 * before - earlier_change
         shrinks = (earlier * bend > 0) & (np.abs(earlier) > 3 * np.abs(bend))
         share, floor = np.where(shrinks, 0.65, share), np.minimum(floor, np.abs(earlier) / 12)
     time = np.maximum(share * np.abs(bend), floor)

@@ -47,7 +47,7 @@ class LocalLadder(Ladder):
 
     def samples(self, rung: int) -> int:
         functions = self._cells(rung) ** self.dimension * math.comb(self.dimension + 2, 2)
-        return power_of_two(functions * 28 * 1.25**rung)
+        return power_of_two(functions * 30 * 1.15**rung)
 
 
 @dataclass(frozen=True)

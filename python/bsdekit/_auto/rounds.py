@@ -73,8 +73,10 @@ class Sampler:
         """The levels from coarse to fine, then the middle one with a poorer basis and thinned."""
         steps, ladder, rung, samples, _ = setting
         counts = [steps // 8] * (steps >= 8 * self.coarsest) + [steps // 4, steps // 2, steps]
+        # A pool that has reached its limit must be thinned too, or its bias would not show.
+        distinct = min(samples, self.engine.mesh(steps).pool_size(samples) or samples)
         choices = [(count, rung, samples) for count in counts]
-        choices += [(steps // 2, rung - 1, samples), (steps // 2, rung, samples // 4)]
+        choices += [(steps // 2, rung - 1, samples), (steps // 2, rung, distinct // 4)]
         return [
             Scheme(steps=n, basis=ladder.basis(k), samples=_MoreAtTheEnd(m, n))
             for n, k, m in choices
@@ -110,7 +112,7 @@ class Sampler:
 
 @dataclass
 class Round:
-    """`basis` is what a poorer basis changes. `findings` are the audit's errors, by their remedy."""
+    """`basis` is what a poorer basis changes. `findings` are the audit's errors, by remedy."""
 
     setting: Setting
     levels: list[list[Run]]

@@ -109,7 +109,7 @@ class Search:
         return missed <= _NEGLIGIBLE * total and uncertainty <= 5 * _NEGLIGIBLE * total
 
     def _directions(self) -> list[Feature]:
-        """The main axes of the gradient's second moment, from a pilot that lets it point anywhere."""
+        """The main axes of the gradient, from a pilot that lets it point anywhere."""
         run = self._trial(self._changed(degree=max(1, self.best.basis.degree))).run
         forward = self.engine.problem.forward
         if run is None:

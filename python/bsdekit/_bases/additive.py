@@ -74,7 +74,7 @@ def _survey(mesh: Mesh, step: int, feature: Feature) -> Array:
 
 
 def _knots(values: Array, count: int) -> list[float]:
-    """Knots for sorted values: evenly spaced for a normal law, and further out the more they are."""
+    """Knots for sorted values: even for a normal law, and further out the more they are."""
     reach = -NormalDist().inv_cdf(0.5 / count**2.8) if count > 1 else 0.0
     levels = [(1 + math.erf(s / math.sqrt(2))) / 2 for s in np.linspace(-reach, reach, count)]
     # An atom, such as a payoff's zero, would otherwise take many knots.

@@ -76,7 +76,8 @@ class LocalPolynomials(Basis):
     The grid lies in the forward model's natural coordinates (logarithms for geometric Brownian
     motion) and is centred on their mean. Give `cells` per axis or their `edge`, and the grid's
     `half_width`; each is one number or one per coordinate. The default width follows the law of X
-    at that time, and with `cells` the outer ones then stretch over its tails. `cells=1` is a global polynomial.
+    at that time, and with `cells` the outer ones then stretch over its tails. `cells=1` is a global
+    polynomial.
     """
 
     def __init__(
