@@ -81,6 +81,7 @@ void expressions(Arena& arena) {
                                         {"log", Operation::log},
                                         {"power", Operation::power},
                                         {"sin", Operation::sin},
+                                        {"tanh", Operation::tanh},
                                         {"erf", Operation::erf}}) {
     Graph graph;
     const Program program(graph, {graph.apply(operation, graph.input(0, 0), graph.input(0, 1))});

@@ -16,8 +16,8 @@ function(add_core name)
   target_include_directories(${name} SYSTEM PRIVATE ${EIGEN_INCLUDE_DIR})
   target_compile_definitions(${name} PRIVATE EIGEN_DONT_PARALLELIZE)
   if(NOT MSVC)
-    # Unlike -ffast-math, these change no result. They let loops with sqrt and selections vectorise.
-    target_compile_options(${name} PRIVATE -fno-math-errno -fno-trapping-math ${ARGN})
+    # Unlike -ffast-math, these change no result. Two let loops with sqrt and selections vectorise.
+    target_compile_options(${name} PRIVATE -fno-math-errno -fno-trapping-math -funroll-loops ${ARGN})
   endif()
   if(OpenMP_CXX_FOUND)
     target_link_libraries(${name} PRIVATE OpenMP::OpenMP_CXX)

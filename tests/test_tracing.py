@@ -73,9 +73,11 @@ def test_constant_powers(power):
     assert_like_numpy(lambda x: power**x, np.array(SPECIAL)[:, None])
 
 
-def test_exp_and_log_are_accurate_to_the_last_places():
+def test_the_own_elementary_functions_are_accurate_to_the_last_places():
     x = np.random.default_rng(1).uniform(-700, 700, (50_000, 1))
     assert_like_numpy(np.exp, x, 5e-16)
+    for function in (np.sin, np.cos):
+        assert_like_numpy(function, np.vstack([x, 3000 * x, np.round(x) * np.pi / 2]), 1e-15)
     assert_like_numpy(np.log, np.vstack([np.exp(x), 1 + x * 1e-3, 1 + x * 1e-12]), 5e-16)
 
 

@@ -6,7 +6,6 @@
 #include <cmath>
 #include <functional>
 
-#include "bsdekit/support/bits.hpp"
 #include "bsdekit/support/eigen.hpp"
 #include "bsdekit/support/elementary.hpp"
 
@@ -44,43 +43,33 @@ void by_value(const Operands& operands, double* out, Index count, Function funct
   }
 }
 
-void exp_kernel(const Operands& operands, double* out, Index count) {
-  exponentials(operands[0].values, count, out);
-}
-
-void log_kernel(const Operands& operands, double* out, Index count) {
-  logarithms(operands[0].values, count, out);
+template <void (*Function)(const double*, Index, double*)>
+void by_array(const Operands& operands, double* out, Index count) {
+  Function(operands[0].values, count, out);
 }
 
 // exp(p log x) is ten times as fast as std::pow, which is left with the cases that it gets wrong.
 void power_kernel(const Operands& operands, double* out, Index count) {
-  const Operand base = operands[0];
-  const Operand exponent = operands[1];
-  constexpr Index kTile = 4 * kLanes;
-  for (Index first = 0; first < count; first += kTile) {
-    const Index size = std::min(kTile, count - first);
-    std::array<double, kTile> bases;
-    std::array<double, kTile> values;
-    const double* x = base.values + first / kLanes * base.step;
-    const double* p = exponent.values + first / kLanes * exponent.step;
-    for (Index i = 0; i < size; i += kLanes) {
-      Target(bases.data() + i) = Source(x + i / kLanes * base.step);
-    }
-    logarithms(bases.data(), size, values.data());
-    for (Index i = 0; i < size; i += kLanes) {
-      Target(values.data() + i) *= Source(p + i / kLanes * exponent.step);
-    }
-    exponentials(values.data(), size, values.data());
-    std::uint64_t special = 0;
-    for (Index i = 0; i < size; ++i) {
-      special |= bit_cast<std::uint64_t>(bases[i]) >> 63 | std::uint64_t{std::isnan(values[i])};
-    }
-    for (Index i = 0; special != 0 && i < size; ++i) {
-      if (std::signbit(bases[i]) || std::isnan(values[i])) {
-        values[i] = std::pow(bases[i], p[i / kLanes * exponent.step + i % kLanes]);
-      }
-    }
-    std::copy_n(values.data(), size, out + first);
+  const auto [base, exponent, unused] = operands;
+  const auto at = [](Operand operand, Index i) {
+    return operand.values + i / kLanes * operand.step + i % kLanes;
+  };
+  alignas(64) std::array<double, kStrip> values;
+  if (base.step == 0) {
+    std::fill_n(values.data(), count, std::log(base.values[0]));
+  } else {
+    logarithms(base.values, count, values.data());
+  }
+  // A negative, zero or infinite base leaves this sum without a finite value.
+  Lanes special = Lanes::Zero();
+  for (Index i = 0; i < count; i += kLanes) {
+    special += Target(values.data() + i) *= Source(at(exponent, i));
+  }
+  if (std::isfinite(special.sum())) return exponentials(values.data(), count, out);
+  exponentials(values.data(), count, values.data());
+  for (Index i = 0; i < count; ++i) {
+    const bool wrong = std::signbit(*at(base, i)) || std::isnan(values[i]);
+    out[i] = wrong ? std::pow(*at(base, i), *at(exponent, i)) : values[i];
   }
 }
 
@@ -129,8 +118,6 @@ Kernel kernel(Operation operation) {
     BSDEKIT_KERNEL(cbrt, by_value, std::cbrt(a));
     BSDEKIT_KERNEL(expm1, by_value, std::expm1(a));
     BSDEKIT_KERNEL(log1p, by_value, std::log1p(a));
-    BSDEKIT_KERNEL(sin, by_lanes, a.sin());
-    BSDEKIT_KERNEL(cos, by_lanes, a.cos());
     BSDEKIT_KERNEL(tan, by_value, std::tan(a));
     BSDEKIT_KERNEL(arcsin, by_value, std::asin(a));
     BSDEKIT_KERNEL(arccos, by_value, std::acos(a));
@@ -163,9 +150,13 @@ Kernel kernel(Operation operation) {
     BSDEKIT_KERNEL(copysign, by_value, std::copysign(a, b));
     BSDEKIT_KERNEL(where, by_value, a != 0 ? b : c);
     case Operation::exp:
-      return exp_kernel;
+      return by_array<exponentials>;
     case Operation::log:
-      return log_kernel;
+      return by_array<logarithms>;
+    case Operation::sin:
+      return by_array<sines>;
+    case Operation::cos:
+      return by_array<cosines>;
     case Operation::power:
       return power_kernel;
     case Operation::input:

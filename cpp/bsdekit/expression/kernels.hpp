@@ -9,6 +9,8 @@ namespace bsdekit {
 
 /// Kernels work on this many values at a time.
 constexpr Index kLanes = 16;
+/// And on at most this many in one call, so that registers stay in the first-level cache.
+constexpr Index kStrip = 256;
 
 /// An array with `step` kLanes, or kLanes copies of a constant with `step` 0.
 struct Operand {

@@ -139,7 +139,7 @@ Program::Program(const Graph& graph, const std::vector<NodeId>& outputs)
 void Program::evaluate(Inputs inputs, Block out, Arena& arena) const {
   require(out.cols == outputs_ && inputs.size() >= argument_widths_.size(),
           "the program has other arguments or results");
-  const Index strip = std::min<Index>(out.rows, 256);
+  const Index strip = std::min(out.rows, kStrip);
   Scratch scratch(arena);
   double* registers = scratch.array<double>(strip * registers_);
 

@@ -134,7 +134,7 @@ void Walk::follow(Index first, Points start, ConstBlock first_increments, Block 
   const Block gain = scratch.block(rows, 1);
   const Block floor = scratch.block(rows, 1);
   const Block alive = scratch.block(rows, 1);
-  flat(alive).setOnes();
+  if (problem_.payoff) flat(alive).setOnes();
   flat(response).setZero();
   for (Index j = step_ + 1; j <= end_; ++j) {
     const auto& [estimate, driver, payoff] = stations_[j];
@@ -161,7 +161,8 @@ void Walk::follow(Index first, Points start, ConstBlock first_increments, Block 
       }
       forward_.advance(j, increments, extra, points, points, arena);
     }
-    flat(response) += flat(alive) * flat(gain);
+    if (problem_.payoff) flat(gain) *= flat(alive);
+    flat(response) += flat(gain);
   }
 }
 

@@ -24,8 +24,34 @@ constexpr std::array<double, 7> kLog = {
     0.666666666666667,   0.39999999999899444, 0.2857142862600327, 0.22222211130259878,
     0.18182889455674947, 0.15331710618210773, 0.14616585424888623};
 
+// (sin(r) / r - 1) / r^2 in r^2 for |r| <= pi / 2, likewise. The first three parts of pi have 30
+// bits each, so that their multiples are exact.
+constexpr std::array<double, 8> kSine = {-0.16666666666666666,    0.008333333333333316,
+                                         -0.00019841269841254966, 2.7557319219160833e-06,
+                                         -2.505210761669045e-08,  1.6058977292642743e-10,
+                                         -7.643969663988074e-13,  2.7314368769379893e-15};
+constexpr std::array<double, 4> kPi = {0x1.921fb54000000p+1, 0x1.10b4611800000p-29,
+                                       0x1.313198a000000p-60, 0x1.701b839a25205p-91};
+
+// Adding this rounds to a whole number, which is then in the lowest bits.
+constexpr double kRounder = 0x1.8p52;
+
+/// sin(x + turn pi), for `turn` 0 or 1/2.
+double ordinary_sin(double x, double turn) {
+  const double shifted = (x * 0.3183098861837907 + turn) + kRounder;
+  const double n = (shifted - kRounder) - turn;
+  const double r = (((x - n * kPi[0]) - n * kPi[1]) - n * kPi[2]) - n * kPi[3];
+  const double z = r * r;
+  const double z2 = z * z;
+  const double low = (kSine[0] + kSine[1] * z) + (kSine[2] + kSine[3] * z) * z2;
+  const double high = (kSine[4] + kSine[5] * z) + (kSine[6] + kSine[7] * z) * z2;
+  const double value = r * (1.0 + z * (low + high * (z2 * z2)));
+  const double bounded = std::min(std::max(value, -1.0), 1.0);
+  return bit_cast<double>(bit_cast<std::uint64_t>(bounded) ^ bit_cast<std::uint64_t>(shifted)
+                                                                 << 63);
+}
+
 double ordinary_exp(double x) {
-  constexpr double kRounder = 0x1.8p52;
   const double shifted = x * 1.4426950408889634 + kRounder;
   const double n = shifted - kRounder;
   const double r = (x - n * kLog2High) - n * kLog2Low;
@@ -82,6 +108,18 @@ void exponentials(const double* values, Index count, double* out) {
   apply(
       values, count, out, -707.0, 709.0, [](double x) { return ordinary_exp(x); },
       [](double x) { return x < -746.0 ? 0.0 : std::exp(x); });
+}
+
+void sines(const double* values, Index count, double* out) {
+  apply(
+      values, count, out, -1e6, 1e6, [](double x) { return x == 0 ? x : ordinary_sin(x, 0); },
+      [](double x) { return std::sin(x); });
+}
+
+void cosines(const double* values, Index count, double* out) {
+  apply(
+      values, count, out, -1e6, 1e6, [](double x) { return ordinary_sin(x, 0.5); },
+      [](double x) { return std::cos(x); });
 }
 
 void logarithms(const double* values, Index count, double* out) {

@@ -11,9 +11,11 @@
 
 namespace bsdekit {
 
-/// exp and log of `count` values, within two units in the last place. `out` may be `values`.
-/// They dominate most drivers, and are about twice as fast as Eigen's because special arguments
-/// are found first and sent to the standard library.
+/// Functions of `count` values, within a few units in the last place. `out` may be `values`. They
+/// dominate most drivers. Special arguments are found first and sent to the standard library, which
+/// leaves short loops without branches.
+void sines(const double* values, Index count, double* out);
+void cosines(const double* values, Index count, double* out);
 void exponentials(const double* values, Index count, double* out);
 void logarithms(const double* values, Index count, double* out);
 
