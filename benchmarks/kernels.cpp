@@ -29,7 +29,7 @@ void report(const std::string& name, const char* item, Index items, Body body) {
     for (; elapsed.count() < 0.02; elapsed = Clock::now() - start) {
       for (int k = 0; k < 16; ++k, ++calls) body();
     }
-    best = std::min(best, elapsed.count() / double(calls * items));
+    best = std::min(best, elapsed.count() / static_cast<double>(calls * items));
   }
   std::printf("%-44s %9.2f ns per %s\n", name.c_str(), 1e9 * best, item);
 }

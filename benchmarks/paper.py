@@ -14,8 +14,8 @@ parser.add_argument("--beyond-18", type=int, default=40, help="repetitions for N
 options = parser.parse_args()
 
 unit()
-steps = range(6, 19 if options.quick else 31, 4)
-repeats = 4 if options.quick else 40
+steps = (6, 10, 14, 18) if options.quick else (6, 10, 14, 18, 24, 30)
+repeats = 6 if options.quick else 40
 result = bk.study(
     bk.problems.bender_meyer(),
     {

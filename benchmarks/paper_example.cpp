@@ -84,22 +84,31 @@ struct Cubes {
   [[nodiscard]] BasisPtr basis(int degree) const {
     return std::make_shared<LocalPolynomials>(Grid({{0, edge, cells}, {0, edge, cells}}), degree);
   }
-  [[nodiscard]] double face(Index k) const { return edge * (double(k) - double(cells) / 2); }
+  [[nodiscard]] double face(Index k) const {
+    return edge * (static_cast<double>(k) - static_cast<double>(cells) / 2);
+  }
 };
 
 struct Calibration {
   Index steps;
   double alpha;
 
-  [[nodiscard]] double power(double exponent) const { return std::pow(double(steps), exponent); }
-  [[nodiscard]] double time(Index step) const { return kHorizon * double(step) / double(steps); }
-  [[nodiscard]] Index segment() const { return Index(std::ceil(power(alpha) * (1 - 1e-12))); }
+  [[nodiscard]] double power(double exponent) const {
+    return std::pow(static_cast<double>(steps), exponent);
+  }
+  [[nodiscard]] double time(Index step) const {
+    return kHorizon * static_cast<double>(step) / static_cast<double>(steps);
+  }
+  [[nodiscard]] Index segment() const {
+    return static_cast<Index>(std::ceil(power(alpha) * (1 - 1e-12)));
+  }
   [[nodiscard]] bool coarse(Index step) const {
     return alpha < 1 && (step == steps - 1 || (step > 0 && step % segment() == 0));
   }
   [[nodiscard]] Cubes cubes(Index step, double edge) const {
-    const double width = 2 * (2 * std::log(double(steps)) + 2) * std::sqrt(time(step));
-    return step == 0 ? Cubes{0, 1} : Cubes{edge, Index(std::ceil(width / edge * (1 - 1e-12)))};
+    const double width = 2 * (2 * std::log(static_cast<double>(steps)) + 2) * std::sqrt(time(step));
+    return step == 0 ? Cubes{0, 1}
+                     : Cubes{edge, static_cast<Index>(std::ceil(width / edge * (1 - 1e-12)))};
   }
   [[nodiscard]] Cubes for_q(Index step) const {
     return cubes(
@@ -111,9 +120,10 @@ struct Calibration {
   [[nodiscard]] StepPlan plan(Index step) const {
     const Cubes q = for_q(step);
     const Cubes z = for_z(step);
-    const double each = coarse(step) ? power(3 - 2 * alpha) : 10 * double(steps);
-    return {q.basis(1), Index(std::ceil(each * 3 * double(q.cells * q.cells))), z.basis(0),
-            5 * steps * steps * z.cells * z.cells};
+    const double each = coarse(step) ? power(3 - 2 * alpha) : 10 * static_cast<double>(steps);
+    return {q.basis(1),
+            static_cast<Index>(std::ceil(each * 3 * static_cast<double>(q.cells * q.cells))),
+            z.basis(0), 5 * steps * steps * z.cells * z.cells};
   }
 };
 
@@ -181,10 +191,10 @@ void run(const Calibration& calibration, int threads, std::uint64_t seed) {
     errors[step == 0 ? 1 : 0] += y_error;
     errors[2] += mean_square(*forward, *estimates[step], calibration.for_z(step), true);
   }
-  std::printf("C_y_av %.6e\nC_y_0 %.6e\nC_z_av %.6e\n", errors[0] / double(steps), errors[1],
-              errors[2] / double(steps));
+  std::printf("C_y_av %.6e\nC_y_0 %.6e\nC_z_av %.6e\n", errors[0] / static_cast<double>(steps),
+              errors[1], errors[2] / static_cast<double>(steps));
   std::printf("path_steps %td\nseconds %.4f\nns_per_path_step %.2f\n", recursion.path_steps(),
-              elapsed.count(), 1e9 * elapsed.count() / double(recursion.path_steps()));
+              elapsed.count(), 1e9 * elapsed.count() / static_cast<double>(recursion.path_steps()));
 }
 
 }  // namespace
@@ -198,8 +208,8 @@ int main(int count, char** arguments) try {
   if (options["--steps"] < 1 || options["--alpha"] < 0 || options["--alpha"] > 1) {
     throw std::invalid_argument("steps must be positive and alpha in [0, 1]");
   }
-  run({Index(options["--steps"]), options["--alpha"]}, int(options["--threads"]),
-      std::uint64_t(options["--seed"]));
+  run({static_cast<Index>(options["--steps"]), options["--alpha"]},
+      static_cast<int>(options["--threads"]), static_cast<std::uint64_t>(options["--seed"]));
   return 0;
 } catch (const std::exception& error) {
   std::fprintf(stderr,

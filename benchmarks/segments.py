@@ -8,7 +8,7 @@ from matplotlib import pyplot
 import bsdekit as bk
 from measure import OUTPUT, heading, row, unit
 
-STEPS, PATH_STEPS, SEEDS = 32, 2**21, range(24)
+STEPS, PATH_STEPS, SEEDS = 32, 2**21, range(12)
 CASES = {
     "funding_spread, 16 cells": (bk.problems.funding_spread(), 16, 64),
     "hjb(2), 4 × 4 cells": (bk.problems.hjb(2), 4, 20),
@@ -33,7 +33,7 @@ def error_against_alpha() -> None:
     for axes, (name, (benchmark, cells, fine)) in zip(panels, CASES.items(), strict=True):
         problem = benchmark.problem
         # Against the same number of steps, so that only sampling and basis errors count.
-        reference = bk.solve(problem, scheme(fine, 2**22), seed=0).y0
+        reference = bk.solve(problem, scheme(fine, 2**21), seed=0).y0
         for label, (sampling, reduced) in ESTIMATORS.items():
             errors = []
             for length in segments:
@@ -54,7 +54,7 @@ def error_against_alpha() -> None:
 def calibrated_orders() -> None:
     benchmark = bk.problems.logistic(1)
     heading("`logistic(1)`", "steps", "order of C_y,av", "of C_y,0", "of C_z,av")
-    for order, smoothness, steps in ((0.5, 1, (16, 32, 64)), (1, 2, (16, 24, 32))):
+    for order, smoothness, steps in ((0.5, 1, (16, 32, 64)), (1, 2, (14, 20, 26))):
         for label, options in (
             ("default", {}),
             ("plain", {"sampling": "random", "variance_reduction": False}),
@@ -66,7 +66,7 @@ def calibrated_orders() -> None:
                 )
                 for n in steps
             ]
-            orders = bk.study(benchmark, schemes, repeats=4, seed=0).orders()["scheme"]
+            orders = bk.study(benchmark, schemes, repeats=3, seed=0).orders()["scheme"]
             cells = [
                 f"{orders[k]:.2f} ± {orders[f'{k}_se']:.2f}" for k in ("C_y_av", "C_y_0", "C_z_av")
             ]

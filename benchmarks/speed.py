@@ -90,7 +90,9 @@ def scaling(u: float) -> None:
 
 
 def importing(u: float) -> None:
-    code = "import numpy; from time import perf_counter as c; t = c(); import bsdekit; print(c() - t)"
+    code = (
+        "import numpy; from time import perf_counter as c; t = c(); import bsdekit; print(c() - t)"
+    )
     time = min(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(7))
     print(f"\nimport bsdekit, after NumPy: {time / u:.3f} U")
 
@@ -127,7 +129,7 @@ def peers(u: float) -> None:
     for axes, (name, (benchmark, cells)) in zip(panels, cases.items(), strict=True):
         ours, theirs = own_front(benchmark), []
         setting = stopt_lsmc.Setting(0, 16, cells, False)
-        for paths, tuning_seeds in ((2**14, 8), (2**16, 4), (2**18, 2)):
+        for paths, tuning_seeds in ((2**13, 8), (2**15, 4), (2**17, 2)):
             # It is tuned on seeds that it is then scored on, which can only flatter it.
             setting = stopt_lsmc.tune(benchmark, setting._replace(paths=paths), range(tuning_seeds))
             error, time = stopt_lsmc.error_and_time(benchmark, setting, range(10))

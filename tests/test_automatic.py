@@ -143,3 +143,44 @@ def test_a_payoff_far_out_of_the_money_has_an_honest_error(strike):
 def test_a_stiff_driver_gets_short_enough_steps():
     problem = simple_problem(terminal=lambda x: 3 + np.sin(x), driver=lambda t, x, y, z: 8 - y**3)
     assert bk.solve(problem, seed=0).y0 == pytest.approx(2, rel=1e-3)
+
+
+def _busy_fortnight(t, x):
+    return x * (0.6 if 0.26 <= t < 0.3 else 0.2)
+
+
+OFF_THE_GRID = {
+    "late rate": (
+        {"driver": lambda t, x, y, z: -(0.1 if t > 0.95 else 0.02) * y},
+        math.exp(-0.024),
+    ),
+    "season": ({"driver": lambda t, x, y, z: 0.1 * math.cos(32 * math.pi * t)}, 1),
+    "window": ({"exercise": bk.Exercise(lambda t, x: 2.0 * (0.3 <= t <= 0.31))}, 2),
+    "transient": (
+        {"forward": bk.OrnsteinUhlenbeck(5, 200, 0, 1), "driver": lambda t, x, y, z: x**2},
+        1.06499,
+    ),
+    "volatility": (
+        {
+            "forward": bk.Diffusion(100, lambda t, x: 0, _busy_fortnight),
+            "terminal": lambda x: np.maximum(x - 100, 0),
+        },
+        9.1469,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", OFF_THE_GRID)
+def test_what_happens_between_the_first_grids_points_is_noticed(name):
+    changes, truth = OFF_THE_GRID[name]
+    problem = simple_problem(**{"terminal": lambda x: 1, "driver": None, **changes})
+    solution = bk.solve(problem, rtol=0.01 if name == "volatility" else 2e-3, seed=0)
+    assert abs(solution.y0 - truth) <= solution.y0_error + 1e-9
+
+
+def test_y_and_z_just_before_a_kink():
+    call = problems.funding_call()
+    solution, x = bk.solve(call.problem, seed=0), np.linspace(94, 106, 13)[:, None]
+    for t in (0.48, 0.499):
+        np.testing.assert_allclose(solution.y(t, x), call.y(t, x), atol=0.02)
+        np.testing.assert_allclose(solution.z(t, x), call.z(t, x), atol=0.3)

@@ -99,3 +99,14 @@ def test_bad_dates():
         put([0.5, 1.5])
     with pytest.raises(ValueError, match="steps must be at least 10"):
         bk.solve(put(np.arange(1, 11) / 10), small_scheme())
+
+
+@pytest.mark.parametrize("t", [0.45, 0.49, 0.5])
+def test_the_gradient_follows_the_payoff_up_to_a_date(t):
+    problem = bk.Problem(
+        forward=bk.GeometricBrownianMotion(100, 0, 0.2),
+        horizon=1,
+        terminal=lambda x: 0,
+        exercise=bk.Exercise(lambda t, x: np.maximum(x - 100, 0), [0.5]),
+    )
+    assert bk.solve(problem, seed=0).gradient(t, 120)[0] == pytest.approx(1, abs=0.03)

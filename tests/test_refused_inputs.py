@@ -1,5 +1,6 @@
 """What users pass, and must be refused for with a message that helps."""
 
+import dataclasses
 import math
 import traceback
 
@@ -54,6 +55,7 @@ def test_scalar_code(callback, mode):
     [
         ({"terminal": lambda t, x: x}, r"terminal\(x\), but takes \(t, x\)"),
         ({"driver": lambda x, y, z: y}, r"driver\(t, x, y, z\)"),
+        ({"driver": lambda x, t, y, z: y}, r"takes \(x, t, y, z\), but is called as"),
         ({"driver": 0.0}, r"must be a function driver\(t, x, y, z\), got 0.0"),
         ({"terminal": lambda x: None}, "terminal.*real numbers, got None"),
         ({"terminal": lambda x: "1"}, "terminal.*real numbers, got '1'"),
@@ -146,6 +148,12 @@ INDEFINITE = [[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]]
         (lambda: bk.solve(simple_problem(), compile="yes"), "compile must be"),
         (lambda: bk.solve(simple_problem(), executor=4), "executor must be"),
         (lambda: bk.solve(simple_problem(), checkpoint=True), "checkpoint must be a path"),
+        (
+            lambda: dataclasses.replace(bk.calibrate(simple_problem(), 4), steps=8).cost(
+                simple_problem()
+            ),
+            "calibrate again",
+        ),
         (lambda: solved().y(1.1, 0), r"t must be in \[0, 1\]"),
         (lambda: solved().y([0.1, 0.2], 0), "t must be one number"),
         (lambda: solved().z(0.5, np.zeros((3, 2))), r"x must be .* got shape \(3, 2\)"),
@@ -231,3 +239,18 @@ def test_limits_are_refused_before_allocating():
     }
     assert messages.keys() == expected.keys()
     assert all(expected[name] in messages[name] for name in expected), messages
+
+
+def test_a_gradient_across_a_flat_cloud_warns():
+    forward = bk.BrownianMotion([0, 0], volatility=[[1], [0.5]])
+    solution = bk.solve(simple_problem(forward=forward), small_scheme(), seed=0)
+    with pytest.warns(RuntimeWarning, match="does not determine the gradient"):
+        solution.gradient(0.5, [0.2, 0.1])
+
+
+def test_a_callback_that_changed_since_the_solve_warns():
+    strike = [0]
+    solution = bk.solve(simple_problem(terminal=lambda x: x - strike[0]), small_scheme(), seed=0)
+    strike[0] = 1
+    with pytest.warns(RuntimeWarning, match="other values than when it was solved"):
+        solution.y(0, 0.5)

@@ -104,6 +104,10 @@ def test_newer_and_inconsistent_files(change, message, saved):
         ({"forward": bk.BrownianMotion(0.5, volatility=1.001)}, "forward process"),
         ({"terminal": lambda x: np.sin(x) + (x > 3.5)}, "terminal"),
         ({"driver": lambda t, x, y, z: 0.2 * z[:, 0] - 0.1 * y}, "driver"),
+        (
+            {"driver": lambda t, x, y, z: 0.2 * np.abs(z[:, 0]) - 0.1 * y + (0.49 < t < 0.51)},
+            "driver",
+        ),
         ({"driver": None}, "driver"),
         ({"region": (0, 1)}, "region"),
         ({"exercise": bk.Exercise(lambda t, x: 0)}, "exercise"),

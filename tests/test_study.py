@@ -79,3 +79,16 @@ def test_solution_plots():
 def test_bad_arguments(arguments):
     with pytest.raises(TypeError, match=f"{next(iter(arguments))} must be"):
         bk.study(BENCHMARK, **{"schemes": SCHEMES, **arguments})
+
+
+def test_function_bases_are_told_apart():
+    bases = [bk.FunctionBasis(lambda t, x, k=k: x ** np.arange(k)) for k in (1, 4)]
+    poor, rich = bk.study(
+        BENCHMARK, [small_scheme(basis=b) for b in bases], repeats=1, seed=0
+    ).records()
+    assert poor["C_y_av"] > 3 * rich["C_y_av"]
+
+
+def test_a_reference_for_another_problem_is_refused():
+    with pytest.raises(ValueError, match="reference solves another problem"):
+        bk.study(BENCHMARK, SCHEMES, reference=bk.solve(simple_problem(), small_scheme()))

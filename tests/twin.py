@@ -40,13 +40,14 @@ class Cubes:
         supported = lambda degree, n: n >= needed * math.comb(dimension + degree, degree)
         shared = int(smooth and self.degree > 0 and supported(1, counts.max()))
         hosts = [k for k, n in enumerate(counts) if supported(shared, n) or n == counts.max()]
-        hosts = hosts if smooth else list(np.flatnonzero(counts))
         distance = lambda a, b: np.abs(np.subtract(cubes[a], cubes[b])).sum()
         host = np.array([min(hosts, key=lambda h: distance(h, k)) for k in range(len(cubes))])
         fits = []
         for k, count in enumerate(counts):
             own = max([0, *(p for p in range(self.degree + 1) if supported(p, count))])
-            degree, rows = (own, home == k) if k in hosts else (shared, host[home] == host[k])
+            degree, rows = shared, (host[home] if smooth else home) == host[k]
+            if k in hosts or (count > 0 and not smooth):
+                degree, rows = own, home == k
             fits.append((degree, np.linalg.lstsq(design(inside[rows], degree), response[rows])[0]))
 
         def raw(points):

@@ -83,6 +83,8 @@ def calibrate(
     units = np.where(deviations[-1] > 0, deviations[-1], 1.0)
 
     def cubes(step: Step, degree: int, exponent: float) -> tuple[LocalPolynomials, int]:
+        if step.index >= count or step.time != mesh.times[step.index]:
+            raise ValueError(f"this scheme was calibrated for {count} steps; call calibrate again")
         edges: Array = edge_factor * units * count**-exponent
         widths = reach * deviations[step.index]
         cells = math.prod(map(cells_to_cover, (2 * widths).tolist(), edges.tolist()))

@@ -77,6 +77,9 @@ class UserFunction:
             raise TypeError(
                 f"{name} must accept the arguments of {self.signature}, but takes {takes}"
             )
+        names = getattr(getattr(function, "__code__", None), "co_varnames", ())[: len(parameters)]
+        if sorted(names) == sorted(parameters) and list(names) != list(parameters):
+            raise TypeError(f"{name} takes ({', '.join(names)}), but is called as {self.signature}")
 
     @property
     def width(self) -> int:

@@ -13,7 +13,7 @@ from ._problem import Problem
 from ._times import coarsest_steps, time_grid
 from ._types import Array
 
-_TIMES = (0.0, 0.03, 0.13, 0.29, 0.43, 0.57, 0.71, 0.87, 0.97)
+_TIMES = [(k + 0.4 * (k > 0)) / 127 for k in range(127)]
 
 
 def _structure(problem: Problem) -> dict[str, Any]:
@@ -32,16 +32,23 @@ def _structure(problem: Problem) -> dict[str, Any]:
 def _behaviour(problem: Problem, x: Array, y: Array, z: Array) -> dict[str, Any]:
     """Each callback's values, folded to one per probe. None if it is absent or fails there."""
 
-    def folded(function: Callable[[float], list[Array]]) -> Any:
+    def folded(function: Callable[[float], list[Array]], in_time: bool = True) -> Any:
         with contextlib.suppress(Exception), np.errstate(all="ignore"):
-            parts = [part for share in _TIMES for part in function(share * problem.horizon)]
-            columns = np.hstack(parts)
-            weights = 1.5 + np.sin(np.arange(columns.shape[1]))
-            return (np.nan_to_num(columns, posinf=0, neginf=0) * weights).sum(axis=1)
+            total = np.zeros(len(x))
+            for k, share in enumerate(_TIMES if in_time else _TIMES[:1]):
+                columns = np.nan_to_num(
+                    np.hstack(function(share * problem.horizon)), posinf=0, neginf=0
+                )
+                total += (columns * (1.5 + np.sin(k + np.arange(columns.shape[1])))).sum(axis=1)
+            return total
         return None
 
     def of(function: UserFunction | None, *batches: Array) -> Any:
-        return None if function is None else folded(lambda t: [function(t, *batches)])
+        return (
+            None
+            if function is None
+            else folded(lambda t: [function(t, *batches)], function.takes_time)
+        )
 
     return {
         "forward process": folded(lambda t: problem.forward._fingerprint(t, x)),

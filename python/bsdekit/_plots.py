@@ -52,10 +52,13 @@ def study_figure(families: dict[str, list[dict[str, Any]]], slopes: dict[str, An
     return figure
 
 
+def _nearest_step(surface: Surface, t: float) -> int:
+    return int(np.abs(np.array(surface.finest.mesh.times) - t).argmin())
+
+
 def _bulk(surface: Surface, t: float, axis: int, count: int) -> tuple[Array, Array]:
     """Coordinates along one axis where most paths are near time t, and the centre."""
-    mesh = surface.finest.mesh
-    step = int(np.abs(np.array(mesh.times) - t).argmin())
+    mesh, step = surface.finest.mesh, _nearest_step(surface, t)
     return np.linspace(*mesh.tails(step, axis, 0.005), count), mesh.extent(step).centre
 
 
@@ -65,6 +68,12 @@ def _curves(surface: Surface, times: list[float], axis: int) -> "Figure":
     noise = min(axis, forward.noise_dimension - 1)
     for t in times:
         line, centre = _bulk(surface, t, axis, 201)
+        if forward.dimension > 2:
+            # In many dimensions no path comes near the mean, so take the most ordinary sample.
+            mesh = surface.finest.mesh
+            sample = mesh.coordinates(_nearest_step(surface, t), 64)
+            y = surface.values(t, forward._states(sample), with_z=False).y
+            centre = sample[np.argsort(y)[len(y) // 2]]
         u = np.tile(centre, (len(line), 1))
         u[:, axis] = line
         x = forward._states(u)
@@ -72,7 +81,7 @@ def _curves(surface: Surface, times: list[float], axis: int) -> "Figure":
         style = "-" if line[-1] > line[0] else "o"
         left.plot(x[:, axis], values.y, style, label=f"t = {t:.3g}")
         right.plot(x[:, axis], values.z[:, noise], style)
-    label = "x" if forward.dimension == 1 else f"x[{axis}], the others at their mean"
+    label = "x" if forward.dimension == 1 else f"x[{axis}], the others at a typical state"
     left.set(xlabel=label, title="y")
     right.set(xlabel=label, title="z" if forward.noise_dimension == 1 else f"z[{noise}]")
     left.legend()

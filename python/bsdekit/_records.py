@@ -1,5 +1,6 @@
 """Fits and schemes as plain data, for files and for other processes."""
 
+import contextlib
 import dataclasses
 import hashlib
 import json
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ._bases import LAYOUTS, AdditiveBasis, Basis, Layout, LocalPolynomials
+from ._bases import LAYOUTS, AdditiveBasis, Basis, FunctionBasis, Layout, LocalPolynomials
 from ._mesh import Mesh
 from ._native import core
 from ._problem import Problem
@@ -109,5 +110,16 @@ def decode_scheme(record: dict[str, Any]) -> Scheme | None:
 
 
 def scheme_digest(problem: Problem, scheme: Scheme) -> str:
-    record = encode_scheme(scheme, time_grid(problem, scheme.steps))
+    """Tells schemes apart, those with a FunctionBasis by its values near x0."""
+    times = time_grid(problem, scheme.steps)
+    record = encode_scheme(scheme, times)
+    step = scheme._step(scheme.steps // 2, times[scheme.steps // 2])
+    x = problem.forward.x0 * np.array([[1.0], [1.07], [0.96]])
+    x += np.array([[0.0], [0.13], [0.02]]) * (2 + np.sin(np.arange(x.shape[1])))
+    for k, basis in enumerate(scheme._bases(step)):
+        if isinstance(basis, FunctionBasis):
+            with contextlib.suppress(Exception):
+                record[f"values {k}"] = [
+                    f"{v:.6g}" for v in basis._at(step.time)(step.time, x).flat
+                ]
     return hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()[:16]

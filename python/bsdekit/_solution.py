@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from . import _checks
+from ._callbacks import agree
 from ._cluster import pickled
 from ._errors import warn
 from ._files import Path, write_atomically
@@ -17,7 +18,7 @@ from ._plots import solution_figure
 from ._problem import Problem
 from ._scheme import Scheme
 from ._storage import from_bytes, to_bytes
-from ._support import unsupported
+from ._support import spreads_everywhere, unsupported
 from ._surface import Surface, differences
 from ._types import Array
 
@@ -83,6 +84,20 @@ class Solution:
         start = surface.values(0.0, np.array(self.problem.forward.x0)[None])
         self.y0 = float(start.y[0])
         self.z0: Array = start.z[0]
+        self._witness = self._callbacks_now()
+
+    def _callbacks_now(self) -> Array:
+        run = self._surface.finest
+        x = run.mesh.states(run.mesh.steps, 16)
+        start = np.array(self.problem.forward.x0)[None]
+        return np.append(self.problem._final(x), run.at(0, start).y)
+
+    def _check_callbacks(self) -> None:
+        if not agree(self._callbacks_now(), self._witness, 1e-9):
+            warn(
+                "the problem's callbacks give other values than when it was solved, so y and z are "
+                "unreliable; in a loop, bind the variable as in lambda x, strike=strike: ..."
+            )
 
     @property
     def runs(self) -> tuple[RunInfo, ...]:
@@ -125,6 +140,7 @@ class Solution:
         if forward._logarithmic and (points <= 0).any():
             raise ValueError(f"x must be greater than 0 for this process, got {points.min():g}")
         time, points = min(max(time, 0.0), horizon), np.array(points, ndmin=2)
+        self._check_callbacks()
         if unsupported(self._surface.finest, time, points):
             warn(
                 f"x lies far from where paths went at t = {time:g}, so the values there are "
@@ -159,8 +175,7 @@ class Solution:
         gradient, complete = forward._from_z(t, x, z)
         if complete:
             return gradient
-        _, low, high = surface.finest.mesh.extent(0 if t == 0 else len(self.times) - 1)
-        if (low == high).any():
+        if not spreads_everywhere(surface.finest, t):
             warn(
                 "z does not determine the gradient along directions without noise, and paths do "
                 "not spread there; solve with Problem(region=(low, high)) to get those parts"
@@ -206,7 +221,7 @@ class Solution:
         """Draws y and z at one or more times, and returns the matplotlib figure.
 
         One time in two dimensions gives maps. Otherwise, or with `coordinate`, it gives curves
-        along one coordinate with the others at their mean.
+        along one coordinate with the others at a typical state.
         """
         times = None
         if t is not None:
@@ -217,6 +232,7 @@ class Solution:
         return solution_figure(self._surface, times, coordinate)
 
     def _summary(self) -> dict[str, Any]:
+        self._check_callbacks()
         names = ("seed", "y0", "y0_error", "converged")
         plain = {"z0": self.z0.tolist(), "stats": asdict(self.stats)}
         return {name: getattr(self, name) for name in names} | plain

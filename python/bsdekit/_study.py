@@ -11,6 +11,7 @@ import numpy as np
 from . import _checks
 from ._checkpoint import open_journal
 from ._cluster import Executor
+from ._fingerprint import difference, fingerprint
 from ._indicators import Field, indicators
 from ._limits import thread_count
 from ._problem import Problem
@@ -29,12 +30,15 @@ def _field(solution: Solution, name: str, t: float, x: Array) -> Any:
 
 
 def _truth(subject: Problem | Benchmark, reference: Any, seed: int, threads: Any) -> list[Field]:
+    problem = subject.problem if isinstance(subject, Benchmark) else subject
     if reference is None:
         if isinstance(subject, Benchmark) and subject.y and subject.z:
             return [subject.y, subject.z]
-        problem = subject.problem if isinstance(subject, Benchmark) else subject
         reference = solve(problem, rtol=2e-4, seed=seed, threads=threads)
     if isinstance(reference, Solution):
+        own, other = problem._without_region(), reference.problem._without_region()
+        if (part := difference(own, fingerprint(other))) not in (None, "features"):
+            raise ValueError(f"reference solves another problem: its {part} differs")
         return [partial(_field, reference, name) for name in "yz"]
     if (
         isinstance(reference, tuple | list)
@@ -109,11 +113,8 @@ def study(
         truth = f"{np.ravel(y(0.0, start))[0]:.10g}"
         digests = [scheme_digest(problem, scheme) for _, scheme in pairs]
         keys = [
-            [f"{d} {truth} {k}" for k in range(n)] for d, n in zip(digests, counts, strict=True)
-        ]
-        # A digest leaves out a FunctionBasis's code, so the label tells such schemes apart.
-        keys = [
-            [f"{label} {key}" for key in own] for (label, _), own in zip(pairs, keys, strict=True)
+            [f"{label} {digest} {truth} {k}" for k in range(count)]
+            for (label, _), digest, count in zip(pairs, digests, counts, strict=True)
         ]
         results = {key: values for key, (_, values) in (journal.entries if journal else {}).items()}
         tasks = {

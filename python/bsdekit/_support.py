@@ -3,6 +3,7 @@
 import numpy as np
 
 from ._bases import AdditiveLayout
+from ._mesh import Mesh
 from ._run import Run
 from ._surface import locate
 from ._types import Array, Flags
@@ -10,20 +11,32 @@ from ._types import Array, Flags
 _MOST_CORRELATED = 32  # beyond this dimension the principal axes of a small sample say little
 
 
+def _principal_axes(mesh: Mesh, step: int) -> tuple[Array, Array, float]:
+    """The mean, the axes in units of their deviations, and the least variance along any."""
+
+    def measure() -> tuple[Array, Array, float]:
+        _, low, high = mesh.extent(step)
+        sample = mesh.coordinates(step, max(1024, 2 * len(low)))
+        scale = np.where(high > low, high - low, np.inf)
+        variances, axes = np.linalg.eigh(np.atleast_2d(np.cov((sample / scale).T)))
+        axes = axes / scale[:, None] / np.sqrt(np.abs(variances) + 1e-6)
+        return sample.mean(axis=0), axes, float(variances[0])
+
+    return mesh.remember(("principal axes", step), measure)
+
+
+def spreads_everywhere(run: Run, t: float) -> bool:
+    """Whether the paths at time t leave no direction out."""
+    step, share = locate(run, t)
+    return _principal_axes(run.mesh, step + (share > 0))[2] > 1e-12
+
+
 def _off_the_cloud(run: Run, step: int, u: Array) -> Flags:
     """Outside a thin cloud's principal axes or the range of a feature, though inside its box."""
     mesh = run.mesh
     far = np.zeros(len(u), dtype=bool)
     if 1 < u.shape[1] <= _MOST_CORRELATED:
-
-        def principal_axes() -> tuple[Array, Array]:
-            sample = mesh.coordinates(step, 1024)
-            _, low, high = mesh.extent(step)
-            scale = np.where(high > low, high - low, np.inf)
-            variances, axes = np.linalg.eigh(np.cov((sample / scale).T))
-            return sample.mean(axis=0), axes / scale[:, None] / np.sqrt(np.abs(variances) + 1e-6)
-
-        mean, axes = mesh.remember(("principal axes", step), principal_axes)
+        mean, axes, _ = _principal_axes(mesh, step)
         far |= (np.abs(np.einsum("ni,ij->nj", u - mean, axes)) > 8).any(axis=1)
     for layout in run.layouts[step] if step < mesh.steps else []:
         if isinstance(layout, AdditiveLayout) and (callback := layout.callback(mesh, step)):

@@ -1,10 +1,14 @@
 """y and z at any time and state, from a weighted sum of runs."""
 
 import bisect
+import math
 from collections.abc import Callable
 
 import numpy as np
 
+from ._compiler import Compiler
+from ._mesh import SOBOL, Mesh
+from ._native import core
 from ._problem import Problem
 from ._run import Run, Values
 from ._types import Array
@@ -53,14 +57,48 @@ class Surface:
             return share * np.where(high > low, high - low, 1.0) * x
         return share * np.where(high > low, high - low, np.where(x == 0, 1.0, np.abs(x)))
 
+    def _slopes(self, function: Callable[[Array], Array], x: Array) -> Array:
+        # Next to the edge of a callback's domain, a difference may not exist.
+        return np.nan_to_num(differences(function, x, self.bumps(x, 1e-6)), posinf=0, neginf=0)
+
     def terminal_gradient(self, x: Array) -> Array:
-        terminal, horizon = self.problem._terminal, self.problem.horizon
+        problem, end = self.problem, self.problem.horizon
+        return self._slopes(lambda s: problem._reflect(end, s, problem._terminal(end, s)[:, 0]), x)
 
-        def final(states: Array) -> Array:
-            return self.problem._reflect(horizon, states, terminal(horizon, states)[:, 0])
+    def _exercised(self, t: float, x: Array, values: Values) -> Values:
+        """With the payoff's z where y is the payoff."""
+        payoff, stops = self.problem._payoff, values.y > values.held
+        if payoff is None or not stops.any():
+            return values
+        z = values.z.copy()
+        slopes = self._slopes(lambda s: payoff(t, s)[:, 0], x[stops])
+        z[stops] = self.problem.forward._to_z(t, x[stops], slopes)
+        return values._replace(z=z)
 
-        # Next to the edge of ξ's domain, a difference may not exist.
-        return np.nan_to_num(differences(final, x, self.bumps(x, 1e-6)), posinf=0, neginf=0)
+    def _near_horizon(self, t: float, x: Array) -> Values:
+        """One step to the horizon by quadrature. Next to a kink in ξ, nothing is linear in t."""
+        problem, duration = self.problem, self.problem.horizon - t
+        mesh = Mesh(problem, [t, problem.horizon], Compiler(False))
+        mesh.dynamics = problem.forward._on_grid(
+            mesh.times, mesh.compiler, np.resize(x, (61, x.shape[1]))
+        )
+        half = core.Stream(SOBOL, 0, 0, 0, mesh.draws).normals(max(128, 2 * mesh.draws), mesh.draws)
+        # Antithetic and with exact second moments, so that quadratics come out exact.
+        half = np.linalg.qr(half)[0] * math.sqrt(len(half))
+        normals, noises = np.vstack([half, -half]), problem.forward.noise_dimension
+        parts = []
+        for rows in np.array_split(x, 1 + x.size * len(normals) // 2**21):
+            ends = mesh.advance(
+                0, np.repeat(rows, len(normals), 0), np.tile(normals, (len(rows), 1))
+            )
+            parts.append(problem._final(ends).reshape(len(rows), -1))
+        final = np.vstack(parts)
+        q, z = (
+            final.mean(axis=1),
+            final @ normals[:, :noises] / (len(normals) * math.sqrt(duration)),
+        )
+        held = q + duration * problem._drive(t, x, q, z)
+        return self._exercised(t, x, Values(q, held, problem._reflect(t, x, held), z))
 
     def _terminal(self, x: Array, with_z: bool) -> Values:
         problem = self.problem
@@ -72,17 +110,19 @@ class Surface:
         return Values(y, held, y, z)
 
     def _of_run(self, run: Run, t: float, x: Array, with_z: bool) -> Values:
-        def at(step: int, states: Array) -> Values:
-            return (
-                self._terminal(states, with_z) if step == run.mesh.steps else run.at(step, states)
-            )
+        def at(step: int, states: Array, exercising: bool = True) -> Values:
+            if step == run.mesh.steps:
+                return self._terminal(states, with_z)
+            values = run.at(step, states)
+            if with_z and exercising:
+                return self._exercised(run.mesh.times[step], states, values)
+            return values
 
         step, share = locate(run, t)
-        before = at(step, x)
         if share == 0:
-            return before
+            return at(step, x)
         # Just after an exercise date its right is gone, and just before it is still to come.
-        after = at(step + 1, x)
+        before, after = at(step, x, self.problem._payoff_at(t) is not None), at(step + 1, x)
         before, after = before._replace(y=before.held), after._replace(held=after.y)
         if step > 0 or self.problem.region is not None:
             return _mix([(1 - share, before), (share, after)])
@@ -94,8 +134,11 @@ class Surface:
         """`z` is only right if `with_z`. With `finest`, nothing is extrapolated."""
         if t >= self.problem.horizon - self.problem._instant:
             return self._terminal(x, with_z)
-        terms = self.terms
-        if finest:
+        terms, times = self.terms, self.finest.mesh.times
+        if t > times[-2] + self.problem._instant and len(times) > 2:
+            return self._near_horizon(t, x)
+        # A coarser run is too rough in its own last step to extrapolate with.
+        if finest or t > terms[0][1].mesh.times[-2] + self.problem._instant:
             runs = [run for _, run in terms if run.mesh.steps == self.finest.mesh.steps]
             terms = [(1 / len(runs), run) for run in runs]
         mixed = _mix([(weight, self._of_run(run, t, x, with_z)) for weight, run in terms])

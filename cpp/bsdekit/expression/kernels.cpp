@@ -102,11 +102,15 @@ Kernel fused_kernel(Operation outer, Operation inner, bool inner_second) {
                       : fused_with<std::minus<>, false>(inner);
 }
 
-#define BSDEKIT_KERNEL(name, loop, expression)                                                   \
-  case Operation::name:                                                                          \
-    return [](const Operands& operands, double* out, Index count) {                              \
-      loop(operands, out, count,                                                                 \
-           [](auto a, [[maybe_unused]] auto b, [[maybe_unused]] auto c) { return expression; }); \
+using by_lanes_operand = const Source&;
+using by_value_operand = double;
+
+#define BSDEKIT_KERNEL(name, loop, expression)                            \
+  case Operation::name:                                                   \
+    return [](const Operands& operands, double* out, Index count) {       \
+      loop(operands, out, count,                                          \
+           [](loop##_operand a, [[maybe_unused]] loop##_operand b,        \
+              [[maybe_unused]] loop##_operand c) { return expression; }); \
     }
 
 Kernel kernel(Operation operation) {

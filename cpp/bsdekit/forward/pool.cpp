@@ -137,7 +137,8 @@ Extent PathPool::extent(Index step) const {
   const Index outliers = size_ / 2048;
   for (Index k = 0; k < dimension_; ++k) {
     std::vector<double> values(points(step).col(k), points(step).col(k) + size_);
-    const double mean = std::accumulate(values.begin(), values.end(), 0.0) / double(size_);
+    const double mean =
+        std::accumulate(values.begin(), values.end(), 0.0) / static_cast<double>(size_);
     std::nth_element(values.begin(), values.begin() + outliers, values.end());
     const double low = values[outliers];
     std::nth_element(values.begin(), values.end() - 1 - outliers, values.end());

@@ -184,7 +184,8 @@ Coefficients Additive::solve(const double* sums, const Caution& caution, Team& t
   flat(total) = flat(halves[0]) + flat(halves[1]);
   Coefficients result{std::vector<double>(2 * size_, 0.0)};
   const double samples = total.data[0];
-  if (samples < 2 * std::max<double>(kRowMultiple, caution.needed[0] * double(size_))) {
+  if (samples <
+      2 * std::max<double>(kRowMultiple, caution.needed[0] * static_cast<double>(size_))) {
     result.values[0] = total.data[width - 1] / samples;
     result.starved = true;
     return result;

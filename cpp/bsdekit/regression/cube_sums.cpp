@@ -117,21 +117,23 @@ struct CubeSolver {
     for (Index cube = 0; cube < grid.size(); ++cube) fullest = std::max(fullest, samples(cube));
     Index shared_terms = size(std::min(degree, 1));
     if (!smooth || fullest < needed * static_cast<double>(shared_terms)) shared_terms = 1;
-    const double enough =
-        smooth ? std::min(fullest, needed * static_cast<double>(shared_terms)) : 1.0;
+    const double enough = std::min(fullest, needed * static_cast<double>(shared_terms));
 
     std::vector<bool> is_host(grid.size());
     for (Index cube = 0; cube < grid.size(); ++cube) is_host[cube] = samples(cube) >= enough;
     const std::vector<Index> host_of = grid.nearest(is_host);
+    const auto has_own_fit = [&](Index cube) {
+      return is_host[cube] || (!smooth && samples(cube) > 0);
+    };
     std::map<Index, std::vector<Index>> guests;
     for (Index cube = 0; cube < grid.size(); ++cube) {
-      if (!is_host[cube]) guests[host_of[cube]].push_back(cube);
+      if (!has_own_fit(cube)) guests[host_of[cube]].push_back(cube);
     }
 
     const Index batch = std::max<Index>(1, 1024 / (layout.terms * layout.terms));
     team.for_each((grid.size() + batch - 1) / batch, true, [&](Index item, int thread) {
       for (Index cube = item * batch; cube < std::min(grid.size(), (item + 1) * batch); ++cube) {
-        if (is_host[cube]) solve_own(cube, team.arena(thread));
+        if (has_own_fit(cube)) solve_own(cube, team.arena(thread));
         if (const auto entry = guests.find(cube); entry != guests.end()) {
           solve_shared(cube, entry->second, shared_terms, team.arena(thread));
         }
@@ -161,7 +163,8 @@ Coefficients solve_cubes(const Grid& grid, int degree, const double* sums, const
   double balance = 0;
   for (Index cube = 0; cube < grid.size(); ++cube) {
     const double count = sums[cube * length];
-    balance += count < Basis::kSamplesPerFunction * double(layout.terms) ? count : -count;
+    balance +=
+        count < Basis::kSamplesPerFunction * static_cast<double>(layout.terms) ? count : -count;
   }
   result.starved = balance > 0;
   return result;

@@ -32,9 +32,9 @@ struct CubeSums {
 /// The coefficients of local polynomials, as [cube][monomial][response], from their sums.
 ///
 /// A cube with few samples lowers its degree, and an empty one takes the mean of the nearest that
-/// has samples. With `caution.smooth`, cubes too thin even for a linear fit share one with the
-/// nearest cube that is not. Constants of their own would put jumps into the tails, whose noise in
-/// z feeds back through the control variates and grows from step to step.
+/// has enough for a constant. With `caution.smooth`, cubes too thin even for a linear fit share one
+/// with the nearest cube that is not. Constants of their own would put jumps into the tails, whose
+/// noise in z feeds back through the control variates and grows from step to step.
 Coefficients solve_cubes(const Grid& grid, int degree, const double* sums, const Caution& caution,
                          Team& team);
 

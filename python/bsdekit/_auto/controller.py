@@ -16,7 +16,7 @@ from .search import Search, choose_ladder
 from .tails import spread
 
 # A curve over a region rests on local fits, not on one average, and is held to a wider tolerance.
-_REGION_SLACK = 2
+_REGION_SLACK = 3
 _MOST_FAILURES = 7
 _TIME_ORDER = 1.75  # at which the error after extrapolation usually falls
 
@@ -106,11 +106,14 @@ class _Controller:
 
     def _dominant(self, round_: Round, causes: dict[str, float], allowed: float) -> str:
         steps, noise = round_.setting.steps, causes["samples"]
-        if causes["steps"] > 2 * noise:
-            self.known_time_error = causes["steps"] * steps**_TIME_ORDER
+        if (seen := causes["steps"] - round_.findings.get("steps", 0.0)) > 2 * noise:
+            self.known_time_error = seen * steps**_TIME_ORDER
         cause = max(causes, key=lambda name: causes[name])
         # An error that every step adds looks like a time-step error that does not converge.
         if cause == "steps":
+            # The samples are needed anyway, and heavy-tailed noise often passes for a trend.
+            if noise > max(causes["steps"] / 3, 2.5 * allowed):
+                return "samples"
             if causes["basis"] > max(causes["steps"] / 3, allowed):
                 return "basis"
             if round_.thinning[0] > max(causes["steps"] / 3, allowed / 2) and noise > allowed:
@@ -165,12 +168,12 @@ class _Controller:
         factor = power_of_two(min(max((noise / 0.75) ** 1.1, 2), most))
         setting = setting._replace(samples=factor * setting.samples)
         # More cubes cost no time, and the control variates gain from them. On a pool of paths they
-        # overfit its points instead.
-        exact_law = round_.levels[0][0].mesh.pool_size(1) == 0
+        # overfit its points instead, and with a region they add noise to each point's value.
+        free = round_.levels[0][0].mesh.pool_size(1) == 0 and self.engine.problem.region is None
         while (
-            exact_law
+            free
             and isinstance(setting.ladder, LocalLadder)
-            and setting.ladder.samples(setting.rung + 1) <= setting.samples // 2
+            and setting.ladder.samples(setting.rung + 1) <= setting.samples // 6
         ):
             setting = self._richer(setting)
         return setting
@@ -183,7 +186,7 @@ class _Controller:
                 raise _StuckError("the limit on steps or samples was reached")
             try:
                 with np.errstate(over="ignore", invalid="ignore"):
-                    round_ = play(self.sampler, setting)
+                    round_ = play(self.sampler, setting, self.tolerance.rtol)
                     if self._excess(round_)[0] < 1 or (
                         self.last and self.last.findings.get("span")
                     ):

@@ -68,13 +68,14 @@ def candidates(levels: list[Array]) -> list[Limit]:
     if not 1.5 <= ratio[0] <= 3:
         return limits
 
-    # At second order, a third of the bend remains. The floor guards against a bend that is small
+    # At order 2 a third of the bend remains, and at order 3/2, as with kinks, over half.
+    # The floor guards against a bend that is small
     # by accident.
     share, floor = 1 / np.clip(ratio - 1, 0.5, 1), 0.15 * np.abs(last)
     if len(levels) > 3:
         earlier = 2 * before - earlier_change
         shrinks = (earlier * bend > 0) & (np.abs(earlier) > 3 * np.abs(bend))
-        share, floor = np.where(shrinks, 0.65, share), np.minimum(floor, np.abs(earlier) / 12)
+        share, floor = np.where(shrinks, 0.8, share), np.minimum(floor, np.abs(earlier) / 12)
     time = np.maximum(share * np.abs(bend), floor)
     noise = quantile * np.sqrt(4 * fine + middle)
     return [*limits, Limit((-1, 2), means[-1] + last, noise, time, share * bend_noise)]

@@ -10,6 +10,7 @@ import numpy as np
 from .._checks import derived_seed
 from .._engine import Engine
 from .._errors import DivergenceError, NonFiniteError
+from .._forward import Gaussian
 from .._limits import MAX_SAMPLES
 from .._run import Run
 from .._scheme import Scheme, Step
@@ -17,11 +18,13 @@ from .._stability import require_bounded
 from .._times import coarsest_steps
 from .._types import Array
 from . import audit
+from .between import unseen_in_time
 from .extrapolation import Limit, candidates
 from .ladders import AdditiveLadder, Ladder
 from .tails import unseen_tail
 
 _REGION_POINTS = 8
+_Z_SLACK = 30
 
 
 class Setting(NamedTuple):
@@ -67,7 +70,10 @@ class Sampler:
 
     @cached_property
     def coarsest(self) -> int:
-        return coarsest_steps(self.engine.problem, 4)
+        """Steps longer than a mean reversion's time would all miss the same transient."""
+        problem = self.engine.problem
+        rate = problem.forward._rate.max() if isinstance(problem.forward, Gaussian) else 0.0
+        return coarsest_steps(problem, int(np.clip(rate * problem.horizon / 2, 4, 1024)))
 
     def schemes(self, setting: Setting) -> list[Scheme]:
         """The levels from coarse to fine, then the middle one with a poorer basis and thinned."""
@@ -178,7 +184,7 @@ def _thinning_bias(sampler: Sampler, scheme: Scheme, middle: Array) -> Array:
     return np.asarray(np.maximum(change - noise / 2, 0))
 
 
-def play(sampler: Sampler, setting: Setting) -> Round:
+def play(sampler: Sampler, setting: Setting, rtol: float) -> Round:
     schemes = sampler.schemes(setting)
     sampler.keep(schemes)
     *levels, poorer = (sampler.runs(scheme, setting.replicates) for scheme in schemes[:-1])
@@ -187,6 +193,13 @@ def play(sampler: Sampler, setting: Setting) -> Round:
     basis = np.abs(changes.mean(axis=0)), changes.std(axis=0, ddof=1) / math.sqrt(len(changes))
     thinning = _thinning_bias(sampler, schemes[-1], values[-2])
     rounds = [Round(setting, levels, limit, *basis, thinning) for limit in candidates(values)]
+    # y0 can converge sooner than z0 does, which then needs Richardson's extrapolation.
+    before, z0 = (np.mean([run.start.z[0] for run in runs], axis=0) for runs in levels[-2:])
+    if (
+        rounds[-1].limit.weights[1] == 2
+        and np.abs(z0 - before).max() > _Z_SLACK * rtol * np.abs(z0).max()
+    ):
+        return rounds[-1]
     return min(rounds, key=lambda round_: float(round_.errors[0] + round_.errors.mean()))
 
 
@@ -196,6 +209,7 @@ def examine(round_: Round, sampler: Sampler, tolerance: float) -> None:
     problem = sampler.engine.problem
     seed = derived_seed(sampler.seed, 0, setting.steps, setting.rung, setting.samples)
     findings = {"samples": unseen_tail(runs[0].mesh, setting.samples * setting.replicates)}
+    findings["steps"] = unseen_in_time(runs[0])
     additive = isinstance(setting.ladder, AdditiveLadder)
     if problem.forward.dimension > 1 and (additive or problem.driver is not None):
         missed, uncertainty, _ = audit.unexplained(runs[0], 1024, seed)

@@ -184,11 +184,15 @@ class Search:
         if self.dimension > 2 and (self.dimension <= _CHEAP_DIMENSIONS or not self._explains_all()):
             self._grow(inner, whole)
         # Beyond three dimensions, cubes need so many samples that they are a last resort.
-        if self.dimension < MOST_LOCAL_DIMENSIONS - 1 or (
-            self.dimension <= MOST_LOCAL_DIMENSIONS and not self._explains_all()
+        costly, progress = self.dimension > 3, self.engine.progress
+        if self.dimension <= MOST_LOCAL_DIMENSIONS and not (
+            costly and (self._explains_all() or progress.seconds > self.deadline)
         ):
+            before = progress.seconds
             clearly, gain = self._gain(self._residuals(self._pilot(local)))
-            if clearly or (gain > 0 and not self._explains_all()):
+            # A first round costs about 25 pilots, and cannot be cut short.
+            in_time = not costly or 25 * (progress.seconds - before) < 2 * self.deadline
+            if in_time and (clearly or (gain > 0 and not self._explains_all())):
                 return local
         return AdditiveLadder(self.dimension, self.best.basis)
 

@@ -50,13 +50,14 @@ class FunctionLayout(Layout):
             raise ValueError("this solution used a FunctionBasis; pass its Scheme as scheme=")
         t = mesh.times[step]
         function = basis._at(t)
+        callback = mesh.callback(function, step)
         values = function(t, np.array(self.probe))
         if values.shape[1] != self.count or not np.allclose(values, self.values, 1e-8, 0):
             raise ValueError(
                 f"the FunctionBasis gives other values at t = {t:g} than it did before"
             )
         sample = function.finite(t, mesh.states(step, max(1024, 8 * self.count)))
-        return core.FunctionBasis(mesh.callback(function, step), _whitening(sample), t)
+        return core.FunctionBasis(callback, _whitening(sample), t)
 
 
 class FunctionBasis(Basis):

@@ -1,0 +1,102 @@
+"""What callbacks do between the grid's times, where no level of refinement may have looked.
+
+A rate that changes for two weeks, or a season whose period divides every step, leaves all levels
+in agreement on the wrong value. So the callbacks are integrated over time with their other
+arguments held fixed, once on the grid and once much more finely.
+"""
+
+import contextlib
+import dis
+import itertools
+from collections.abc import Callable, Iterator
+from types import FunctionType
+
+import numpy as np
+
+from .._callbacks import UserFunction
+from .._forward import Diffusion
+from .._mesh import DEVIATIONS_COVERED, Mesh
+from .._run import Run
+from .._types import Array
+from .tails import spread
+
+_FINE_TIMES = 400
+
+
+def _may_use_time(function: UserFunction) -> bool:
+    """False only for a plain function that never mentions its first parameter."""
+    if not isinstance(function.function, FunctionType):
+        return True
+    code = function.function.__code__
+    if code.co_argcount == 0 or {"locals", "vars", "eval"} & set(code.co_names):
+        return True
+    name = code.co_varnames[0]
+    arguments = (instruction.argval for instruction in dis.get_instructions(code))
+    return any(item == name or (type(item) is tuple and name in item) for item in arguments)
+
+
+def _by_step(
+    mesh: Mesh, function: Callable[[float], Array]
+) -> Iterator[tuple[float, Array, Array]]:
+    """For each step: its length, the values just inside its ends, and those at fine midpoints."""
+    count = max(3, _FINE_TIMES // mesh.steps) | 1
+    shares = [1e-7, 1 - 1e-7, *((np.arange(count) + 0.5) / count).tolist()]
+    for start, end in itertools.pairwise(mesh.times):
+        values = np.array([function(start + share * (end - start)) for share in shares])
+        values = np.nan_to_num(values, posinf=0, neginf=0)
+        yield end - start, values[:2], values[2:]
+
+
+def _unseen_integral(mesh: Mesh, function: Callable[[float], Array]) -> Array:
+    """The fine rule less Simpson's on the grid. Smooth functions and jumps on it give zero."""
+    steps = list(_by_step(mesh, function))
+    fine = sum(length * inside.mean(axis=0) for length, _, inside in steps)
+    trapezoid = sum(length * ends.mean(axis=0) for length, ends, _ in steps)
+    correction = sum(
+        length * ((first[1] + second[0]) - (first[0] + second[1])) / 6
+        for (length, first, _), (_, second, _) in zip(steps[::2], steps[1::2], strict=True)
+    )
+    # Simpson's rule takes each pair of steps to be smooth, and the trapezoid rule each step.
+    return np.asarray(np.minimum(np.abs(fine - trapezoid - correction), np.abs(fine - trapezoid)))
+
+
+def _errors(run: Run) -> Iterator[float]:
+    mesh, problem, forward = run.mesh, run.mesh.problem, run.mesh.problem.forward
+    x = mesh.states(mesh.steps // 2)
+    if (driver := problem._driver) and _may_use_time(driver):
+        q, _, _, z = run.at(mesh.steps // 2, x)
+        yield float(_unseen_integral(mesh, lambda t: driver(t, x, q, z)).mean())
+    if isinstance(forward, Diffusion):
+        # A shift of X_T by its standard deviation moves y0 by at most about that of ξ.
+        _, low, high = mesh.extent(mesh.steps)
+        deviation = np.where(high > low, (high - low) / (2 * DEVIATIONS_COVERED), np.inf)
+
+        def variance(t: float) -> Array:
+            rows, matrix = forward._sigma(t, x)
+            return np.asarray(rows**2 * (matrix**2).sum(axis=-1))
+
+        if _may_use_time(forward._drift):
+            shift = _unseen_integral(mesh, lambda t: forward._drift(t, x)) / deviation
+            yield spread(mesh) * float(shift.max(axis=1).mean())
+        if _may_use_time(forward._volatility):
+            change = _unseen_integral(mesh, variance) / deviation**2
+            yield spread(mesh) * float(change.max(axis=1).mean()) / 2
+    if (payoff := problem._payoff) and problem.exercise and problem.exercise.times is None:
+        steps = _by_step(mesh, lambda t: payoff(t, x)) if _may_use_time(payoff) else ()
+        peaks = (np.maximum(inside.max(0) - ends.max(0), 0).mean() for _, ends, inside in steps)
+        yield float(max(peaks, default=0.0))
+
+
+def unseen_in_time(run: Run) -> float:
+    """An estimate of the error in y0 from what the run's grid steps over."""
+
+    def measure() -> float:
+        total = 0.0
+        # Extrapolation doubles such an error and adds that of the coarser grid.
+        # A callback may be defined on the grid alone, or not for these states at other times.
+        with contextlib.suppress(Exception):
+            for error in _errors(run):
+                total += 3 * error
+        return total
+
+    return run.mesh.remember("unseen in time", measure)
