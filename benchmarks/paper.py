@@ -14,7 +14,7 @@ parser.add_argument("--beyond-18", type=int, default=40, help="repetitions for N
 options = parser.parse_args()
 
 unit()
-steps = (6, 10, 14, 18) if options.quick else (6, 10, 14, 18, 24, 30)
+steps = (6, 10, 14, 18) if options.quick else (6, 10, 14, 18, 30)
 repeats = 6 if options.quick else 40
 result = bk.study(
     bk.problems.bender_meyer(),

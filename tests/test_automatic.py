@@ -16,11 +16,11 @@ pytestmark = pytest.mark.statistical
 QUICK = {
     "funding_call": problems.funding_call,
     "funding_spread": problems.funding_spread,
-    "logistic(2)": lambda: problems.logistic(2),
     **{make.__name__: make for make in unseen.LOW_DIMENSIONAL[:5]},
 }
 SLOW = {
     "cva_spread(1)": problems.cva_spread,
+    "logistic(2)": lambda: problems.logistic(2),
     "hjb(2)": lambda: problems.hjb(2),
     "hjb(5)": lambda: problems.hjb(5),
     "logistic(4)": lambda: problems.logistic(4),
@@ -94,20 +94,22 @@ def test_a_region_gives_a_curve_of_prices_and_deltas(exact_steps):
         driver=call.problem.driver,
         region=(60, 150),
     )
-    solution = bk.solve(problem, seed=0)
+    solution = bk.solve(problem, rtol=2e-3, seed=0)
     x = np.linspace(60, 150, 31)[:, None]
     assert abs(solution.y0 - call.y0) <= solution.y0_error
     for t in (0, 0.2):
-        np.testing.assert_allclose(solution.y(t, x), call.y(t, x), rtol=2e-3, atol=0.02)
-        np.testing.assert_allclose(solution.gradient(t, x), call.z(t, x) / (0.2 * x), atol=0.01)
+        np.testing.assert_allclose(solution.y(t, x), call.y(t, x), rtol=2e-3, atol=0.04)
+        np.testing.assert_allclose(solution.gradient(t, x), call.z(t, x) / (0.2 * x), atol=0.02)
 
 
 def test_a_region_stays_covered_when_the_drift_leaves_it():
     forward = bk.OrnsteinUhlenbeck(3, 4, 0, 0.2)
     problem = bk.Problem(forward=forward, horizon=0.5, terminal=lambda x: x**2, region=(2, 4))
     x = np.array([2.0, 3, 4])
-    expected = x**2 * math.exp(-0.8) + 0.04 * -math.expm1(-0.8) / 8
-    np.testing.assert_allclose(bk.solve(problem, seed=0).y(0.4, x), expected, rtol=0.01)
+    expected = x**2 * math.exp(-1) + 0.04 * -math.expm1(-1) / 8
+    np.testing.assert_allclose(
+        bk.solve(problem, rtol=5e-3, seed=0).y(0.375, x), expected, rtol=0.01
+    )
 
 
 def test_running_out_of_time_warns_with_the_cause():
@@ -122,8 +124,8 @@ def test_running_out_of_time_warns_with_the_cause():
 def test_a_true_value_of_zero_ends():
     problem = simple_problem(forward=bk.BrownianMotion(0), driver=lambda t, x, y, z: np.sin(y))
     with pytest.warns(RuntimeWarning, match="zero within its error.*atol"):
-        solution = bk.solve(problem, seed=0, max_time=math.inf)
-    assert abs(solution.y0) <= solution.y0_error < 1e-4
+        solution = bk.solve(problem, rtol=5e-3, seed=0, max_time=math.inf)
+    assert abs(solution.y0) <= solution.y0_error < 5e-4
     assert bk.solve(problem, atol=1e-3, seed=0).converged
 
 

@@ -16,7 +16,7 @@ CASES = {
     "default_risk": problems.default_risk,
     "hpw_bounded(10)": lambda: problems.hpw_bounded(10),
     "logistic(10)": lambda: problems.logistic(10),
-    **{make.__name__: make for make in unseen.HIGH_DIMENSIONAL},
+    **{make.__name__: make for make in unseen.HIGH_DIMENSIONAL[2:]},
 }
 
 

@@ -51,6 +51,11 @@ class Run:
     def y0(self) -> float:
         return float(self.start.y[0])
 
+    def magnitude(self, step: int = -1) -> float:
+        """A bound on |q| at a step, from its clamps."""
+        estimate = self.estimates[step]
+        return max(-estimate.low[0], estimate.high[0])
+
     @property
     def starved_steps(self) -> int:
         return sum(estimate.starved for estimate in self.estimates)

@@ -196,8 +196,7 @@ class Solution:
         value = payoff.finite(t, x)[:, 0]
         held = self._surface.values(t, x, with_z=False, finest=True).held
         # Where an option is worthless, the fit's noise around zero is no reason to give it up.
-        last = self._surface.finest.estimates[-1]
-        return value >= held + (value == 0) * 0.01 * max(-last.low[0], last.high[0])
+        return value >= held + (value == 0) * 0.01 * self._surface.finest.magnitude()
 
     def paths(self, n: int, seed: Any = None) -> Paths:
         """X, Y and Z along n fresh paths from x0, at `self.times`."""

@@ -11,8 +11,7 @@ from ._run import Run
 def _data_size(run: Run) -> float:
     """How large ξ, the payoff and the driver at y = 0 and z = 0 can make the solution."""
     mesh, problem = run.mesh, run.mesh.problem
-    last = run.estimates[-1]
-    size = max(-last.low[0], last.high[0])
+    size = run.magnitude()
     for step, t in enumerate(mesh.times[:-1]):
         x = mesh.states(step)
         zero = np.zeros((len(x), 1 + problem.forward.noise_dimension))
@@ -25,7 +24,7 @@ def _data_size(run: Run) -> float:
 
 def require_bounded(run: Run) -> None:
     """Raises if the values doubled from step to step, to far beyond the size of the data."""
-    sizes = [max(-e.low[0], e.high[0]) for e in reversed(run.estimates)]
+    sizes = [run.magnitude(step) for step in reversed(range(run.mesh.steps))]
     sizes.append(abs(run.y0))
     jumps = [new for old, new in itertools.pairwise(sizes) if new > max(2 * old, 1e3 * sizes[0])]
     if jumps and max(jumps) > 1e3 * (size := _data_size(run)) > 0:

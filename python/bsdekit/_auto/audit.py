@@ -167,8 +167,7 @@ def curvature_bias(run: Run, variance: float, count: int, seed: int) -> float:
 def _path_gaps(run: Run, count: int, seed: int) -> Array:
     mesh, problem = run.mesh, run.mesh.problem
     weights, gaps = np.ones(count), np.zeros(count)
-    last = run.estimates[-1]
-    size = max(-last.low[0], last.high[0], abs(run.y0)) + 1e-300
+    size = max(run.magnitude(), abs(run.y0)) + 1e-300
     for move, now, residual in _residuals(run, fresh_paths(mesh, count, seed)):
         t, duration = mesh.times[move.step], mesh.times[move.step + 1] - mesh.times[move.step]
         weights *= now.y <= now.held
