@@ -11,7 +11,7 @@ from measure import OUTPUT, heading, row, unit
 STEPS, PATH_STEPS, SEEDS = 32, 2**21, range(12)
 CASES = {
     "funding_spread, 16 cells": (bk.problems.funding_spread(), 16, 64),
-    "hjb(2), 4 × 4 cells": (bk.problems.hjb(2), 4, 20),
+    "funding_max_spread(2), 4 × 4 cells": (bk.problems.funding_max_spread(2), 4, 20),
 }
 ESTIMATORS = {
     "pseudo-random, plain": ("random", False),

@@ -235,7 +235,7 @@ def test_limits_are_refused_before_allocating():
         "functions": "the limit is 5,000",
         "memory": "GB are available",
         "paths": "GB are available",
-        "expression": "over 1,000,000 operations",
+        "expression": "over 500,000 operations",
     }
     assert messages.keys() == expected.keys()
     assert all(expected[name] in messages[name] for name in expected), messages

@@ -18,7 +18,8 @@ from ._types import Array
 K = TypeVar("K")
 T = TypeVar("T")
 
-_TASKS_PER_WORKER = 4
+# A task takes several subtrees of the merge tree, so that the tasks come out nearly equal.
+_SUBTREES_PER_TASK = 6
 _LEAST_PATH_STEPS = 10**6  # a task should outweigh its scheduling
 
 _worker = threading.local()
@@ -71,8 +72,13 @@ class Executor:
 
 
 def _sum_chunks(
-    setup: bytes, run: bytes, fits: dict[int, Any], step: int, cloud: int, first: int, last: int
-) -> tuple[tuple[Array, Array, Array], int]:
+    setup: bytes,
+    run: bytes,
+    fits: dict[int, Any],
+    step: int,
+    cloud: int,
+    ranges: dict[int, tuple[int, int]],
+) -> tuple[dict[int, tuple[Array, Array, Array]], int]:
     """Runs on a worker. What it keeps between tasks only saves time: any worker can do any task."""
     if getattr(_worker, "setup", None) != setup:
         _, simd, problem, mode, threads = pickle.loads(setup)
@@ -92,11 +98,12 @@ def _sum_chunks(
         for j, (description, numbers) in fits.items()
     }
     recursion = job.recursion()
-    return recursion.sum(step, cloud, first, last).arrays(), recursion.path_steps
+    sums = {part: recursion.sum(step, cloud, *ends).arrays() for part, ends in ranges.items()}
+    return sums, recursion.path_steps
 
 
 class Cluster:
-    """Each task is a subtree of the core's merge tree, so the bits are those of a local run."""
+    """Tasks return subtrees of the core's merge tree, so the bits are those of a local run."""
 
     def __init__(self, executor: Any, threads: int) -> None:
         self._executor = Executor(executor)
@@ -119,14 +126,16 @@ class Cluster:
         fits = {j: encode_step(job.estimates[j], job.layouts[j]) for j in needed}
         plan, workers = job.plan.steps[step], self._executor.workers
         work = (plan.z_samples if cloud else plan.samples) * (end - step)
-        wanted = max(min(_TASKS_PER_WORKER * workers, work // _LEAST_PATH_STEPS), min(workers, 2))
-        width = 1 << max(chunks // wanted, 1).bit_length() - 1
-        tasks = {
-            part: partial(task, fits, step, cloud, first, min(first + width, chunks))
-            for part, first in enumerate(range(0, chunks, width))
-        }
-        tree = core.SumTree(len(tasks))
-        for part, (arrays, path_steps) in self._executor.completed(tasks, progress):
-            tree.add(part, core.Sums(*arrays))
+        count = min(max(work // _LEAST_PATH_STEPS, 2), workers, chunks)
+        width = 1 << max(chunks // (_SUBTREES_PER_TASK * count), 1).bit_length() - 1
+        shares: list[dict[int, tuple[int, int]]] = [{} for _ in range(count)]
+        for part, first in enumerate(range(0, chunks, width)):
+            last = min(first + width, chunks)
+            shares[(first + last - 1) * count // (2 * chunks)][part] = (first, last)
+        tasks = {k: partial(task, fits, step, cloud, own) for k, own in enumerate(shares) if own}
+        tree = core.SumTree(sum(map(len, shares)))
+        for _, (sums, path_steps) in self._executor.completed(tasks, progress):
+            for part, arrays in sums.items():
+                tree.add(part, core.Sums(*arrays))
             progress.done += path_steps
         return tree.take()

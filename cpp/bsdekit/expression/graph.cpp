@@ -23,7 +23,7 @@ bool Graph::Same::operator()(const Node& a, const Node& b) const {
 }
 
 NodeId Graph::intern(Node node) {
-  if (size() == kMaxNodes) throw std::length_error("it has over 1,000,000 operations per sample");
+  if (size() == kMaxNodes) throw std::length_error("it has over 500,000 operations per sample");
   for (int k = 0; k < arity(node.operation); ++k) {
     node.depth = std::max(node.depth, nodes_[node.operands[k]].depth + 1);
   }

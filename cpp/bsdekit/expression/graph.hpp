@@ -26,7 +26,7 @@ struct Node {
 class Graph {
  public:
   /// Adding more nodes throws std::length_error.
-  static constexpr Index kMaxNodes = 1'000'000;
+  static constexpr Index kMaxNodes = 500'000;
 
   NodeId input(int argument, int column);
   NodeId constant(double value);
