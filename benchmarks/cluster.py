@@ -42,6 +42,4 @@ if __name__ == "__main__":
     print(
         f"\nAt step {step}, a task receives {len(fit) / 1e3:.0f} kB for each step of its segment,"
     )
-    print(
-        f"and each subtree returns {sums[0] / 1e3:.0f} kB of sums for q or {sums[1] / 1e3:.0f} kB for z."
-    )
+    print(f"and each subtree returns {sums[0] / 1e3:.0f} kB for q or {sums[1] / 1e3:.0f} kB for z.")

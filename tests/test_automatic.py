@@ -44,7 +44,7 @@ def test_the_error_bar_covers_the_truth_and_is_not_idle(name):
 
 @pytest.mark.parametrize("name", SLOW)
 def test_slower_problems_converge_to_the_truth(name):
-    """benchmarks/coverage.py runs these over 20 seeds."""
+    """benchmarks/automatic.py runs these over 20 seeds."""
     benchmark = SLOW[name]()
     solution = bk.solve(benchmark.problem, seed=0, max_time=600)
     assert solution.converged

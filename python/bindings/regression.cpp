@@ -36,7 +36,7 @@ void bind_regression(py::module_& module) {
                        std::vector<std::vector<Index>> products,
                        const std::vector<std::pair<Index, Numbers>>& splines, double time) {
         AdditiveTerms terms{count, std::move(centre), std::move(scale), std::move(products), {}};
-        for (const auto& [variable, knots] : splines) terms.splines.push_back({variable, knots});
+        for (const auto& [variable, knots] : splines) terms.splines.emplace_back(variable, knots);
         return std::make_shared<Additive>(std::move(terms), std::move(features), time);
       }));
 }

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <functional>
 #include <numeric>
 #include <set>
 #include <utility>
@@ -32,12 +31,9 @@ Additive::Additive(AdditiveTerms terms, CallbackPtr features, double time)
   std::set<Index> used;
   for (const auto& product : terms_.products) used.insert(product.begin(), product.end());
   size_ += static_cast<Index>(terms_.products.size());
-  for (const auto& [variable, knots] : terms_.splines) {
-    require(!knots.empty() && std::adjacent_find(knots.begin(), knots.end(),
-                                                 std::greater_equal<>()) == knots.end(),
-            "knots must increase");
+  for (const auto& [variable, spline] : terms_.splines) {
     used.insert(variable);
-    size_ += static_cast<Index>(knots.size());
+    size_ += spline.size();
   }
   used_.assign(used.begin(), used.end());
   const auto count = static_cast<Index>(terms_.centre.size());
@@ -47,9 +43,27 @@ Additive::Additive(AdditiveTerms terms, CallbackPtr features, double time)
           "the terms do not match the variables");
 }
 
-// The sums are two Gram matrices of (functions, their slopes, response), for alternate tiles.
-Index Additive::sum_count(Index /*responses*/) const {
-  return 2 * (2 * size_ + 1) * (2 * size_ + 1);
+const Spline* Additive::lone_spline() const {
+  const bool alone = terms_.products.empty() && terms_.splines.size() == 1;
+  return alone ? &terms_.splines.front().second : nullptr;
+}
+
+// Alternate tiles of samples go to two halves of the sums. Each half gives a Gram matrix of
+// (functions, their slopes, response).
+Index Additive::sum_count(Index /*responses*/) const { return 2 * half_count(); }
+
+Index Additive::half_count() const {
+  return lone_spline() ? lone_spline()->moment_count() : (2 * size_ + 1) * (2 * size_ + 1);
+}
+
+ConstBlock Additive::half_gram(const double* sums, Index half, Scratch& scratch,
+                               Arena& arena) const {
+  const Index width = 2 * size_ + 1;
+  if (!lone_spline()) return {sums + half * half_count(), width, width};
+  const Block gram = scratch.block(width, width);
+  flat(gram).setZero();
+  lone_spline()->add_gram(sums + half * half_count(), gram, arena);
+  return gram;
 }
 
 Additive::Variables Additive::variables(Points points, Scratch& scratch, Arena& arena) const {
@@ -74,7 +88,7 @@ Additive::Variables Additive::variables(Points points, Scratch& scratch, Arena& 
 }
 
 template <class Value, class Slope>
-void Additive::visit(ConstBlock variables, Index row, Value value, Slope slope) const {
+void Additive::visit_products(ConstBlock variables, Index row, Value value, Slope slope) const {
   const auto limited = [&](Index v) { return tile(variables, v, row).max(-1.0).min(1.0); };
   Index term = 1;
   for (const auto& product : terms_.products) {
@@ -89,23 +103,6 @@ void Additive::visit(ConstBlock variables, Index row, Value value, Slope slope) 
       slope(term, product[k], others);
     }
     ++term;
-  }
-  // The slopes are hat functions: differences of ramps that rise from one knot to the next.
-  for (const auto& [variable, knots] : terms_.splines) {
-    const auto x = tile(variables, variable, row);
-    Tile last_ramp = Tile::Ones();
-    Tile last_integral = x - knots.front();
-    for (std::size_t k = 1; k < knots.size(); ++k) {
-      const double gap = knots[k] - knots[k - 1];
-      const Tile ramp = ((x - knots[k - 1]) * (1 / gap)).max(0.0).min(1.0);
-      const Tile integral = (gap / 2) * ramp.square() + (x - knots[k]).max(0.0);
-      value(term, last_integral - integral);
-      slope(term++, variable, last_ramp - ramp);
-      last_ramp = ramp;
-      last_integral = integral;
-    }
-    value(term, last_integral);
-    slope(term++, variable, last_ramp);
   }
 }
 
@@ -130,16 +127,29 @@ void Additive::accumulate(const Observations& observations, double* sums, Arena&
   const Block design = scratch.block(kRowMultiple, 2 * size_ + 1);
   column(design, 0).setOnes();
   for (Index row = 0; row < observations.count; row += kRowMultiple) {
-    flat(design.columns(size_, size_)).setZero();
-    visit(
+    const Index count = std::min(kRowMultiple, observations.count - row);
+    const double* response = observations.responses.data + row;
+    double* half = sums + (observations.first + row) / kRowMultiple % 2 * half_count();
+    if (const Spline* spline = lone_spline()) {
+      const Index v = used_.front();
+      spline->add_moments(at.values.col(v) + row, moves.col(v) + row, response, count, half);
+      continue;
+    }
+    Index first = 1 + static_cast<Index>(terms_.products.size());
+    flat(design.columns(size_, first)).setZero();
+    visit_products(
         at.values, row, [&](Index term, const auto& values) { tile(design, term, 0) = values; },
         [&](Index term, Index v, const auto& slopes) {
           tile(design, size_ + term, 0) += slopes * tile(moves, v, row);
         });
-    tile(design, 2 * size_, 0) = tile(observations.responses, 0, row);
-    const Index half = (observations.first + row) / kRowMultiple % 2;
-    add_gram(design, std::min(kRowMultiple, observations.count - row),
-             sums + half * design.cols * design.cols);
+    for (const auto& [v, spline] : terms_.splines) {
+      spline.design(at.values.col(v) + row, moves.col(v) + row,
+                    design.columns(first, spline.size()),
+                    design.columns(size_ + first, spline.size()));
+      first += spline.size();
+    }
+    tile(design, 2 * size_, 0) = Tile::Map(response);
+    add_gram(design, count, half);
   }
 }
 
@@ -158,11 +168,11 @@ Block Additive::solve_leading(ConstBlock sums, Index size, Scratch& scratch, Are
     entries(k + 1, k) -= weight;
   };
   Index first = 1 + static_cast<Index>(terms_.products.size());
-  for (const auto& [variable, knots] : terms_.splines) {
-    const auto count = static_cast<Index>(knots.size());
+  for (const auto& [variable, spline] : terms_.splines) {
+    const Index count = spline.size();
     const double move = matrix(sums).diagonal().segment(size_ + first, count).sum() / sums.data[0];
     for (Index k = 0; k + 1 < count; ++k) {
-      penalise(first + k, 1e-3 * (knots[k + 1] - knots[k]) * (knots[k + 1] - knots[k]));
+      penalise(first + k, 1e-3 * spline.gap(k) * spline.gap(k));
       if (size > size_) penalise(size_ + first + k, 0.5 * move);
     }
     first += count;
@@ -176,10 +186,10 @@ Block Additive::solve_leading(ConstBlock sums, Index size, Scratch& scratch, Are
 // b of the other half.
 Coefficients Additive::solve(const double* sums, const Caution& caution, Team& team) const {
   const Index width = 2 * size_ + 1;
-  const std::array<ConstBlock, 2> halves = {ConstBlock(sums, width, width),
-                                            ConstBlock(sums + width * width, width, width)};
   Arena arena;
   Scratch scratch(arena);
+  const std::array<ConstBlock, 2> halves = {half_gram(sums, 0, scratch, arena),
+                                            half_gram(sums, 1, scratch, arena)};
   const Block total = scratch.block(width, width);
   flat(total) = flat(halves[0]) + flat(halves[1]);
   Coefficients result{std::vector<double>(2 * size_, 0.0)};
@@ -217,12 +227,18 @@ void Additive::evaluate(const double* coefficients, Points points, Block out, Ar
   for (const Index v : used_) column(slopes, v).setZero();
   column(out, 0).setConstant(coefficients[0]);
   for (Index row = 0; row < out.rows; row += kRowMultiple) {
-    visit(
+    visit_products(
         at.values, row,
         [&](Index term, const auto& values) { tile(out, 0, row) += coefficients[term] * values; },
         [&](Index term, Index v, const auto& parts) {
           tile(slopes, v, row) += (coefficients[size_ + term] / terms_.scale[v]) * parts;
         });
+  }
+  const double* a = coefficients + 1 + terms_.products.size();
+  for (const auto& [v, spline] : terms_.splines) {
+    spline.evaluate(a, a + size_, 1 / terms_.scale[v], at.values.columns(v, 1), out.data,
+                    slopes.col(v), arena);
+    a += spline.size();
   }
   flat(out.columns(1, dimension)).setZero();
   for (const Index v : used_) {

@@ -1,8 +1,10 @@
 #pragma once
 
+#include <utility>
 #include <vector>
 
 #include "bsdekit/regression/basis.hpp"
+#include "bsdekit/regression/spline.hpp"
 #include "bsdekit/support/callback.hpp"
 
 namespace bsdekit {
@@ -10,18 +12,13 @@ namespace bsdekit {
 /// The functions of an additive basis, besides the constant. Its variables are the k features,
 /// then the D coordinates, each as (value - centre) / scale.
 struct AdditiveTerms {
-  struct Spline {
-    Index variable;
-    /// Increasing. A spline is quadratic between knots and linear beyond, with one function a knot.
-    std::vector<double> knots;
-  };
-
   Index features = 0;
   std::vector<double> centre;
   std::vector<double> scale;
   /// Products of variables, each limited to [-1, 1].
   std::vector<std::vector<Index>> products;
-  std::vector<Spline> splines;
+  /// Each with its variable.
+  std::vector<std::pair<Index, Spline>> splines;
 };
 
 /// A global basis whose size need not grow with the dimension. It fits a response by
@@ -51,14 +48,18 @@ class Additive final : public Basis {
     Block gradients;
   };
 
+  /// The spline, if there is nothing else. The sums are then its moments.
+  [[nodiscard]] const Spline* lone_spline() const;
+  [[nodiscard]] Index half_count() const;
+  ConstBlock half_gram(const double* sums, Index half, Scratch& scratch, Arena& arena) const;
   Variables variables(Points points, Scratch& scratch, Arena& arena) const;
   /// The solution from the leading `size` rows and columns of a Gram matrix whose last row holds
   /// the moments.
   Block solve_leading(ConstBlock sums, Index size, Scratch& scratch, Arena& arena) const;
-  /// Calls `value(term, column)` for every function but the constant, and
-  /// `slope(term, variable, column)` for each part of its derivatives, on one tile of rows.
+  /// Calls `value(term, column)` for every product, and `slope(term, variable, column)` for each
+  /// part of its derivatives, on one tile of rows.
   template <class Value, class Slope>
-  void visit(ConstBlock variables, Index row, Value value, Slope slope) const;
+  void visit_products(ConstBlock variables, Index row, Value value, Slope slope) const;
 
   AdditiveTerms terms_;
   CallbackPtr features_;

@@ -63,14 +63,13 @@ def candidates(levels: list[Array]) -> list[Limit]:
     # Above first order the limit lies between the finest value and Richardson's.
     if ratio[0] >= 2 and earlier_change[0] * before[0] > 2.2 * before[0] ** 2:
         noise = quantile * np.sqrt(1.6**2 * fine + 0.6**2 * middle)
-        time = 0.55 * np.maximum(np.abs(last), np.abs(before) / 3.5)
-        limits.append(Limit((-0.6, 1.6), means[-1] + 0.6 * last, noise, time, 0.55 * last_noise))
+        time = 0.45 * np.maximum(np.abs(last), np.abs(before) / 3.5)
+        limits.append(Limit((-0.6, 1.6), means[-1] + 0.6 * last, noise, time, 0.45 * last_noise))
     if not 1.5 <= ratio[0] <= 3:
         return limits
 
     # At order 2 a third of the bend remains, and at order 3/2, as with kinks, over half.
-    # The floor guards against a bend that is small
-    # by accident.
+    # The floor guards against a bend that is small by accident.
     share, floor = 1 / np.clip(ratio - 1, 0.5, 1), 0.15 * np.abs(last)
     if len(levels) > 3:
         earlier = 2 * before - earlier_change
