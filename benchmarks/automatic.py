@@ -23,7 +23,7 @@ def gallery(*names: str) -> dict[str, partial[problems.Benchmark]]:
 
 
 def main() -> None:
-    import unseen
+    import held_out
 
     low = ("funding_call", "funding_spread", "cva_spread(1)", "logistic(2)", "hjb(2)")
     harder = ("logistic(4)", "hpw_bounded(5)", "hjb(5)", "stiff_spread", "heston_call")
@@ -34,10 +34,10 @@ def main() -> None:
     groups = {
         "gallery": (1e-3, gallery(*low, *harder)),
         "digits": (1e-4, gallery("funding_spread")),
-        "unseen": (1e-3, {make.__name__: make for make in unseen.LOW_DIMENSIONAL}),
+        "held-out": (1e-3, {make.__name__: make for make in held_out.LOW_DIMENSIONAL}),
         "high": (2e-3, gallery(*high)),
         "exercise": (2e-3, gallery(*exercise)),
-        "unseen-high": (2e-3, {make.__name__: make for make in unseen.HIGH_DIMENSIONAL}),
+        "held-out-high": (2e-3, {make.__name__: make for make in held_out.HIGH_DIMENSIONAL}),
     }
     parser = argparse.ArgumentParser(description=__doc__, epilog=f"groups: {', '.join(groups)}")
     parser.add_argument("--seeds", type=int, default=20)

@@ -20,7 +20,7 @@ def normal_mean(function, mean=0.0, deviation=1.0):
     return float(np.sum(weights * function(mean + deviation * s)) / weights.sum())
 
 
-def _by_differences(forward, horizon, width, drift, volatility, terminal, driver):
+def by_differences(forward, horizon, width, drift, volatility, terminal, driver):
     problem = bk.Problem(
         forward=forward,
         horizon=horizon,
@@ -40,7 +40,7 @@ def _by_differences(forward, horizon, width, drift, volatility, terminal, driver
     return Benchmark(problem, y0, "finite differences")
 
 
-def _entropic(forward, horizon, terminal, aversion, mean_of_exponential, **options):
+def entropic(forward, horizon, terminal, aversion, mean_of_exponential, **options):
     """With f = aversion |z|² / 2, Y0 = log E exp(aversion ξ) / aversion."""
     problem = bk.Problem(
         forward=forward,
@@ -66,7 +66,7 @@ def ambiguous_digital():
 def entropic_straddle():
     terminal = lambda x: np.minimum(np.abs(x - 0.3), 1.5)
     mean = normal_mean(lambda x: np.exp(-1.2 * terminal(x)), 0.08, 0.7 * math.sqrt(0.8))
-    return _entropic(bk.BrownianMotion(0, 0.1, 0.7), 0.8, terminal, -1.2, mean)
+    return entropic(bk.BrownianMotion(0, 0.1, 0.7), 0.8, terminal, -1.2, mean)
 
 
 def seasonal_storage():
@@ -76,7 +76,7 @@ def seasonal_storage():
         cost = 0.4 if t < 0.5 else 0.1
         return math.sin(3 * t) * x - cost * np.maximum(y - 0.5, 0) + 0.2 * np.tanh(z)
 
-    return _by_differences(
+    return by_differences(
         bk.OrnsteinUhlenbeck(1.0, 1.5, 0.6, 0.5),
         1.0,
         2.5,
@@ -90,7 +90,7 @@ def seasonal_storage():
 def local_volatility_put():
     drift = lambda t, x: 0.02 * x
     volatility = lambda t, x: (0.2 + 0.05 * t) * np.sqrt(np.maximum(x, 0.05))
-    return _by_differences(
+    return by_differences(
         bk.Diffusion(1.0, drift, volatility),
         1.0,
         1.4,
@@ -102,7 +102,7 @@ def local_volatility_put():
 
 
 def fisher_front():
-    return _by_differences(
+    return by_differences(
         bk.BrownianMotion(0.2, 0, 0.8),
         1.5,
         6.0,
@@ -153,10 +153,10 @@ def reverting_pair():
     normals = np.stack(np.meshgrid(NODES, NODES), -1).reshape(-1, 2)
     final = start * np.exp(-rate) + normals @ np.linalg.cholesky(covariance).T
     mean = np.outer(WEIGHTS, WEIGHTS).ravel() @ np.exp(0.8 * terminal(final))
-    return _entropic(bk.OrnsteinUhlenbeck(start, rate, 0, volatility, 0.5), 1, terminal, 0.8, mean)
+    return entropic(bk.OrnsteinUhlenbeck(start, rate, 0, volatility, 0.5), 1, terminal, 0.8, mean)
 
 
-def _uneven(dimension, low, high, seed):
+def uneven(dimension, low, high, seed):
     return np.random.default_rng(seed).uniform(low, high, dimension)
 
 
@@ -168,12 +168,12 @@ def two_ridges(dimension=20):
     mean *= normal_mean(lambda s: np.exp(-0.5 * second(s)))
     terminal = lambda x: 1 + first(x @ a) + second(x @ b)
     forward = bk.BrownianMotion(np.zeros(dimension))
-    return _entropic(forward, 1, terminal, -0.5, mean * math.exp(-0.5))
+    return entropic(forward, 1, terminal, -0.5, mean * math.exp(-0.5))
 
 
 def geometric_basket(dimension=50):
     """A call on a weighted geometric mean of correlated assets, under ambiguity about the drift."""
-    volatility, weights = _uneven(dimension, 0.15, 0.45, 2), _uneven(dimension, 0.2, 1, 3)
+    volatility, weights = uneven(dimension, 0.15, 0.45, 2), uneven(dimension, 0.2, 1, 3)
     weights /= weights.sum()
     problem = bk.Problem(
         forward=bk.GeometricBrownianMotion(np.full(dimension, 100), 0.04, volatility, 0.3),
@@ -190,34 +190,34 @@ def geometric_basket(dimension=50):
 
 def separate_bumps(dimension=8):
     """A different function of each coordinate."""
-    volatility, shifts = _uneven(dimension, 0.4, 1, 4), _uneven(dimension, -1, 1, 5)
+    volatility, shifts = uneven(dimension, 0.4, 1, 4), uneven(dimension, -1, 1, 5)
     mean = math.prod(
         normal_mean(lambda s: np.exp(0.6 * np.cos(s) / 2), shift, deviation)
         for shift, deviation in zip(shifts, volatility, strict=True)
     )
     forward = bk.BrownianMotion(np.zeros(dimension), volatility=volatility)
-    return _entropic(forward, 1, lambda x: np.cos(x + shifts).sum(axis=1) / 2, 0.6, mean)
+    return entropic(forward, 1, lambda x: np.cos(x + shifts).sum(axis=1) / 2, 0.6, mean)
 
 
 def quadratic_control(dimension=10):
     """Linear-quadratic control with a full matrix, whose shape changes over time."""
     root = np.random.default_rng(6).normal(size=(dimension, dimension)) / dimension
-    matrix, start = root @ root.T, _uneven(dimension, -1, 1, 7)
+    matrix, start = root @ root.T, uneven(dimension, -1, 1, 7)
     grown = np.eye(dimension) + 2 * matrix
     mean = math.exp(-start @ matrix @ np.linalg.solve(grown, start)) / np.linalg.det(grown) ** 0.5
     terminal = lambda x: np.sum((x @ matrix) * x, axis=1)
-    return _entropic(bk.BrownianMotion(start), 1, terminal, -1, mean)
+    return entropic(bk.BrownianMotion(start), 1, terminal, -1, mean)
 
 
 def uneven_maximum(dimension=30):
     """The largest of coordinates with different starts and volatilities."""
-    start, volatility = _uneven(dimension, -0.5, 0.5, 8), _uneven(dimension, 0.3, 0.6, 9)
+    start, volatility = uneven(dimension, -0.5, 0.5, 8), uneven(dimension, 0.3, 0.6, 9)
     below = lambda m: special.ndtr((m - start) / volatility).prod()
     mean = integrate.quad(lambda m: 0.5 * math.exp(-0.5 * m) * below(m), -3, 80, points=[0, 2, 4])[
         0
     ]
     forward = bk.BrownianMotion(start, volatility=volatility)
-    return _entropic(forward, 1, lambda x: x.max(axis=1), -0.5, mean)
+    return entropic(forward, 1, lambda x: x.max(axis=1), -0.5, mean)
 
 
 def tangled(dimension=12):
@@ -226,7 +226,7 @@ def tangled(dimension=12):
     s = np.linspace(-6, 6, 1201)
     weights = np.exp(-s * s / 2) / np.exp(-s * s / 2).sum()
     mean = (weights @ np.exp(-np.cos(2 * np.outer(s, s)) / 2) @ weights) ** (dimension // 2)
-    return _entropic(bk.BrownianMotion(np.zeros(dimension)), 1, terminal, -1, mean * math.exp(-2))
+    return entropic(bk.BrownianMotion(np.zeros(dimension)), 1, terminal, -1, mean * math.exp(-2))
 
 
 LOW_DIMENSIONAL = [

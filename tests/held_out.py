@@ -1,0 +1,148 @@
+"""Problems on which no default was tuned. Once one has guided a change, move it to unseen.py."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+import bsdekit as bk
+from bsdekit.problems import Benchmark
+from unseen import by_differences, entropic, normal_mean, uneven
+
+
+def corridor():
+    """Two jumps in ξ, and a quadratic driver."""
+    inside = special.ndtr((1.1 + 0.05) / 0.9) - special.ndtr((-0.6 + 0.05) / 0.9)
+    terminal = lambda x: 0.5 + (x > -0.6) * (x < 1.1)
+    mean = math.exp(0.35) * (1 + inside * math.expm1(0.7))
+    return entropic(bk.BrownianMotion(0.15, -0.2, 0.9), 1, terminal, 0.7, mean)
+
+
+def butterfly_with_fees():
+    """Three kinks, and costs that change with time."""
+    return by_differences(
+        bk.GeometricBrownianMotion(1.0, 0.03, 0.25),
+        0.6,
+        0.98,
+        lambda t, x: 0.03 * x,
+        lambda t, x: 0.25 * x,
+        lambda x: np.maximum(0.3 - np.abs(x - 1.05), 0),
+        lambda t, x, y, z: -(0.02 + 0.1 * t) * y - 0.1 * math.cos(2 * t) * np.abs(z),
+    )
+
+
+def floored_bond():
+    """A mean-reverting short rate that discounts only when it is positive."""
+    return by_differences(
+        bk.OrnsteinUhlenbeck(0.02, 0.8, 0.05, 0.06),
+        3.0,
+        0.35,
+        lambda t, x: 0.8 * (0.05 - x),
+        lambda t, x: 0.06 + 0 * x,
+        lambda x: 1 + 4 * np.minimum(x, 0.08),
+        lambda t, x, y, z: -np.maximum(x, 0) * y + 1.5 * z**2,
+    )
+
+
+def smiling_call():
+    """Local volatility with a smile that flattens over time."""
+    drift = lambda t, x: -0.1 * x
+    volatility = lambda t, x: 0.3 + 0.15 * np.tanh(x) ** 2 / (1 + t)
+    return by_differences(
+        bk.Diffusion(0.1, drift, volatility),
+        1.2,
+        3.0,
+        drift,
+        volatility,
+        lambda x: np.clip(x + 0.2, 0, 1),
+        lambda t, x, y, z: 0.25 * np.maximum(z - y, 0) - 0.05 * y,
+    )
+
+
+def double_well():
+    """A nonlinear drift, a running reward and a driver that is quadratic in y and z."""
+    drift = lambda t, x: np.tanh(2 * x) - x
+    volatility = lambda t, x: 0.6 + 0 * x
+    return by_differences(
+        bk.Diffusion(-0.3, drift, volatility),
+        1.0,
+        4.0,
+        drift,
+        volatility,
+        lambda x: 1 + np.abs(np.sin(x)),
+        lambda t, x, y, z: t * np.cos(x) - 0.2 * y**2 - 0.5 * z**2,
+    )
+
+
+def correlated_product():
+    """A capped product of two correlated assets, under ambiguity about the drift."""
+    volatility = np.array([0.2, 0.35])
+    problem = bk.Problem(
+        forward=bk.GeometricBrownianMotion([1.1, 0.9], 0.02, volatility, 0.6),
+        horizon=0.5,
+        terminal=lambda x: np.clip(x[:, 0] * x[:, 1], 0.8, 1.4),
+        driver=lambda t, x, y, z: -0.25 * np.linalg.norm(z, axis=1) - t * y,
+    )
+    rate = math.sqrt(volatility @ volatility + 1.2 * volatility.prod())
+    mean = math.log(0.99) + 0.5 * (0.04 - volatility @ volatility / 2 - 0.25 * rate)
+    value = normal_mean(lambda s: np.clip(np.exp(s), 0.8, 1.4), mean, rate * math.sqrt(0.5))
+    return Benchmark(problem, math.exp(-0.125) * value, "closed form")
+
+
+def three_ridges(dimension=12):
+    """Functions of three orthogonal directions, so that E exp(ξ) factorises."""
+    axes = np.linalg.qr(np.random.default_rng(11).normal(size=(dimension, 3)))[0].T
+    parts = (np.tanh, lambda s: np.maximum(s, 0) / 2, lambda s: np.cos(s - 0.4))
+    mean = math.prod(normal_mean(lambda s, g=g: np.exp(0.4 * g(s)), 0, 0.8) for g in parts)
+    terminal = lambda x: 1 + sum(g(x @ axis) for g, axis in zip(parts, axes, strict=True))
+    forward = bk.BrownianMotion(np.zeros(dimension), volatility=0.8)
+    return entropic(forward, 1, terminal, 0.4, mean * math.exp(0.4))
+
+
+def reverting_portfolio(dimension=40):
+    """A floored sum of coordinates that revert at different rates."""
+    rate, volatility = uneven(dimension, 0.2, 1.5, 12), uneven(dimension, 0.3, 0.9, 13)
+    start, weights = uneven(dimension, -1, 1, 14), uneven(dimension, -0.1, 0.3, 15)
+    deviation = math.sqrt((weights * volatility) ** 2 @ (-np.expm1(-2 * rate) / (2 * rate)))
+    floored = lambda s: 1 + np.maximum(s, 0)
+    mean = normal_mean(lambda s: np.exp(-floored(s)), weights @ (start * np.exp(-rate)), deviation)
+    forward = bk.OrnsteinUhlenbeck(start, rate, 0, volatility)
+    return entropic(forward, 1, lambda x: floored(x @ weights), -1, mean)
+
+
+def separate_kinks(dimension=9):
+    """A call on each coordinate, each with its own strike."""
+    volatility, strikes = uneven(dimension, 0.3, 0.8, 16), uneven(dimension, -0.5, 0.5, 17)
+    mean = math.prod(
+        normal_mean(lambda s: np.exp(-0.3 * np.maximum(s, 0)), -strike, deviation)
+        for strike, deviation in zip(strikes, volatility, strict=True)
+    )
+    forward = bk.BrownianMotion(np.zeros(dimension), volatility=volatility)
+    return entropic(forward, 1, lambda x: np.maximum(x - strikes, 0).sum(axis=1), -0.3, mean)
+
+
+def index_spread(dimension=24):
+    """The ratio of two geometric indices of correlated assets, capped, under ambiguity."""
+    volatility, weights = uneven(dimension, 0.2, 0.5, 18), uneven(dimension, -0.15, 0.25, 19)
+    problem = bk.Problem(
+        forward=bk.GeometricBrownianMotion(np.ones(dimension), 0.03, volatility, 0.2),
+        horizon=1,
+        terminal=lambda x: np.clip(np.exp(np.log(x) @ weights), 0.9, 1.5) - 0.7,
+        driver=lambda t, x, y, z: -0.15 * np.linalg.norm(z, axis=1) - 0.03 * y,
+    )
+    loads = weights * volatility
+    deviation = math.sqrt(0.2 * loads.sum() ** 2 + 0.8 * loads @ loads)
+    mean = weights @ (0.03 - volatility**2 / 2) - 0.15 * deviation
+    value = normal_mean(lambda s: np.clip(np.exp(s), 0.9, 1.5) - 0.7, mean, deviation)
+    return Benchmark(problem, math.exp(-0.03) * value, "closed form")
+
+
+LOW_DIMENSIONAL = [
+    corridor,
+    butterfly_with_fees,
+    floored_bond,
+    smiling_call,
+    double_well,
+    correlated_product,
+]
+HIGH_DIMENSIONAL = [three_ridges, reverting_portfolio, separate_kinks, index_spread]
