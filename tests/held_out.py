@@ -3,19 +3,18 @@
 import math
 
 import numpy as np
-from scipy import special
 
 import bsdekit as bk
 from bsdekit.problems import Benchmark
 from unseen import by_differences, entropic, normal_mean, uneven
 
 
-def corridor():
-    """Two jumps in ξ, and a quadratic driver."""
-    inside = special.ndtr((1.1 + 0.05) / 0.9) - special.ndtr((-0.6 + 0.05) / 0.9)
-    terminal = lambda x: 0.5 + (x > -0.6) * (x < 1.1)
-    mean = math.exp(0.35) * (1 + inside * math.expm1(0.7))
-    return entropic(bk.BrownianMotion(0.15, -0.2, 0.9), 1, terminal, 0.7, mean)
+def cash_or_asset():
+    """A jump in ξ of a mean-reverting state, and a quadratic driver."""
+    terminal = lambda x: np.where(x > 0.45, 1 + x, 0.8)
+    deviation = 0.5 * math.sqrt(-math.expm1(-1.68) / 2.4)
+    mean = normal_mean(lambda x: np.exp(-0.5 * terminal(x)), 0.5 - 0.3 * math.exp(-0.84), deviation)
+    return entropic(bk.OrnsteinUhlenbeck(0.2, 1.2, 0.5, 0.5), 0.7, terminal, -0.5, mean)
 
 
 def butterfly_with_fees():
@@ -138,7 +137,7 @@ def index_spread(dimension=24):
 
 
 LOW_DIMENSIONAL = [
-    corridor,
+    cash_or_asset,
     butterfly_with_fees,
     floored_bond,
     smiling_call,

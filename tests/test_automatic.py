@@ -51,6 +51,14 @@ def test_slower_problems_converge_to_the_truth(name):
     assert solution.y0 == pytest.approx(benchmark.y0, rel=1.2e-3)
 
 
+@pytest.mark.parametrize("aversion", [0.7, 0.2, -0.05])
+def test_a_jump_under_a_quadratic_driver_converges_at_half_order(aversion):
+    benchmark = unseen.corridor(aversion)
+    for seed in range(2):
+        solution = bk.solve(benchmark.problem, rtol=2e-3, seed=seed)
+        assert abs(solution.y0 - benchmark.y0) <= solution.y0_error
+
+
 def test_four_digits():
     solution = bk.solve(problems.funding_spread().problem, rtol=1e-4, seed=0)
     assert solution.y0 == pytest.approx(2.958454, rel=1.2e-4)

@@ -63,6 +63,14 @@ def ambiguous_digital():
     return Benchmark(problem, math.exp(-0.1) * special.ndtr(-0.1), "closed form")
 
 
+def corridor(aversion=0.7):
+    """Two jumps in ξ, and a quadratic driver."""
+    inside = special.ndtr((1.1 + 0.05) / 0.9) - special.ndtr((-0.6 + 0.05) / 0.9)
+    terminal = lambda x: 0.5 + (x > -0.6) * (x < 1.1)
+    mean = math.exp(aversion / 2) * (1 + inside * math.expm1(aversion))
+    return entropic(bk.BrownianMotion(0.15, -0.2, 0.9), 1, terminal, aversion, mean)
+
+
 def entropic_straddle():
     terminal = lambda x: np.minimum(np.abs(x - 0.3), 1.5)
     mean = normal_mean(lambda x: np.exp(-1.2 * terminal(x)), 0.08, 0.7 * math.sqrt(0.8))

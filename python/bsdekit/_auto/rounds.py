@@ -19,7 +19,8 @@ from .._times import coarsest_steps
 from .._types import Array
 from . import audit
 from .between import unseen_in_time
-from .extrapolation import Limit, candidates
+from .extrapolation import FIRST_ORDER, Limit, candidates, half_order, presumed_ratio
+from .jumps import has_half_order
 from .ladders import AdditiveLadder, Ladder
 from .tails import unseen_tail
 
@@ -61,6 +62,7 @@ class Sampler:
         self.seed = seed
         self._runs: dict[Scheme, list[Run]] = {}
         self._values: dict[Run, Array] = {}
+        self.ratio = FIRST_ORDER
 
     @cached_property
     def _region_points(self) -> Array:
@@ -74,6 +76,10 @@ class Sampler:
         problem = self.engine.problem
         rate = problem.forward._rate.max() if isinstance(problem.forward, Gaussian) else 0.0
         return coarsest_steps(problem, int(np.clip(rate * problem.horizon / 2, 4, 1024)))
+
+    @cached_property
+    def half_order(self) -> bool:
+        return has_half_order(self.engine.mesh(self.coarsest))
 
     def schemes(self, setting: Setting) -> list[Scheme]:
         """The levels from coarse to fine, then the middle one with a poorer basis and thinned."""
@@ -192,7 +198,9 @@ def play(sampler: Sampler, setting: Setting, rtol: float) -> Round:
     changes = setting.ladder.remaining_share * (values[-2] - sampler.values(poorer))
     basis = np.abs(changes.mean(axis=0)), changes.std(axis=0, ddof=1) / math.sqrt(len(changes))
     thinning = _thinning_bias(sampler, schemes[-1], values[-2])
-    rounds = [Round(setting, levels, limit, *basis, thinning) for limit in candidates(values)]
+    sampler.ratio = presumed_ratio(values, sampler.ratio)
+    limits = [half_order(values)] if sampler.half_order else candidates(values, sampler.ratio)
+    rounds = [Round(setting, levels, limit, *basis, thinning) for limit in limits]
     # y0 can converge sooner than z0 does, which then needs Richardson's extrapolation.
     before, z0 = (np.mean([run.start.z[0] for run in runs], axis=0) for runs in levels[-2:])
     if (
