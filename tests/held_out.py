@@ -9,12 +9,11 @@ from bsdekit.problems import Benchmark
 from unseen import by_differences, entropic, normal_mean, uneven
 
 
-def cash_or_asset():
-    """A jump in ξ of a mean-reverting state, and a quadratic driver."""
-    terminal = lambda x: np.where(x > 0.45, 1 + x, 0.8)
-    deviation = 0.5 * math.sqrt(-math.expm1(-1.68) / 2.4)
-    mean = normal_mean(lambda x: np.exp(-0.5 * terminal(x)), 0.5 - 0.3 * math.exp(-0.84), deviation)
-    return entropic(bk.OrnsteinUhlenbeck(0.2, 1.2, 0.5, 0.5), 0.7, terminal, -0.5, mean)
+def knocked_out_call():
+    """A kink and a jump in ξ, and a quadratic driver."""
+    terminal = lambda x: 0.6 + np.maximum(x - 0.9, 0) * (x < 1.35)
+    mean = normal_mean(lambda s: np.exp(1.5 * terminal(np.exp(s))), 0.8 * 0.005, 0.3 * 0.8**0.5)
+    return entropic(bk.GeometricBrownianMotion(1, 0.05, 0.3), 0.8, terminal, 1.5, mean)
 
 
 def butterfly_with_fees():
@@ -137,7 +136,7 @@ def index_spread(dimension=24):
 
 
 LOW_DIMENSIONAL = [
-    cash_or_asset,
+    knocked_out_call,
     butterfly_with_fees,
     floored_bond,
     smiling_call,

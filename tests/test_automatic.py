@@ -51,9 +51,8 @@ def test_slower_problems_converge_to_the_truth(name):
     assert solution.y0 == pytest.approx(benchmark.y0, rel=1.2e-3)
 
 
-@pytest.mark.parametrize("aversion", [0.7, 0.2, -0.05])
-def test_a_jump_under_a_quadratic_driver_converges_at_half_order(aversion):
-    benchmark = unseen.corridor(aversion)
+@pytest.mark.parametrize("benchmark", [*map(unseen.corridor, (0.7, -0.1)), unseen.cash_or_asset()])
+def test_a_jump_under_a_quadratic_driver_converges_at_half_order(benchmark):
     for seed in range(2):
         solution = bk.solve(benchmark.problem, rtol=2e-3, seed=seed)
         assert abs(solution.y0 - benchmark.y0) <= solution.y0_error

@@ -71,6 +71,14 @@ def corridor(aversion=0.7):
     return entropic(bk.BrownianMotion(0.15, -0.2, 0.9), 1, terminal, aversion, mean)
 
 
+def cash_or_asset():
+    """A jump in ξ of a mean-reverting state, and a quadratic driver."""
+    terminal = lambda x: np.where(x > 0.45, 1 + x, 0.8)
+    deviation = 0.5 * math.sqrt(-math.expm1(-1.68) / 2.4)
+    mean = normal_mean(lambda x: np.exp(-0.5 * terminal(x)), 0.5 - 0.3 * math.exp(-0.84), deviation)
+    return entropic(bk.OrnsteinUhlenbeck(0.2, 1.2, 0.5, 0.5), 0.7, terminal, -0.5, mean)
+
+
 def entropic_straddle():
     terminal = lambda x: np.minimum(np.abs(x - 0.3), 1.5)
     mean = normal_mean(lambda x: np.exp(-1.2 * terminal(x)), 0.08, 0.7 * math.sqrt(0.8))

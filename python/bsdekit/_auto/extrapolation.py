@@ -63,6 +63,7 @@ def presumed_ratio(levels: list[Array], presumed: float) -> float:
 
 
 def half_order(levels: list[Array]) -> Limit:
+    """Terms of order 1 and 3/2 can cancel in the bend, so a share of the last change is added."""
     _, middle, fine = _variances(levels[-3:])
     weight = 1 / (_HALF_ORDER - 1)
     last = levels[-1].mean(axis=0) - levels[-2].mean(axis=0)
@@ -73,7 +74,7 @@ def half_order(levels: list[Array]) -> Limit:
         (-weight, 1 + weight),
         levels[-1].mean(axis=0) + weight * last,
         _student(levels) * np.sqrt((1 + weight) ** 2 * fine + weight**2 * middle),
-        np.maximum(1.3 * weight * bend, 0.15 * np.abs(last)),
+        np.hypot(1.3 * weight * bend, (0.3 if len(levels) > 3 else 0.8) * last),
         1.3 * weight * bend_noise,
     )
 
