@@ -24,6 +24,7 @@ def gallery(*names: str) -> dict[str, partial[problems.Benchmark]]:
 
 def main() -> None:
     import held_out
+    import tuning
 
     low = ("funding_call", "funding_spread", "cva_spread(1)", "logistic(2)", "hjb(2)")
     harder = ("logistic(4)", "hpw_bounded(5)", "hjb(5)", "stiff_spread", "heston_call")
@@ -38,6 +39,8 @@ def main() -> None:
         "high": (2e-3, gallery(*high)),
         "exercise": (2e-3, gallery(*exercise)),
         "held-out-high": (2e-3, {make.__name__: make for make in held_out.HIGH_DIMENSIONAL}),
+        "tuning": (1e-3, {make.__name__: make for make in tuning.LOW_DIMENSIONAL}),
+        "tuning-high": (2e-3, {make.__name__: make for make in tuning.HIGH_DIMENSIONAL}),
     }
     parser = argparse.ArgumentParser(description=__doc__, epilog=f"groups: {', '.join(groups)}")
     parser.add_argument("--seeds", type=int, default=20)

@@ -16,7 +16,7 @@ problem = bk.Problem(
     driver=lambda t, x, y, z: -0.05 * y,
     exercise=bk.Exercise(payoff, times=np.arange(1, 10) / 3),
 )
-solution = bk.solve(problem, rtol=3e-3)
+solution = bk.solve(problem, rtol=5e-3)
 print(solution)
 for state in ([140, 80], [140, 140]):
     print(f"exercise at t = 2 in {state}:", solution.exercise(2, state))

@@ -1,4 +1,4 @@
-"""Problems on which no default was tuned. Once one has guided a change, move it to unseen.py."""
+"""Problems on which no default was tuned. Once one has guided a change, move it to tuning.py."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 import bsdekit as bk
 from bsdekit.problems import Benchmark
-from unseen import by_differences, entropic, normal_mean, uneven
+from tuning import by_differences, entropic, normal_mean, uneven
 
 
 def knocked_out_call():

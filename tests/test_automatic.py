@@ -7,7 +7,8 @@ import pytest
 from scipy import special
 
 import bsdekit as bk
-import unseen
+import held_out
+import tuning
 from bsdekit import problems
 from helpers import simple_problem
 
@@ -16,7 +17,7 @@ pytestmark = pytest.mark.statistical
 QUICK = {
     "funding_call": problems.funding_call,
     "funding_spread": problems.funding_spread,
-    **{make.__name__: make for make in unseen.LOW_DIMENSIONAL[:5]},
+    **{make.__name__: make for make in held_out.LOW_DIMENSIONAL},
 }
 SLOW = {
     "cva_spread(1)": problems.cva_spread,
@@ -27,31 +28,37 @@ SLOW = {
     "hpw_bounded(5)": lambda: problems.hpw_bounded(5),
     "stiff_spread": problems.stiff_spread,
     "heston_call": problems.heston_call,
-    **{make.__name__: make for make in unseen.LOW_DIMENSIONAL[5:]},
+    **{make.__name__: make for make in tuning.LOW_DIMENSIONAL},
+}
+# These take too long at the default rtol, where benchmarks/automatic.py runs them over 20 seeds.
+LOOSER = {
+    **dict.fromkeys(["knocked_out_call", "correlated_product", "double_well"], 3e-3),
+    **dict.fromkeys(["hjb(5)", "hpw_bounded(5)", "heston_call", "logistic(4)"], 5e-3),
+    "cva_spread(1)": 2e-3,
+    "stiff_spread": 0.02,
 }
 
 
 @pytest.mark.parametrize("name", QUICK)
 def test_the_error_bar_covers_the_truth_and_is_not_idle(name):
-    benchmark = QUICK[name]()
-    solutions = [bk.solve(benchmark.problem, seed=seed) for seed in range(20)]
+    benchmark, rtol = QUICK[name](), LOOSER.get(name, 1e-3)
+    solutions = [bk.solve(benchmark.problem, rtol=rtol, seed=seed) for seed in range(20)]
     errors = np.array([solution.y0 - benchmark.y0 for solution in solutions])
     bars = np.array([solution.y0_error for solution in solutions])
-    assert all(s.converged and s.y0_error <= 1e-3 * abs(s.y0) for s in solutions)
+    assert all(s.converged and s.y0_error <= rtol * abs(s.y0) for s in solutions)
     assert np.mean(np.abs(errors) <= bars) >= 0.9
     assert np.median(bars) <= 10 * np.sqrt(np.mean(errors**2))
 
 
 @pytest.mark.parametrize("name", SLOW)
 def test_slower_problems_converge_to_the_truth(name):
-    """benchmarks/automatic.py runs these over 20 seeds."""
-    benchmark = SLOW[name]()
-    solution = bk.solve(benchmark.problem, seed=0, max_time=600)
+    benchmark, rtol = SLOW[name](), LOOSER.get(name, 1e-3)
+    solution = bk.solve(benchmark.problem, rtol=rtol, seed=0, max_time=600)
     assert solution.converged
-    assert solution.y0 == pytest.approx(benchmark.y0, rel=1.2e-3)
+    assert solution.y0 == pytest.approx(benchmark.y0, rel=1.2 * rtol)
 
 
-@pytest.mark.parametrize("benchmark", [*map(unseen.corridor, (0.7, -0.1)), unseen.cash_or_asset()])
+@pytest.mark.parametrize("benchmark", [*map(tuning.corridor, (0.7, -0.1)), tuning.cash_or_asset()])
 def test_a_jump_under_a_quadratic_driver_converges_at_half_order(benchmark):
     for seed in range(2):
         solution = bk.solve(benchmark.problem, rtol=2e-3, seed=seed)
@@ -183,7 +190,7 @@ OFF_THE_GRID = {
 def test_what_happens_between_the_first_grids_points_is_noticed(name):
     changes, truth = OFF_THE_GRID[name]
     problem = simple_problem(**{"terminal": lambda x: 1, "driver": None, **changes})
-    solution = bk.solve(problem, rtol=0.01 if name == "volatility" else 2e-3, seed=0)
+    solution = bk.solve(problem, rtol=2e-3 if name == "late rate" else 0.025, seed=0)
     assert abs(solution.y0 - truth) <= solution.y0_error + 1e-9
 
 

@@ -1,3 +1,5 @@
+import multiprocessing
+import os
 import shutil
 import time
 
@@ -5,32 +7,29 @@ import numpy as np
 import pytest
 
 import bsdekit as bk
-from helpers import TESTS, bits, run_python, simple_problem, small_scheme, start_python
+from helpers import TESTS, bits, run_python, simple_problem, small_scheme
 from saved_cases import CASES, solve
 
 
-def long_run(path=None):
-    scheme = small_scheme(steps=60, segment=3, samples=2**15, z_samples=2**14)
-    return bk.solve(simple_problem(), scheme, seed=2, checkpoint=path)
+def long_run(path, threads=None):
+    scheme = small_scheme(steps=60, segment=3, samples=2**13, z_samples=2**12)
+    return bk.solve(simple_problem(), scheme, seed=2, threads=threads, checkpoint=path)
 
 
 def test_a_run_killed_at_random_moments_resumes_to_the_same_bits(tmp_path):
     whole = long_run(tmp_path / "whole")
     size = (tmp_path / "whole").stat().st_size
-    code = """
-        import sys, bsdekit as bk, helpers
-        scheme = helpers.small_scheme(steps=60, segment=3, samples=2**15, z_samples=2**14)
-        bk.solve(helpers.simple_problem(), scheme, seed=2, threads=1, checkpoint=sys.argv[1])
-        """
+    context = multiprocessing.get_context("forkserver" if os.name == "posix" else "spawn")
+    context.set_forkserver_preload(["bsdekit", "numpy.random", "pytest"])
     work = []
     for k, share in enumerate(np.random.default_rng(0).random(20)):
         path = tmp_path / str(k)
-        with start_python(code, path) as process:
-            while process.poll() is None and not (
-                path.exists() and path.stat().st_size > share * size
-            ):
-                time.sleep(0.001)
-            process.kill()
+        process = context.Process(target=long_run, args=(path, 1))
+        process.start()
+        while process.is_alive() and not (path.exists() and path.stat().st_size > share * size):
+            time.sleep(0.001)
+        process.kill()
+        process.join()
         resumed = long_run(path)
         assert bits(resumed) == bits(whole)
         work.append(resumed.stats.path_steps)

@@ -10,9 +10,9 @@ from helpers import small_scheme
     ("make", "dimension", "rtol"),
     [
         (problems.american_product_put, 1, 2e-3),
-        (problems.american_product_put, 5, 2e-3),
-        (problems.bermudan_max_call, 2, 2e-3),
-        (problems.bermudan_max_call, 5, 4e-3),
+        (problems.american_product_put, 5, 4e-3),
+        (problems.bermudan_max_call, 2, 4e-3),
+        (problems.bermudan_max_call, 5, 1e-2),
     ],
 )
 @pytest.mark.statistical

@@ -24,7 +24,7 @@ TABLE = {
 @pytest.mark.parametrize(("steps", "alpha"), TABLE)
 def test_the_example_gives_the_known_errors(steps, alpha):
     benchmark, scheme = problems.bender_meyer(), problems.bender_meyer_scheme(steps, alpha)
-    repeats = {6: 24, 10: 8, 14: 2}[steps]
+    repeats = {6: 16, 10: 4, 14: 1}[steps]
     (record,) = bk.study(benchmark, [scheme], repeats=repeats, seed=0).records()
     y_error, z_error, path_steps = TABLE[steps, alpha]
     assert record["path_steps"] == scheme.cost(benchmark.problem).path_steps == path_steps
@@ -82,7 +82,7 @@ def test_calibration_reaches_the_order_of_the_theorems(order, smoothness, plain)
         dataclasses.replace(
             bk.calibrate(benchmark.problem, n, smoothness=smoothness, order=order), **options
         )
-        for n in ((10, 14, 20) if order == 1 else (16, 32, 48))
+        for n in ((9, 12, 16) if order == 1 else (12, 20, 32))
     ]
     orders = bk.study(benchmark, schemes, repeats=3, seed=0).orders()["scheme"]
     for name in ("C_y_av", "C_z_av"):

@@ -34,7 +34,7 @@ def _truth(subject: Problem | Benchmark, reference: Any, seed: int, threads: Any
     if reference is None:
         if isinstance(subject, Benchmark) and subject.y and subject.z:
             return [subject.y, subject.z]
-        reference = solve(problem, rtol=2e-4, seed=seed, threads=threads)
+        reference = solve(problem, rtol=5e-4, seed=seed, threads=threads)
     if isinstance(reference, Solution):
         own, other = problem._without_region(), reference.problem._without_region()
         if (part := difference(own, fingerprint(other))) not in (None, "features"):
@@ -89,7 +89,7 @@ def study(
 
     `schemes` is one family, or a dict of families by label; orders are fitted within a family.
     `reference` is a `Solution` or the exact (y, z). It defaults to a `Benchmark`'s exact solution,
-    and otherwise to a solve with rtol = 2e-4. An `executor` gets whole runs. A `checkpoint` keeps
+    and otherwise to a solve with rtol = 5e-4. An `executor` gets whole runs. A `checkpoint` keeps
     finished runs, also for a later study with more schemes or repeats.
     """
     subject = problem

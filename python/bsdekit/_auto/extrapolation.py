@@ -98,9 +98,9 @@ def candidates(levels: list[Array], presumed: float) -> list[Limit]:
     remaining = np.abs(last) / np.clip(ratio - 1, 0.2, 1)
     remaining = 1.3 * np.maximum(remaining, np.abs(before) / np.where(ratio < 0, 1, 3))
     # With a known ratio, the whole change tells what remains, and that estimate has less noise.
-    known, share = np.abs(surprise) <= 2 * doubt, 1.5 / (presumed**2 - 1)
-    time = np.where(known, share * np.abs(before + last), remaining)
-    time_noise = np.where(known, share * np.sqrt(coarse + fine), 1.3 * last_noise)
+    known, rest = np.abs(surprise) <= 2 * doubt, 1.5 / (presumed**2 - 1)
+    time = np.where(known, rest * np.abs(before + last), remaining)
+    time_noise = np.where(known, rest * np.sqrt(coarse + fine), 1.3 * last_noise)
     limits = [Limit((0, 1), means[-1], quantile * np.sqrt(fine), time, time_noise)]
     earlier_change = means[-3] - means[-4] if len(levels) > 3 else 0 * last
     # Above first order the limit lies between the finest value and Richardson's.

@@ -1,4 +1,4 @@
-"""Problems outside the gallery, with values from closed forms, quadrature or finite differences."""
+"""Problems outside the gallery that guided the defaults, with independently computed values."""
 
 import math
 
