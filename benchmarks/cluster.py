@@ -2,6 +2,8 @@
 
 import pickle
 
+import dask
+import numpy as np
 from distributed import Client, LocalCluster
 
 import bsdekit as bk
@@ -9,7 +11,7 @@ from bsdekit._records import encode_step
 from measure import heading, row, seconds, unit
 
 PROBLEM = bk.problems.bender_meyer().problem
-SCHEME = bk.problems.bender_meyer_scheme(24, 2 / 7)
+SCHEME = bk.problems.bender_meyer_scheme(25, 2 / 7)
 TINY = bk.Scheme(steps=50, basis=bk.LocalPolynomials(1), samples=1024)
 
 
@@ -29,12 +31,14 @@ def on_workers(count: int, expected: float) -> tuple[float, float]:
 
 if __name__ == "__main__":
     u = unit()
+    # Dask's profiler would take its share of the two cores.
+    dask.config.set({"distributed.worker.profile.enabled": False})
     local = bk.solve(PROBLEM, SCHEME, seed=0, threads=2)
-    heading("paper's example, N = 24", "time in U", "ms per round trip")
+    heading(f"paper's example, N = {SCHEME.steps}", "time in U", "ms per round trip")
     row(["local, 2 threads", local.stats.seconds / u, ""])
-    for workers in (1, 2):
-        time, latency = on_workers(workers, local.y0)
-        row([f"{workers} worker{'s' * (workers > 1)}", time / u, 1e3 * latency])
+    turns = [[on_workers(workers, local.y0) for workers in (1, 2)] for _ in range(2)]
+    for name, (time, latency) in zip(("1 worker", "2 workers"), np.mean(turns, 0), strict=True):
+        row([name, time / u, 1e3 * latency])
 
     run, step = local._surface.finest, SCHEME.steps - 2
     fit = pickle.dumps(encode_step(run.estimates[step], run.layouts[step]))

@@ -6,6 +6,7 @@ python benchmarks/speed.py [paper] [scaling] [import] [peers]
 import argparse
 import subprocess
 import sys
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,28 +17,38 @@ from bsdekit import problems
 from measure import OUTPUT, ROOT, heading, row, seconds, unit
 
 
-def hand_written_seconds() -> float:
+def hand_written() -> Callable[[], float]:
     build = ROOT / "build" / "cpp"
     for command in (
         ["cmake", "-S", ROOT, "-B", build, f"-DPython_EXECUTABLE={sys.executable}"],
         ["cmake", "--build", build, "--target", "paper_example", "--parallel", "2"],
     ):
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-    program = build / "benchmarks" / "paper_example"
-    outputs = [subprocess.check_output([program], text=True).split() for _ in range(5)]
-    return min(float(words[words.index("seconds") + 1]) for words in outputs)
+
+    def run() -> float:
+        words = subprocess.check_output([build / "benchmarks" / "paper_example"], text=True).split()
+        return float(words[words.index("seconds") + 1])
+
+    return run
 
 
 def paper(u: float) -> None:
     problem, scheme = problems.bender_meyer().problem, problems.bender_meyer_scheme(14, 2 / 7)
     path_steps = scheme.cost(problem).path_steps
-    timings = {
-        "C++ driver, 2 threads": hand_written_seconds(),
-        "NumPy driver, 2 threads": seconds(lambda: bk.solve(problem, scheme, threads=2), 5),
-        "NumPy driver, 1 thread": seconds(lambda: bk.solve(problem, scheme, threads=1), 5),
-        "`compile=False`": seconds(lambda: bk.solve(problem, scheme, threads=2, compile=False)),
-        "all in NumPy": seconds(lambda: numpy_sdp.solve(14, 2 / 7)),
+
+    def ours(**options: Any) -> Callable[[], float]:
+        return lambda: seconds(lambda: bk.solve(problem, scheme, **options), 1)
+
+    contenders = {
+        "C++ driver, 2 threads": hand_written(),
+        "NumPy driver, 2 threads": ours(threads=2),
+        "NumPy driver, 1 thread": ours(threads=1),
+        "`compile=False`": ours(threads=2, compile=False),
+        "all in NumPy": lambda: seconds(lambda: numpy_sdp.solve(14, 2 / 7), 1),
     }
+    # They take turns, so that a machine whose speed drifts treats them alike.
+    turns = [[run() for run in contenders.values()] for _ in range(5)]
+    timings = dict(zip(contenders, np.median(turns, axis=0).tolist(), strict=True))
     heading(
         "paper's example, N = 14", "ns per path-step", "NumPy normals per path-step", "speed-up"
     )

@@ -33,7 +33,13 @@ if(NOT MSVC)
   check_cxx_source_compiles("#ifndef __x86_64__\n#error\n#endif\nint main() {}" BSDEKIT_X86_64)
   if(BSDEKIT_X86_64)
     add_core(avx2 -mavx2 -mfma)
-    list(APPEND cores avx2)
+    # GCC 12 takes the deliberately undefined values in its own intrinsics for mistakes.
+    add_core(avx512 -mavx512f -mavx512dq -mavx512vl -mavx512bw -mfma -mprefer-vector-width=512
+             $<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized$<SEMICOLON>-Wno-maybe-uninitialized>)
+    # These kernels of Eigen's take minutes to compile, and only pay on far larger matrices.
+    target_compile_definitions(avx512 PRIVATE EIGEN_USE_AVX512_GEMM_KERNELS=0
+                                              EIGEN_USE_AVX512_TRSM_KERNELS=0)
+    list(APPEND cores avx2 avx512)
   endif()
 endif()
 set(BSDEKIT_CORES ${cores} PARENT_SCOPE)

@@ -1,7 +1,7 @@
 import pytest
 
 import bsdekit as bk
-from bsdekit import _cpu, problems
+from bsdekit._native import USABLE, problems
 from helpers import bits, run_python, simple_problem, small_scheme
 
 RUNS = {
@@ -20,7 +20,7 @@ def test_the_same_bits_on_any_number_of_threads(name):
     assert bits(one) != bits(bk.solve(*RUNS[name], rtol=3e-3, seed=5))
 
 
-@pytest.mark.parametrize("simd", ["baseline", "avx2"][: 1 + _cpu.avx2])
+@pytest.mark.parametrize("simd", USABLE)
 def test_instruction_sets_agree(simd):
     output = run_python(
         """

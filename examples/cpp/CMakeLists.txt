@@ -3,4 +3,4 @@ project(heat LANGUAGES CXX)
 
 find_package(bsdekit REQUIRED)
 add_executable(heat heat.cpp)
-target_link_libraries(heat PRIVATE bsdekit::baseline)  # or bsdekit::avx2
+target_link_libraries(heat PRIVATE bsdekit::baseline)  # or avx2, or avx512

@@ -17,6 +17,6 @@ endforeach()
 
 python_add_library(_cpu MODULE WITH_SOABI cpu.cpp)
 if(avx2 IN_LIST BSDEKIT_CORES)
-  target_compile_definitions(_cpu PRIVATE BSDEKIT_HAS_AVX2_BUILD)
+  target_compile_definitions(_cpu PRIVATE BSDEKIT_HAS_VECTOR_BUILDS)
 endif()
 install(TARGETS _cpu DESTINATION bsdekit)

@@ -1,1 +1,1 @@
-avx2: int
+level: int

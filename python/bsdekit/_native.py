@@ -6,14 +6,16 @@ from typing import TYPE_CHECKING
 
 from . import _cpu
 
-__all__ = ["SIMD", "core"]
+__all__ = ["SIMD", "USABLE", "core"]
+
+
+USABLE = ["baseline", "avx2", "avx512"][: 1 + _cpu.level]
 
 
 def _choose() -> str:
-    usable = ["baseline", "avx2"] if _cpu.avx2 else ["baseline"]
-    wanted = os.environ.get("BSDEKIT_SIMD") or usable[-1]
-    if wanted not in usable:
-        raise ImportError(f"BSDEKIT_SIMD is {wanted!r}, but this machine can only use {usable}")
+    wanted = os.environ.get("BSDEKIT_SIMD") or USABLE[-1]
+    if wanted not in USABLE:
+        raise ImportError(f"BSDEKIT_SIMD is {wanted!r}, but this machine can only use {USABLE}")
     return wanted
 
 
