@@ -1,7 +1,8 @@
 import pytest
 
 import bsdekit as bk
-from bsdekit._native import USABLE, problems
+from bsdekit import problems
+from bsdekit._native import USABLE
 from helpers import bits, run_python, simple_problem, small_scheme
 
 RUNS = {
