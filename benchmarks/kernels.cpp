@@ -101,8 +101,9 @@ int main() try {
     regression("cubes, D = " + std::to_string(dimension) + ", degree " + std::to_string(degree),
                LocalPolynomials(grid, degree), dimension, arena);
   }
-  AdditiveTerms terms{0, {0, 0}, {1, 1}, {}, {{0, {}}}};
-  for (int knot = 0; knot < 12; ++knot) terms.splines[0].knots.push_back(0.5 * knot - 2.75);
+  std::vector<double> knots(12);
+  for (int k = 0; k < 12; ++k) knots[k] = 0.5 * k - 2.75;
+  const AdditiveTerms terms{0, {0, 0}, {1, 1}, {}, {{0, Spline(knots)}}};
   regression("spline with 12 knots", Additive(terms, nullptr, 0), 2, arena);
   expressions(arena);
   return 0;
