@@ -123,9 +123,9 @@ def peers(u: float) -> None:
     import stopt_lsmc
 
     cases = {
-        "funding_spread": (problems.funding_spread(), 12),
-        "logistic(2)": (problems.logistic(2), 6),
-        "logistic(4)": (problems.logistic(4), 3),
+        "funding_spread": (problems.funding_spread(), 12, 2**13),
+        "logistic(2)": (problems.logistic(2), 6, 2**12),
+        "logistic(4)": (problems.logistic(4), 2, 2**12),
     }
     figure, panels = pyplot.subplots(1, 3, figsize=(11, 3.4), layout="constrained", sharey=True)
     heading(
@@ -137,10 +137,10 @@ def peers(u: float) -> None:
         "its time in U",
         "speed-up",
     )
-    for axes, (name, (benchmark, cells)) in zip(panels, cases.items(), strict=True):
+    for axes, (name, (benchmark, cells, fewest)) in zip(panels, cases.items(), strict=True):
         ours, theirs = own_front(benchmark), []
         setting = stopt_lsmc.Setting(0, 16, cells, False)
-        for paths, tuning_seeds in ((2**13, 8), (2**15, 4), (2**17, 2)):
+        for paths, tuning_seeds in ((fewest, 8), (4 * fewest, 4), (16 * fewest, 2)):
             # It is tuned on seeds that it is then scored on, which can only flatter it.
             setting = stopt_lsmc.tune(benchmark, setting._replace(paths=paths), range(tuning_seeds))
             error, time = stopt_lsmc.error_and_time(benchmark, setting, range(10))

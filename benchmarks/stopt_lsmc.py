@@ -66,7 +66,7 @@ def tune(benchmark: bk.problems.Benchmark, start: Setting, seeds: range) -> Sett
             best._replace(steps=n) for n in (best.steps // 2, best.steps * 2) if 4 <= n <= 128
         ]
         options += [
-            best._replace(cells=c) for c in (best.cells * 2 // 3, best.cells * 3 // 2) if c > 1
+            best._replace(cells=c) for c in (best.cells * 2 // 3, best.cells * 3 // 2) if c > 0
         ]
         for option in options:
             enough = option.paths >= 50 * option.cells**benchmark.problem.forward.dimension

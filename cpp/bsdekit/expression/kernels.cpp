@@ -118,7 +118,7 @@ Kernel kernel(Operation operation) {
     BSDEKIT_KERNEL(negative, by_lanes, -a);
     BSDEKIT_KERNEL(absolute, by_lanes, a.abs());
     BSDEKIT_KERNEL(sign, by_value, a > 0 ? 1.0 : (a < 0 ? -1.0 : a + 0.0));
-    BSDEKIT_KERNEL(sqrt, by_lanes, a.sqrt());
+    BSDEKIT_KERNEL(sqrt, by_value, std::sqrt(a));  // Eigen's is inexact with AVX-512
     BSDEKIT_KERNEL(cbrt, by_value, std::cbrt(a));
     BSDEKIT_KERNEL(expm1, by_value, std::expm1(a));
     BSDEKIT_KERNEL(log1p, by_value, std::log1p(a));
