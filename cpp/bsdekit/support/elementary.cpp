@@ -36,8 +36,8 @@ constexpr std::array<double, 4> kPi = {0x1.921fb54000000p+1, 0x1.10b4611800000p-
 // Adding this rounds to a whole number, which is then in the lowest bits.
 constexpr double kRounder = 0x1.8p52;
 
-/// sin(x + turn pi), for `turn` 0 or 1/2.
-double ordinary_sin(double x, double turn) {
+/// sin(x + turn pi), for `turn` 0 or 1/2. GCC would leave a call in the loops, and them scalar.
+[[gnu::always_inline]] inline double ordinary_sin(double x, double turn) {
   const double shifted = (x * 0.3183098861837907 + turn) + kRounder;
   const double n = (shifted - kRounder) - turn;
   const double r = (((x - n * kPi[0]) - n * kPi[1]) - n * kPi[2]) - n * kPi[3];
