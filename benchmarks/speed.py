@@ -14,7 +14,8 @@ import numpy as np
 import bsdekit as bk
 import numpy_sdp
 from bsdekit import problems
-from measure import OUTPUT, ROOT, heading, row, seconds, unit
+from measure import ROOT, heading, row, seconds, unit
+from peers import peers
 
 
 def hand_written() -> Callable[[], float]:
@@ -106,64 +107,6 @@ def importing(u: float) -> None:
     )
     time = min(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(7))
     print(f"\nimport bsdekit, after NumPy: {time / u:.3f} U")
-
-
-def own_front(benchmark: problems.Benchmark) -> list[tuple[float, float]]:
-    front = []
-    for rtol in (3e-2, 1e-2, 3e-3, 1e-3):
-        runs = [bk.solve(benchmark.problem, rtol=rtol, seed=s, threads=2) for s in range(10)]
-        error = np.sqrt(np.mean([(run.y0 / benchmark.y0 - 1) ** 2 for run in runs]))
-        front.append((float(error), float(np.mean([run.stats.seconds for run in runs]))))
-    return front
-
-
-def peers(u: float) -> None:
-    from matplotlib import pyplot
-
-    import stopt_lsmc
-
-    cases = {
-        "funding_spread": (problems.funding_spread(), 12, 2**13),
-        "logistic(2)": (problems.logistic(2), 6, 2**12),
-        "logistic(4)": (problems.logistic(4), 2, 2**12),
-    }
-    figure, panels = pyplot.subplots(1, 3, figsize=(11, 3.4), layout="constrained", sharey=True)
-    heading(
-        "problem",
-        "StOpt: paths, steps, cells, multi-step",
-        "RMS error, %",
-        "time in U",
-        "bsdekit's RMS error, %",
-        "its time in U",
-        "speed-up",
-    )
-    for axes, (name, (benchmark, cells, fewest)) in zip(panels, cases.items(), strict=True):
-        ours, theirs = own_front(benchmark), []
-        setting = stopt_lsmc.Setting(0, 16, cells, False)
-        for paths, tuning_seeds in ((fewest, 8), (4 * fewest, 4), (16 * fewest, 2)):
-            # It is tuned on seeds that it is then scored on, which can only flatter it.
-            setting = stopt_lsmc.tune(benchmark, setting._replace(paths=paths), range(tuning_seeds))
-            error, time = stopt_lsmc.error_and_time(benchmark, setting, range(10))
-            theirs.append((error, time))
-            match = min((p for p in ours if p[0] <= error), key=lambda p: p[1], default=ours[-1])
-            row(
-                [
-                    name,
-                    ", ".join(map(str, setting)),
-                    100 * error,
-                    time / u,
-                    100 * match[0],
-                    match[1] / u,
-                    time / match[1],
-                ]
-            )
-        for label, points in (("bsdekit.solve, no tuning", ours), ("tuned LSMC on StOpt", theirs)):
-            errors, times = np.array(points).T
-            axes.loglog(times, errors, "o-", label=label)
-        axes.set(title=f"{name}, D = {benchmark.problem.forward.dimension}", xlabel="seconds")
-    panels[0].set_ylabel("relative RMS error of Y0")
-    panels[0].legend()
-    figure.savefig(OUTPUT / "peers.png", dpi=90)
 
 
 if __name__ == "__main__":
