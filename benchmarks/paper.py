@@ -15,7 +15,7 @@ options = parser.parse_args()
 
 unit()
 steps = (6, 10, 14, 18) if options.quick else (6, 10, 14, 18, 30)
-repeats = 6 if options.quick else 40
+repeats = 3 if options.quick else 40
 result = bk.study(
     bk.problems.bender_meyer(),
     {
