@@ -5,6 +5,7 @@ Both StOpt and the explicit scheme are tuned on seeds that they are then scored 
 
 import contextlib
 import itertools
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,7 +42,7 @@ def tuned_schemes(benchmark: problems.Benchmark, cells: int) -> list[Point]:
     bases += [bk.AdditiveBasis(0)] * (benchmark.problem.forward.dimension > 1)
     points = []
     for basis, steps, samples in itertools.product(bases, (8, 16, 32, 64, 128), (2**10, 2**13)):
-        with contextlib.suppress(ArithmeticError):
+        with contextlib.suppress(ArithmeticError), warnings.catch_warnings(action="ignore"):
             points.append(score(benchmark, bk.Scheme(steps=steps, basis=basis, samples=samples)))
     return sorted(p for p in points if not any(np.less(other, p).all() for other in points))
 
