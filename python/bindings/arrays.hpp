@@ -23,7 +23,8 @@ std::vector<double> to_vector(const py::array_t<double, Flags>& array) {
   return {array.data(), array.data() + array.size()};
 }
 
-inline RowMajor to_array(const std::vector<double>& values) {
+template <class Allocator>
+RowMajor to_array(const std::vector<double, Allocator>& values) {
   return RowMajor(static_cast<Index>(values.size()), values.data());
 }
 

@@ -48,8 +48,9 @@ const Spline* Additive::lone_spline() const {
   return alone ? &terms_.splines.front().second : nullptr;
 }
 
-// Alternate tiles of samples go to two halves of the sums. Each half gives a Gram matrix of
-// (functions, their slopes, response).
+// The earlier and the later samples each give a Gram matrix of (functions, their slopes, response).
+// Both halves are even sets of Sobol points. Alternate tiles would not be: they split the tails of
+// an increment unevenly however many samples there are, which biases the fit.
 Index Additive::sum_count(Index /*responses*/) const { return 2 * half_count(); }
 
 Index Additive::half_count() const {
@@ -129,7 +130,7 @@ void Additive::accumulate(const Observations& observations, double* sums, Arena&
   for (Index row = 0; row < observations.count; row += kRowMultiple) {
     const Index count = std::min(kRowMultiple, observations.count - row);
     const double* response = observations.responses.data + row;
-    double* half = sums + (observations.first + row) / kRowMultiple % 2 * half_count();
+    double* half = sums + (row < observations.second_half ? 0 : half_count());
     if (const Spline* spline = lone_spline()) {
       const Index v = used_.front();
       spline->add_moments(at.values.col(v) + row, moves.col(v) + row, response, count, half);

@@ -13,9 +13,9 @@ struct Observations {
   ConstBlock responses;
   /// rows x D, only for a basis that fits a gradient.
   ConstBlock displacements;
-  /// The index of the first row among all samples.
-  Index first;
   Index count;
+  /// The rows before this one belong to the first half of all samples. It may lie outside the block.
+  Index second_half;
 };
 
 struct Coefficients {

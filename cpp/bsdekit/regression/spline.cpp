@@ -111,9 +111,18 @@ void Spline::add_moments(const double* x, const double* move, const double* resp
                          double* moments) const {
   std::array<int, kRowMultiple> cells;
   find_cells(x, cells.data());
-  for (Index i = 0; i < count; ++i) {
+  // The powers are written before they are read, or quad loads would wait on scalar stores.
+  alignas(64) std::array<double, 4 * kRowMultiple> table;
+  for (Index i = 0; i < kRowMultiple; ++i) {
     const double u = x[i] - knots_[std::max(cells[i] - 1, 0)];
-    const Quad powers(1, u, u * u, u * u * u);
+    table[4 * i] = 1;
+    table[4 * i + 1] = u;
+    table[4 * i + 2] = u * u;
+    table[4 * i + 3] = u * u * u;
+  }
+  for (Index i = 0; i < count; ++i) {
+    const double u = table[4 * i + 1];
+    const Quad powers = Quad::Map(&table[4 * i]);
     const Quad moved = move[i] * powers;
     double* own = moments + cells[i] * kCellMoments;
     const auto sum = [&](Index weight) { return Quad::Map(own + 4 * weight); };

@@ -6,13 +6,14 @@
 #include <utility>
 #include <vector>
 
+#include "bsdekit/support/aligned.hpp"
 #include "bsdekit/support/block.hpp"
 
 namespace bsdekit {
 
 /// All that a regression needs to know of a range of samples.
 struct Sums {
-  std::vector<double> totals;
+  AlignedVector totals;
   /// The range of each of the 1 + d responses.
   std::vector<double> low;
   std::vector<double> high;

@@ -212,7 +212,7 @@ void Walk::add(Index first, Index count, Sums& sums, Arena& arena) const {
   Block all;
   double* totals = sums.totals.data();
   for (const Target& target : cloud_.targets) {
-    Observations observations{start, response, {}, first, count};
+    Observations observations{start, response, {}, count, cloud_.samples / 2 - first};
     if (target.basis->fits_gradient()) {
       const Block displacements = scratch.block(rows, forward_.dimension());
       forward_.displace(step_, start, increments, displacements, arena);

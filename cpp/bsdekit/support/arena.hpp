@@ -4,6 +4,7 @@
 #include <new>
 #include <vector>
 
+#include "bsdekit/support/aligned.hpp"
 #include "bsdekit/support/block.hpp"
 
 namespace bsdekit {
@@ -12,9 +13,6 @@ namespace bsdekit {
 class Arena {
  private:
   friend class Scratch;
-
-  // Eigen peels loops up to an aligned address, so equal bits need equal alignment.
-  static constexpr std::align_val_t kAlignment{64};
 
   struct Release {
     void operator()(void* memory) const { ::operator delete(memory, kAlignment); }
@@ -42,7 +40,7 @@ class Scratch {
     Arena::Buffer& buffer = arena_.buffers_[arena_.used_++];
     const std::size_t bytes = static_cast<std::size_t>(count) * sizeof(T);
     if (buffer.bytes < bytes) {
-      buffer.memory.reset(::operator new(bytes, Arena::kAlignment));
+      buffer.memory.reset(::operator new(bytes, kAlignment));
       buffer.bytes = bytes;
     }
     return static_cast<T*>(buffer.memory.get());
