@@ -51,8 +51,9 @@ void regression(const std::string& name, const Basis& basis, Index dimension, Ar
   Scratch scratch(arena);
   const Block x = scratch.block(kRows, dimension);
   const Block y = scratch.block(kRows, 1 + dimension);
-  Observations observations{{x, x}, y.columns(0, responses), y.columns(1, dimension), kRows, kRows / 2};
-  std::vector<double> sums(basis.sum_count(responses));
+  Observations observations{{x, x},   y.columns(0, responses), y.columns(1, dimension), {}, kRows,
+                            kRows / 2};
+  AlignedVector sums(basis.sum_count(responses));
   for (Index first = 0; first < 256 * kRows; first += kRows) {
     stream.normals(0, first, x);
     stream.normals(dimension, first, y);

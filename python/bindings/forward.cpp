@@ -38,7 +38,7 @@ ColumnMajor sample(const StartLaw& law, const Forward& forward, Index step, Inde
   require(step >= 0 && step <= forward.steps(), "no such step");
   const Stream stream(Sampling::kSobol, 0, step, kSurveyCloud, law.draws());
   return by_blocks(count, forward.dimension(), false, [&](Index first, Block out, Arena& arena) {
-    law.draw(step, stream, 0, first, out, arena);
+    law.draw(step, {stream, 0, first}, out, arena);
   });
 }
 

@@ -1,8 +1,10 @@
 """Calls a user's function on a batch, and checks what comes back."""
 
+import dis
 import inspect
 import math
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -43,6 +45,18 @@ def accepts(function: Callable[..., Any], count: int) -> bool:
     return True
 
 
+def _may_use_first_parameter(function: Callable[..., Any]) -> bool:
+    """False only for a plain function that never mentions it."""
+    if not isinstance(function, FunctionType):
+        return True
+    code = function.__code__
+    if code.co_argcount == 0 or {"locals", "vars", "eval", "exec", "f_locals"} & set(code.co_names):
+        return True
+    name = code.co_varnames[0]
+    arguments = (instruction.argval for instruction in dis.get_instructions(code))
+    return any(item == name or (type(item) is tuple and name in item) for item in arguments)
+
+
 def agree(a: Array, b: Array, tolerance: float) -> bool:
     """Whether two arrays have the same NaNs and infinities, and are close on the scale of `b`."""
     finite = np.isfinite(b)
@@ -77,6 +91,7 @@ class UserFunction:
             raise TypeError(
                 f"{name} must accept the arguments of {self.signature}, but takes {takes}"
             )
+        self.may_use_time = self.takes_time and _may_use_first_parameter(function)
         names = getattr(getattr(function, "__code__", None), "co_varnames", ())[: len(parameters)]
         if sorted(names) == sorted(parameters) and list(names) != list(parameters):
             raise TypeError(f"{name} takes ({', '.join(names)}), but is called as {self.signature}")

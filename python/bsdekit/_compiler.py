@@ -41,7 +41,7 @@ class Compiler:
 
     def callback(self, function: UserFunction, t: float, probe: Probe) -> core.Callback:
         """The function at time t. `probe` gives real samples on which to check it."""
-        key = (function, t if function.takes_time else 0.0)
+        key = (function, t if function.may_use_time else 0.0)
         if key not in self._callbacks:
             self._callbacks[key] = self._make(function, t, tuple(probe()))
         return self._callbacks[key]

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "bsdekit/random/stream.hpp"
+#include "bsdekit/random/stretch.hpp"
 #include "bsdekit/support/arena.hpp"
 
 namespace bsdekit {
@@ -62,6 +63,16 @@ struct Extent {
   Box box;
 };
 
+/// The samples from `first` on of a stream, and its dimensions from `dimension` on.
+struct Draws {
+  const Stream& stream;
+  Index dimension = 0;
+  Index first = 0;
+  /// If set, a law may stretch its normals with it, into `exponents`.
+  const Stretch* stretch = nullptr;
+  Block exponents{};
+};
+
 /// Where the samples of each step start, at a cost that does not grow with the step.
 class StartLaw {
  public:
@@ -73,8 +84,7 @@ class StartLaw {
   [[nodiscard]] virtual double repeats(Index /*samples*/) const { return 1.0; }
   [[nodiscard]] virtual Extent extent(Index step) const = 0;
 
-  virtual void draw(Index step, const Stream& stream, Index dimension, Index first,
-                    Block coordinates, Arena& arena) const = 0;
+  virtual void draw(Index step, const Draws& source, Block coordinates, Arena& arena) const = 0;
 };
 
 using ForwardPtr = std::shared_ptr<const Forward>;

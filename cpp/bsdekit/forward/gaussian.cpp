@@ -140,8 +140,8 @@ Extent GaussianLaw::extent(Index step) const {
   return extent;
 }
 
-void GaussianLaw::draw(Index step, const Stream& stream, Index dimension, Index first,
-                       Block coordinates, Arena& arena) const {
+void GaussianLaw::draw(Index step, const Draws& source, Block coordinates, Arena& arena) const {
+  const auto& [stream, dimension, first, stretch, exponents] = source;
   const auto uniforms = static_cast<Index>(region_.low.size());
   if (uniforms > 0) stream.uniforms(dimension, first, coordinates);
   for (Index k = 0; k < coordinates.cols; ++k) {
@@ -157,6 +157,7 @@ void GaussianLaw::draw(Index step, const Stream& stream, Index dimension, Index 
   const Block normals = scratch.block(coordinates.rows, draws() - uniforms);
   const double scale = roots_.empty() ? std::sqrt(forward_->time(step)) : 1.0;
   stream.normals(dimension + uniforms, first, normals, scale);
+  if (stretch != nullptr) stretch->apply(scale, normals, exponents, arena);
   (roots_.empty() ? forward_->volatility_ : roots_[step]).add(normals, coordinates);
 }
 

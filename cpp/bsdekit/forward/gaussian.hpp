@@ -48,8 +48,7 @@ class GaussianLaw final : public StartLaw {
 
   [[nodiscard]] Index draws() const override;
   [[nodiscard]] Extent extent(Index step) const override;
-  void draw(Index step, const Stream& stream, Index dimension, Index first, Block coordinates,
-            Arena& arena) const override;
+  void draw(Index step, const Draws& source, Block coordinates, Arena& arena) const override;
 
  private:
   /// The centre and half-width of the means along one axis.

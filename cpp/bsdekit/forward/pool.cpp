@@ -152,11 +152,10 @@ Extent PathPool::extent(Index step) const {
   return extent;
 }
 
-void PathPool::draw(Index step, const Stream& stream, Index dimension, Index first,
-                    Block coordinates, Arena& arena) const {
+void PathPool::draw(Index step, const Draws& source, Block coordinates, Arena& arena) const {
   Scratch scratch(arena);
   const Block picks = scratch.block(coordinates.rows, 1);
-  stream.uniforms(dimension, first, picks);
+  source.stream.uniforms(source.dimension, source.first, picks);
   auto* rows = scratch.array<std::int32_t>(picks.rows);
   const auto size = static_cast<double>(size_);
   for (Index i = 0; i < picks.rows; ++i) rows[i] = static_cast<std::int32_t>(picks.data[i] * size);

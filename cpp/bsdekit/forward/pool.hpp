@@ -23,8 +23,7 @@ class PathPool final : public StartLaw {
   [[nodiscard]] Index draws() const override { return 1; }
   [[nodiscard]] double repeats(Index samples) const override;
   [[nodiscard]] Extent extent(Index step) const override;
-  void draw(Index step, const Stream& stream, Index dimension, Index first, Block coordinates,
-            Arena& arena) const override;
+  void draw(Index step, const Draws& source, Block coordinates, Arena& arena) const override;
 
  private:
   [[nodiscard]] ConstBlock points(Index step) const;

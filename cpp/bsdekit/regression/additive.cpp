@@ -126,6 +126,12 @@ void Additive::accumulate(const Observations& observations, double* sums, Arena&
   }
 
   const Block design = scratch.block(kRowMultiple, 2 * size_ + 1);
+  const Block weights = scratch.block(at.values.rows, 1);
+  if (observations.weights.cols > 0) {
+    flat(weights) = flat(observations.weights);
+  } else {
+    flat(weights).setOnes();
+  }
   column(design, 0).setOnes();
   for (Index row = 0; row < observations.count; row += kRowMultiple) {
     const Index count = std::min(kRowMultiple, observations.count - row);
@@ -133,7 +139,8 @@ void Additive::accumulate(const Observations& observations, double* sums, Arena&
     double* half = sums + (row < observations.second_half ? 0 : half_count());
     if (const Spline* spline = lone_spline()) {
       const Index v = used_.front();
-      spline->add_moments(at.values.col(v) + row, moves.col(v) + row, response, count, half);
+      spline->add_moments(at.values.col(v) + row, moves.col(v) + row, response, weights.data + row,
+                          count, half);
       continue;
     }
     Index first = 1 + static_cast<Index>(terms_.products.size());
@@ -150,12 +157,12 @@ void Additive::accumulate(const Observations& observations, double* sums, Arena&
       first += spline.size();
     }
     tile(design, 2 * size_, 0) = Tile::Map(response);
-    add_gram(design, count, half);
+    add_gram(design, weights.data + row, count, half, arena);
   }
 }
 
-// Each change of slope from knot to knot costs less than an error of that size in one sample. That
-// is nothing where there are samples, and keeps a spline straight where there are hardly any.
+// Each change of slope from knot to knot costs less than an error of that size in one sample, which
+// keeps a spline straight where there are hardly any. The cost fades where there are more.
 Block Additive::solve_leading(ConstBlock sums, Index size, Scratch& scratch, Arena& arena) const {
   const Block solution = scratch.block(size, 1);
   Scratch inner(arena);
@@ -173,8 +180,10 @@ Block Additive::solve_leading(ConstBlock sums, Index size, Scratch& scratch, Are
     const Index count = spline.size();
     const double move = matrix(sums).diagonal().segment(size_ + first, count).sum() / sums.data[0];
     for (Index k = 0; k + 1 < count; ++k) {
-      penalise(first + k, 1e-3 * spline.gap(k) * spline.gap(k));
-      if (size > size_) penalise(size_ + first + k, 0.5 * move);
+      const double near = matrix(sums).diagonal().segment(size_ + first + k, 2).minCoeff();
+      const double fade = 1 / (1 + near / (3 * move + 1e-300));
+      penalise(first + k, 0.1 * fade * spline.gap(k) * spline.gap(k));
+      if (size > size_) penalise(size_ + first + k, 0.5 * fade * move);
     }
     first += count;
   }

@@ -11,10 +11,12 @@ namespace bsdekit {
 struct Observations {
   Points points;
   ConstBlock responses;
-  /// rows x D, only for a basis that fits a gradient.
+  /// Only for a basis that fits a gradient: rows x D, and one column or none.
   ConstBlock displacements;
+  ConstBlock weights;
   Index count;
-  /// The rows before this one belong to the first half of all samples. It may lie outside the block.
+  /// The rows before this one belong to the first half of all samples. It may lie outside the
+  /// block.
   Index second_half;
 };
 

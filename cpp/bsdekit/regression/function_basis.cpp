@@ -40,7 +40,7 @@ void FunctionBasis::accumulate(const Observations& observations, double* sums, A
   const Block design = scratch.block(responses.rows, rank_ + responses.cols);
   matrix(design.columns(0, rank_)).noalias() = matrix(values) * matrix(whitening());
   flat(design.columns(rank_, responses.cols)) = flat(responses);
-  add_gram(design, observations.count, sums);
+  add_gram(design, nullptr, observations.count, sums, arena);
   sums[design.cols * design.cols] += static_cast<double>(observations.count);
 }
 

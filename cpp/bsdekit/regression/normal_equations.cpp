@@ -25,39 +25,58 @@ void substitute(const Eigen::Map<Eigen::MatrixXd>& factor, double* x) {
   }
 }
 
-/// Dot products of three columns with three, held in registers. For few columns this is three times
-/// as fast as Eigen's product, which spends its time packing them.
-void add_small_gram(ConstBlock design, Index count, double* gram) {
-  using Quad = Eigen::Array4d;
-  const auto col = [&](Index k) { return design.col(std::min(k, design.cols - 1)); };
-  for (Index j = 0; j < design.cols; j += 3) {
-    for (Index k = j; k < design.cols; k += 3) {
-      const std::array<const double*, 6> in = {col(j), col(j + 1), col(j + 2),
-                                               col(k), col(k + 1), col(k + 2)};
-      std::array<Quad, 9> dots;
-      dots.fill(Quad::Zero());
-      for (Index i = 0; i < count; i += 4) {
-#pragma GCC unroll 9
-        for (int n = 0; n < 9; ++n)
-          dots[n] += Quad::Map(in[n / 3] + i) * Quad::Map(in[3 + n % 3] + i);
-      }
-#pragma GCC unroll 9
-      for (int n = 0; n < 9; ++n) {
-        const Index column = j + n / 3;
-        const Index row = k + n % 3;
-        if (column <= row && row < design.cols) gram[column * design.cols + row] += dots[n].sum();
-      }
-    }
+// A patch of the Gram matrix that fits into registers.
+constexpr Index kPacket = Eigen::internal::packet_traits<double>::size;
+constexpr Index kPatchRows = std::max<Index>(2 * kPacket, 4);
+constexpr Index kPatchColumns = 4;
+using Strip = Eigen::Array<double, kPatchRows, 1>;
+
+/// `left` and `right` hold kPatchRows functions for each of `count` samples.
+std::array<Strip, kPatchColumns> patch(const double* left, const double* right, Index count) {
+  std::array<Strip, kPatchColumns> sums;
+  sums.fill(Strip::Zero());
+  for (Index i = 0; i < count * kPatchRows; i += kPatchRows) {
+    const Strip values = Strip::Map(left + i);
+#pragma GCC unroll 4
+    for (Index j = 0; j < kPatchColumns; ++j) sums[j] += right[i + j] * values;
   }
+  return sums;
 }
 
 }  // namespace
 
-void add_gram(ConstBlock design, Index count, double* gram) {
-  if (design.cols <= 128 && count % 4 == 0) return add_small_gram(design, count, gram);
-  matrix(Block(gram, design.cols, design.cols))
-      .selfadjointView<Eigen::Lower>()
-      .rankUpdate(matrix(design).topRows(count).transpose());
+// For the sizes met here this is faster than Eigen's product, which packs the design twice.
+void add_gram(ConstBlock design, const double* weights, Index count, double* gram, Arena& arena) {
+  using Tile = Eigen::Array<double, kRowMultiple, 1>;
+  const Index size = design.cols;
+  Scratch scratch(arena);
+  const Block packed =
+      scratch.block(kPatchRows * kRowMultiple, round_up(size, kPatchRows) / kPatchRows);
+  for (Index first = 0; first < count; first += kRowMultiple) {
+    const Index rows = std::min(kRowMultiple, count - first);
+    Tile roots = Tile::Ones();
+    if (weights != nullptr) roots = Tile::Map(weights + first).sqrt();
+    for (Index top = 0; top < size; top += kPatchRows) {
+      double* left = packed.col(top / kPatchRows);
+      const Index height = std::min(kPatchRows, size - top);
+      if (height < kPatchRows) column(packed, top / kPatchRows).setZero();
+      for (Index k = 0; k < height; ++k) {
+        const Tile values = roots * Tile::Map(design.col(top + k) + first);
+        for (Index i = 0; i < kRowMultiple; ++i) left[i * kPatchRows + k] = values[i];
+      }
+      for (Index col = 0; col < top + height; col += kPatchColumns) {
+        const auto sums = patch(left, packed.col(col / kPatchRows) + col % kPatchRows, rows);
+        for (Index j = 0; j < std::min(kPatchColumns, size - col); ++j) {
+          double* target = gram + (col + j) * size + top;
+          if (height == kPatchRows) {
+            Strip::Map(target) += sums[j];
+          } else {
+            for (Index k = 0; k < height; ++k) target[k] += sums[j][k];
+          }
+        }
+      }
+    }
+  }
 }
 
 void solve_normal_equations(ConstBlock gram, Block moments, Arena& arena, double cutoff) {

@@ -4,8 +4,9 @@
 
 namespace bsdekit {
 
-/// Adds design^T design, over the first `count` rows, to the lower triangle of `gram`.
-void add_gram(ConstBlock design, Index count, double* gram);
+/// Adds design^T diag(weights) design, over the first `count` rows, to the lower triangle of
+/// `gram`. Entries above the diagonal may change too. `weights` may be null.
+void add_gram(ConstBlock design, const double* weights, Index count, double* gram, Arena& arena);
 
 /// Solves gram x = moments in place, from the lower triangle of `gram`.
 ///

@@ -107,8 +107,8 @@ void Spline::design(const double* x, const double* move, Block values, Block slo
 
 Index Spline::moment_count() const { return (size() + 1) * kCellMoments; }
 
-void Spline::add_moments(const double* x, const double* move, const double* response, Index count,
-                         double* moments) const {
+void Spline::add_moments(const double* x, const double* move, const double* response,
+                         const double* weights, Index count, double* moments) const {
   std::array<int, kRowMultiple> cells;
   find_cells(x, cells.data());
   // The powers are written before they are read, or quad loads would wait on scalar stores.
@@ -122,7 +122,7 @@ void Spline::add_moments(const double* x, const double* move, const double* resp
   }
   for (Index i = 0; i < count; ++i) {
     const double u = table[4 * i + 1];
-    const Quad powers = Quad::Map(&table[4 * i]);
+    const Quad powers = weights[i] * Quad::Map(&table[4 * i]);
     const Quad moved = move[i] * powers;
     double* own = moments + cells[i] * kCellMoments;
     const auto sum = [&](Index weight) { return Quad::Map(own + 4 * weight); };

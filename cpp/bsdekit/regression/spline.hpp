@@ -28,8 +28,8 @@ class Spline {
   /// A regression on one spline alone needs only a few moments for each cell between two knots, so
   /// its cost per sample hardly grows with the knots.
   [[nodiscard]] Index moment_count() const;
-  void add_moments(const double* x, const double* move, const double* response, Index count,
-                   double* moments) const;
+  void add_moments(const double* x, const double* move, const double* response,
+                   const double* weights, Index count, double* moments) const;
   /// Adds the Gram matrix of (1, the functions, 0, their slopes times the move, the response).
   void add_gram(const double* moments, Block gram, Arena& arena) const;
 

@@ -4,9 +4,13 @@
 #include <cmath>
 
 #include "bsdekit/support/eigen.hpp"
+#include "bsdekit/support/elementary.hpp"
 
 namespace bsdekit {
 namespace {
+
+// With more noises, differences of xi would cost more than a turned last step gains.
+constexpr Index kMostDifferences = 32;
 
 Index step_draws(const Forward& forward) {
   return forward.noise_dimension() + forward.extra_draws();
@@ -21,6 +25,21 @@ void exercise(const double* payoff, const double* q, const double* gain, Index r
     response[i] += stops * payoff[i];
     alive[i] -= stops;
   }
+}
+
+/// The unit vector along which the rows of z mostly lie, or nothing. It takes the power method.
+std::vector<double> main_direction(ConstBlock rows) {
+  const auto z = matrix(rows);
+  Index longest = 0;
+  z.rowwise().squaredNorm().maxCoeff(&longest);
+  Eigen::VectorXd direction = z.row(longest).transpose().normalized();
+  for (int round = 0; round < 4; ++round) {
+    direction = (z.transpose() * (z * direction)).normalized();
+  }
+  if ((z * direction).squaredNorm() > 0.7 * z.squaredNorm()) {
+    return {direction.data(), direction.data() + rows.cols};
+  }
+  return {};
 }
 
 void widen_range(ConstBlock responses, Index count, Index first_column, Sums& sums) {
@@ -67,34 +86,58 @@ Walk::Walk(const Problem& problem, const Scheme& scheme, const std::vector<Stati
     thread_safe_ &= (!estimate || estimate->thread_safe()) && bsdekit::thread_safe(driver) &&
                     bsdekit::thread_safe(payoff);
   }
-  if (const EstimatePtr& next = stations[step + 1].estimate) {
-    survey(*next, scheme.sampling == Sampling::kSobol, arena);
+  const Index noises = forward_.noise_dimension();
+  const bool sobol = scheme.sampling == Sampling::kSobol;
+  const bool orient = sobol && noises > 1;
+  std::vector<double> direction;
+  if (stations_[step + 1].estimate || (orient && noises <= kMostDifferences)) {
+    Scratch scratch(arena);
+    const Block z = survey(scratch, arena);
+    if (stations_[step + 1].estimate) largest_guess_ = 3 * flat(z).abs().maxCoeff();
+    if (orient) direction = main_direction(z);
+  }
+  if (!direction.empty()) stream_.orient(direction);
+  // On a longer segment the weights would only add to the noise of the later increments.
+  if (sobol && variance_reduction_ && length() == 1) stretch(direction);
+}
+
+// What the control variates leave of a response grows like the square of the increment, so the
+// error of Sobol points comes from their few outermost ones. Weights damp those: in one dimension
+// the error falls about fivefold. Along one direction a global fit gains as much again from wider
+// starts.
+void Walk::stretch(const std::vector<double>& direction) {
+  const auto axes = static_cast<double>(direction.empty() ? forward_.noise_dimension() : 1);
+  if (axes <= 3) increment_stretch_ = {1 + 0.4 / axes, direction};
+  const auto is_global = [](const Target& target) { return target.basis->fits_gradient(); };
+  if (axes == 1 && std::all_of(cloud_.targets.begin(), cloud_.targets.end(), is_global)) {
+    start_stretch_ = {1.25, direction};
   }
 }
 
-void Walk::survey(const Estimate& next, bool orient, Arena& arena) {
+Block Walk::survey(Scratch& scratch, Arena& arena) const {
   const Index noises = forward_.noise_dimension();
-  const Index rows = noises <= 8 ? 256 : 64;
-  Scratch scratch(arena);
+  const EstimatePtr& next = stations_[step_ + 1].estimate;
+  const Index rows = next && noises <= 8 ? 256 : 64;
   const Points points = forward_.make_points(scratch, rows);
   const Block fitted = scratch.block(rows, 1 + noises);
   const Stream stream(Sampling::kRandom, 0, step_, kSurveyCloud, 0);
-  problem_.start->draw(step_ + 1, stream, 0, 0, points.coordinates, arena);
+  problem_.start->draw(next ? step_ + 1 : step_, {stream}, points.coordinates, arena);
   forward_.update_states(points);
-  next.evaluate(forward_, points, fitted, arena);
-  largest_guess_ = 3 * flat(fitted.columns(1, noises)).abs().maxCoeff();
-  if (!orient || noises == 1) return;
-
-  // The power method, from the longest z.
-  const auto z = matrix(fitted.columns(1, noises));
-  Index longest = 0;
-  z.rowwise().squaredNorm().maxCoeff(&longest);
-  Eigen::VectorXd direction = z.row(longest).transpose().normalized();
-  for (int round = 0; round < 4; ++round)
-    direction = (z.transpose() * (z * direction)).normalized();
-  if ((z * direction).squaredNorm() > 0.7 * z.squaredNorm()) {
-    stream_.orient({direction.data(), direction.data() + noises});
+  if (next) {
+    next->evaluate(forward_, points, fitted, arena);
+    return fitted.columns(1, noises);
   }
+  const Points moved = forward_.make_points(scratch, rows);
+  const Block draws = scratch.block(rows, step_draws(forward_));
+  for (Index k = 0; k <= noises; ++k) {
+    flat(draws).setZero();
+    if (k > 0) column(draws, k - 1).setConstant(std::sqrt(forward_.step_size(step_)) / 4);
+    forward_.advance(step_, draws.columns(0, noises), draws.columns(noises, draws.cols - noises),
+                     points, moved, arena);
+    terminal_value(moved, fitted.columns(k, 1), arena);
+    if (k > 0) column(fitted, k) -= column(fitted, 0);
+  }
+  return fitted.columns(1, noises);
 }
 
 Index Walk::block_rows() const {
@@ -166,8 +209,10 @@ void Walk::follow(Index first, Points start, ConstBlock first_increments, Block 
   }
 }
 
-void Walk::responses(Points start, ConstBlock increments, ConstBlock response, Block out,
+void Walk::responses(const Observations& plain, ConstBlock increments, Block out,
                      Arena& arena) const {
+  const Points start = plain.points;
+  const ConstBlock response = plain.responses;
   const double rate = 1 / forward_.step_size(step_);
   if (!variance_reduction_) {
     column(out, 0) = flat(response);
@@ -188,13 +233,16 @@ void Walk::responses(Points start, ConstBlock increments, ConstBlock response, B
     column(out, 0) = column(out, 0).isFinite().select(column(out, 0), 0.0);
   }
   Scratch scratch(arena);
-  auto hedged = flat(scratch.block(out.rows, 1));
-  hedged = flat(response);
-  for (Index k = 0; k < increments.cols; ++k) hedged -= column(out, 1 + k) * column(increments, k);
+  auto residual = flat(scratch.block(out.rows, 1));
+  residual = flat(response) - column(out, 0);
   for (Index k = 0; k < increments.cols; ++k) {
-    column(out, 1 + k) += (hedged - column(out, 0)) * column(increments, k) * rate;
+    residual -= column(out, 1 + k) * column(increments, k);
   }
-  column(out, 0) = hedged;
+  if (plain.weights.cols > 0) residual *= flat(plain.weights);
+  column(out, 0) += residual;
+  for (Index k = 0; k < increments.cols; ++k) {
+    column(out, 1 + k) += residual * column(increments, k) * rate;
+  }
 }
 
 void Walk::add(Index first, Index count, Sums& sums, Arena& arena) const {
@@ -204,15 +252,22 @@ void Walk::add(Index first, Index count, Sums& sums, Arena& arena) const {
   const Block increments = scratch.block(rows, noises);
   const Points start = forward_.make_points(scratch, rows);
   const Block response = scratch.block(rows, 1);
-  stream_.normals(0, first, increments, std::sqrt(forward_.step_size(step_)));
-  problem_.start->draw(step_, stream_, noises, first, start.coordinates, arena);
+  const Block weights =
+      scratch.block(rows, increment_stretch_.acts() || start_stretch_.acts() ? 1 : 0);
+  const double deviation = std::sqrt(forward_.step_size(step_));
+  flat(weights).setZero();
+  stream_.normals(0, first, increments, deviation);
+  increment_stretch_.apply(deviation, increments, weights, arena);
+  problem_.start->draw(step_, {stream_, noises, first, &start_stretch_, weights}, start.coordinates,
+                       arena);
+  exponentials(weights.data, weights.size(), weights.data);
   forward_.update_states(start);
   follow(first, start, increments, response, arena);
 
   Block all;
   double* totals = sums.totals.data();
   for (const Target& target : cloud_.targets) {
-    Observations observations{start, response, {}, count, cloud_.samples / 2 - first};
+    Observations observations{start, response, {}, weights, count, cloud_.samples / 2 - first};
     if (target.basis->fits_gradient()) {
       const Block displacements = scratch.block(rows, forward_.dimension());
       forward_.displace(step_, start, increments, displacements, arena);
@@ -221,7 +276,7 @@ void Walk::add(Index first, Index count, Sums& sums, Arena& arena) const {
     } else {
       if (all.data == nullptr) {
         all = scratch.block(rows, 1 + noises);
-        responses(start, increments, response, all, arena);
+        responses(observations, increments, all, arena);
       }
       observations.responses = all.columns(target.first, target.count);
       widen_range(observations.responses, count, target.first, sums);

@@ -44,16 +44,16 @@ class Walk {
   void add(Index first, Index count, Sums& sums, Arena& arena) const;
 
  private:
-  /// Looks at the next step's z on a few fixed points: for its usual size, and if `orient`, to turn
-  /// the stream along it should it mostly keep one direction.
-  void survey(const Estimate& next, bool orient, Arena& arena);
+  /// Sets up importance sampling, along `direction` unless that is empty.
+  void stretch(const std::vector<double>& direction);
+  /// The next step's z on a few fixed points. For the last step, differences of xi stand in.
+  Block survey(Scratch& scratch, Arena& arena) const;
   /// Xi of the paper, less the control variates of the steps after the first.
   void follow(Index first, Points start, ConstBlock first_increments, Block response,
               Arena& arena) const;
   void terminal_value(Points points, Block value, Arena& arena) const;
-  /// The 1 + d responses for q and z.
-  void responses(Points start, ConstBlock increments, ConstBlock response, Block out,
-                 Arena& arena) const;
+  /// The 1 + d responses for q and z, which need no weights any more.
+  void responses(const Observations& plain, ConstBlock increments, Block out, Arena& arena) const;
 
   const Problem& problem_;
   const Forward& forward_;
@@ -64,6 +64,8 @@ class Walk {
   bool variance_reduction_;
   bool thread_safe_;
   Stream stream_;
+  Stretch increment_stretch_;
+  Stretch start_stretch_;
   double largest_guess_ = 0;
 };
 

@@ -1,5 +1,6 @@
 """Chooses and refines schemes until a tolerance holds. It only builds schemes and reads runs."""
 
-from .controller import Outcome, Tolerance, solve_to_tolerance
+from .controller import solve_to_tolerance
+from .rounds import Tolerance
 
-__all__ = ["Outcome", "Tolerance", "solve_to_tolerance"]
+__all__ = ["Tolerance", "solve_to_tolerance"]

@@ -6,14 +6,11 @@ arguments held fixed, once on the grid and once much more finely.
 """
 
 import contextlib
-import dis
 import itertools
 from collections.abc import Callable, Iterator
-from types import FunctionType
 
 import numpy as np
 
-from .._callbacks import UserFunction
 from .._forward import Diffusion
 from .._mesh import DEVIATIONS_COVERED, Mesh
 from .._run import Run
@@ -21,18 +18,6 @@ from .._types import Array
 from .tails import spread
 
 _FINE_TIMES = 400
-
-
-def _may_use_time(function: UserFunction) -> bool:
-    """False only for a plain function that never mentions its first parameter."""
-    if not isinstance(function.function, FunctionType):
-        return True
-    code = function.function.__code__
-    if code.co_argcount == 0 or {"locals", "vars", "eval"} & set(code.co_names):
-        return True
-    name = code.co_varnames[0]
-    arguments = (instruction.argval for instruction in dis.get_instructions(code))
-    return any(item == name or (type(item) is tuple and name in item) for item in arguments)
 
 
 def _by_step(
@@ -63,7 +48,7 @@ def _unseen_integral(mesh: Mesh, function: Callable[[float], Array]) -> Array:
 def _errors(run: Run) -> Iterator[float]:
     mesh, problem, forward = run.mesh, run.mesh.problem, run.mesh.problem.forward
     x = mesh.states(mesh.steps // 2)
-    if (driver := problem._driver) and _may_use_time(driver):
+    if (driver := problem._driver) and driver.may_use_time:
         q, _, _, z = run.at(mesh.steps // 2, x)
         yield float(_unseen_integral(mesh, lambda t: driver(t, x, q, z)).mean())
     if isinstance(forward, Diffusion):
@@ -75,14 +60,14 @@ def _errors(run: Run) -> Iterator[float]:
             rows, matrix = forward._sigma(t, x)
             return np.asarray(rows**2 * (matrix**2).sum(axis=-1))
 
-        if _may_use_time(forward._drift):
+        if forward._drift.may_use_time:
             shift = _unseen_integral(mesh, lambda t: forward._drift(t, x)) / deviation
             yield spread(mesh) * float(shift.max(axis=1).mean())
-        if _may_use_time(forward._volatility):
+        if forward._volatility.may_use_time:
             change = _unseen_integral(mesh, variance) / deviation**2
             yield spread(mesh) * float(change.max(axis=1).mean()) / 2
     if (payoff := problem._payoff) and problem.exercise and problem.exercise.times is None:
-        steps = _by_step(mesh, lambda t: payoff(t, x)) if _may_use_time(payoff) else ()
+        steps = _by_step(mesh, lambda t: payoff(t, x)) if payoff.may_use_time else ()
         peaks = (np.maximum(inside.max(0) - ends.max(0), 0).mean() for _, ends, inside in steps)
         yield float(max(peaks, default=0.0))
 

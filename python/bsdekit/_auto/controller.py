@@ -10,8 +10,10 @@ from .._errors import DivergenceError, NonFiniteError
 from .._limits import MAX_SAMPLES, MAX_STEPS, LimitError
 from .._progress import OutOfTimeError
 from .._run import Run
+from .extrapolation import FIRST_ORDER
 from .ladders import MOST_LOCAL_DIMENSIONS, AdditiveLadder, LocalLadder, power_of_two
-from .rounds import Round, Sampler, Setting, examine, play
+from .rounds import Round, Tolerance, examine, play
+from .sampler import Sampler, Setting
 from .search import Search, choose_ladder
 from .tails import spread
 
@@ -26,15 +28,6 @@ _CAUSES = {
     "basis": "basis error",
     "span": "basis error",
 }
-
-
-class Tolerance(NamedTuple):
-    rtol: float
-    atol: float
-    max_time: float
-
-    def at(self, value: float) -> float:
-        return max(self.atol, self.rtol * abs(value))
 
 
 class Outcome(NamedTuple):
@@ -106,8 +99,12 @@ class _Controller:
 
     def _dominant(self, round_: Round, causes: dict[str, float], allowed: float) -> str:
         steps, noise = round_.setting.steps, causes["samples"]
-        if (seen := causes["steps"] - round_.findings.get("steps", 0.0)) > 2 * noise:
-            self.known_time_error = seen * steps**_TIME_ORDER
+        seen = causes["steps"] - round_.findings.get("steps", 0.0)
+        # A better extrapolation can bring the error down faster than the usual order does.
+        most = float(np.mean(round_.limit.time + round_.limit.time_noise / 2)) * steps**_TIME_ORDER
+        self.known_time_error = (
+            seen * steps**_TIME_ORDER if seen > 2 * noise else min(self.known_time_error, most)
+        )
         cause = max(causes, key=lambda name: causes[name])
         # An error that every step adds looks like a time-step error that does not converge.
         if cause == "steps":
@@ -181,12 +178,13 @@ class _Controller:
     def _play(self, setting: Setting) -> Round:
         """Plays a round. Long steps and thin samples can blow up a sound problem, so it retries."""
         progress = self.engine.progress
+        ratio = FIRST_ORDER if self.last is None else self.last.ratio
         for failures in range(_MOST_FAILURES):
             if setting.steps > MAX_STEPS or setting.samples > MAX_SAMPLES:
                 raise _StuckError("the limit on steps or samples was reached")
             try:
                 with np.errstate(over="ignore", invalid="ignore"):
-                    round_ = play(self.sampler, setting, self.tolerance.rtol)
+                    round_ = play(self.sampler, setting, self.tolerance, ratio)
                     if self._excess(round_)[0] < 1 or (
                         self.last and self.last.findings.get("span")
                     ):
@@ -212,7 +210,7 @@ class _Controller:
         ladder = choose_ladder(self.engine, self.seed, max_time / 2)
         # Very few samples give erratic error estimates, and save little unless samples are dear.
         cheap = self.engine.problem.forward.dimension <= 16 and self.tolerance.rtol < 5e-3
-        least = 8192 if cheap else 0
+        least = 4096 if cheap else 0
         setting = Setting(4 * self.sampler.coarsest, ladder, 1, max(ladder.samples(1), least))
         pace = 0.0
         while True:

@@ -16,36 +16,56 @@ _HALF_ORDER = math.sqrt(2)
 
 
 class Limit(NamedTuple):
-    """`weights` go with the last two levels. `time_noise` is the standard error of `time`."""
+    """`weights` go with the last levels. `time_noise` is the standard error of `time`."""
 
-    weights: tuple[float, float]
+    weights: tuple[float, ...]
     value: Array
     noise: Array
     time: Array
     time_noise: Array
 
+    @property
+    def error(self) -> Array:
+        return np.asarray(np.hypot(self.noise, np.hypot(self.time, self.time_noise)))
 
-def _student(levels: list[Array]) -> float:
-    """The 97.5% quantile of Student's t, by its expansion in 1 / freedom."""
-    freedom = 2.2 * (len(levels[-1]) - 1)
-    return 1.96 + 2.372 / freedom + 2.823 / freedom**2 + 2.556 / freedom**3
-
-
-def _variances(levels: list[Array]) -> Array:
-    """Of each level's mean. Few replicates give a poor variance, so levels lend to each other.
-
-    The coarsest level only lends up to a point, as it may be far noisier or even unstable.
-    """
-    own = np.array([level.var(axis=0, ddof=1) for level in levels])
-    lent = (own[1] + own[2] + np.minimum(own[0], 4 * own[1:].max(axis=0))) / 3
-    return np.asarray(np.maximum((own + lent) / 2, 0.8 * own) / len(levels[0]))
+    @property
+    def removes_first_order(self) -> bool:
+        return self.weights[-1] >= FIRST_ORDER
 
 
-def _bend(levels: list[Array], ratio: float) -> tuple[Array, Array]:
-    """How far the last two changes are from having this ratio, and the standard error of that."""
-    coarse, middle, fine = _variances(levels[-3:])
-    before, last = np.diff([level.mean(axis=0) for level in levels[-3:]], axis=0)
-    return ratio * last - before, np.sqrt(ratio**2 * fine + (1 + ratio) ** 2 * middle + coarse)
+class _Levels:
+    """The means of three levels, or of four, and their variances."""
+
+    def __init__(self, levels: list[Array]) -> None:
+        self.replicates = len(levels[-1])
+        self.means = np.array([level.mean(axis=0) for level in levels])
+        self.changes = np.diff(self.means, axis=0)
+        self.four = len(levels) > 3
+        # Few replicates give a poor variance, so levels lend to each other. A coarse level only
+        # lends up to a point, as it may be far noisier or even unstable.
+        own = np.array([level.var(axis=0, ddof=1) for level in levels])
+        lent = (own[-1] + own[-2] + np.minimum(own[-3], 4 * own[-2:].max(axis=0))) / 3
+        self.variances = np.maximum((own + lent) / 2, 0.8 * own) / self.replicates
+
+    def mix(self, *weights: float) -> tuple[Array, Array]:
+        """A weighted sum of the last levels, and its standard error."""
+        column = np.array(weights)[:, None]
+        variance = (column**2 * self.variances[-len(weights) :]).sum(axis=0)
+        return (column * self.means[-len(weights) :]).sum(axis=0), np.sqrt(variance)
+
+    def bend(self, ratio: float) -> tuple[Array, Array]:
+        """How far the last two changes are from having this ratio, and its standard error."""
+        return self.mix(1, -1 - ratio, ratio)
+
+    def earlier_bend(self, ratio: float) -> Array:
+        return np.asarray(ratio * self.changes[-2] - self.changes[-3])
+
+    def limit(self, weights: tuple[float, ...], time: Array, time_noise: Array) -> Limit:
+        value, deviation = self.mix(*weights)
+        # The 97.5% quantile of Student's t, by its expansion in 1 / freedom.
+        freedom = 2.2 * (self.replicates - 1)
+        quantile = 1.96 + 2.372 / freedom + 2.823 / freedom**2 + 2.556 / freedom**3
+        return Limit(weights, value, quantile * deviation, time, time_noise)
 
 
 def presumed_ratio(levels: list[Array], presumed: float) -> float:
@@ -54,74 +74,100 @@ def presumed_ratio(levels: list[Array], presumed: float) -> float:
     Slow convergence shows on coarse grids, and still holds once the changes sink into the noise.
     """
     for end in range(3, len(levels) + 1):
-        bend, noise = _bend(levels[:end], presumed)
-        before, last = np.diff([level[:, 0].mean() for level in levels[end - 3 : end]])
+        some = _Levels(levels[:end])
+        bend, noise = some.bend(presumed)
+        before, last = some.changes[-2:, 0]
         if abs(bend[0]) > 2 * noise[0]:
             ratio = float(before / last) if last else FIRST_ORDER
             presumed = ratio if 1.2 < ratio < FIRST_ORDER else FIRST_ORDER
     return presumed
 
 
-def half_order(levels: list[Array]) -> Limit:
+def _half_order(levels: _Levels) -> Limit:
     """Terms of order 1 and 3/2 can cancel in the bend, so a share of the last change is added."""
-    _, middle, fine = _variances(levels[-3:])
     weight = 1 / (_HALF_ORDER - 1)
-    last = levels[-1].mean(axis=0) - levels[-2].mean(axis=0)
-    bend, bend_noise = _bend(levels, _HALF_ORDER)
-    earlier = _bend(levels[:-1], _HALF_ORDER)[0] if len(levels) > 3 else bend
-    bend = np.maximum(np.abs(bend), np.abs(earlier) / 2)
-    return Limit(
-        (-weight, 1 + weight),
-        levels[-1].mean(axis=0) + weight * last,
-        _student(levels) * np.sqrt((1 + weight) ** 2 * fine + weight**2 * middle),
-        np.hypot(1.3 * weight * bend, (0.3 if len(levels) > 3 else 0.8) * last),
-        1.3 * weight * bend_noise,
-    )
+    bend, noise = levels.bend(_HALF_ORDER)
+    if levels.four:
+        bend = np.maximum(np.abs(bend), np.abs(levels.earlier_bend(_HALF_ORDER)) / 2)
+    time = np.hypot(1.3 * weight * bend, (0.3 if levels.four else 0.8) * levels.changes[-1])
+    return levels.limit((-weight, 1 + weight), time, 1.3 * weight * noise)
 
 
-def candidates(levels: list[Array], presumed: float) -> list[Limit]:
+def _finest(levels: _Levels, ratio: Array, presumed: float) -> Limit:
+    before, last = levels.changes[-2:]
+    remaining = np.abs(last) / np.clip(ratio - 1, 0.2, 1)
+    remaining = 1.3 * np.maximum(remaining, np.abs(before) / np.where(ratio < 0, 1, 3))
+    # With a known ratio, the whole change tells what remains, and that estimate has less noise.
+    surprise, doubt = levels.bend(presumed)
+    known, rest = np.abs(surprise) <= 2 * doubt, 1.5 / (presumed**2 - 1)
+    whole, whole_noise = levels.mix(-rest, 0, rest)
+    time_noise = np.where(known, whole_noise, levels.mix(-1.3, 1.3)[1])
+    return levels.limit((1,), np.where(known, np.abs(whole), remaining), time_noise)
+
+
+def _above_first_order(levels: _Levels) -> list[Limit]:
+    """The limit then lies between the finest value and Richardson's.
+
+    If the order is steady, the change from the like value one level down is the tighter bound.
+    """
+    weights = (-0.6, 1.6)
+    before, last = np.abs(levels.changes[-2:])
+    size = np.maximum(last, before / 3.5)
+    change, noise = levels.mix(0.6, -2.2, 1.6)
+    return [
+        levels.limit(weights, 0.45 * size, levels.mix(-0.45, 0.45)[1]),
+        levels.limit(weights, np.hypot(1.3 * change, 0.27 * size), 1.3 * noise),
+    ]
+
+
+def _richardson(levels: _Levels, ratio: Array, presumed: float) -> Limit:
+    before, last = levels.changes[-2:]
+    bend, noise = levels.bend(FIRST_ORDER)  # the change between two extrapolated values
+    # At order 2 a third of the bend remains, and at order 3/2, as with kinks, over half.
+    # The floor guards against a bend that is small by accident.
+    share, floor = 1 / np.clip(ratio - 1, 0.5, 1), 0.15 * np.abs(last)
+    if levels.four:
+        earlier = levels.earlier_bend(FIRST_ORDER)
+        shrinks = (earlier * bend > 0) & (np.abs(earlier) > 3 * np.abs(bend))
+        share, floor = np.where(shrinks, 0.8, share), np.minimum(floor, np.abs(earlier) / 12)
+    # A slow order that was seen before may now hide in the noise of the bend.
+    slow = (FIRST_ORDER - presumed) / (presumed**2 - 1) * np.abs(before + last)
+    floor = np.maximum(floor, np.minimum(slow, 3 * noise))
+    return levels.limit((-1, 2), np.maximum(share * np.abs(bend), floor), share * noise)
+
+
+def _romberg(levels: _Levels) -> Limit:
+    """Removes the second order too. The bound is the change from the like value one level down.
+
+    That is twice what a term of order 3/2 leaves. The floor guards against chance.
+    """
+    change, noise = levels.mix(-1 / 3, 7 / 3, -14 / 3, 8 / 3)
+    floor = 0.15 * np.abs(levels.bend(FIRST_ORDER)[0])
+    return levels.limit((1 / 3, -2, 8 / 3), np.maximum(0.8 * np.abs(change), floor), 0.8 * noise)
+
+
+def candidates(values: list[Array], presumed: float, half_order: bool) -> list[Limit]:
     """The finest level as it is, and the extrapolations that the observed order supports.
 
     A fourth, coarser level in front sharpens the estimate. The first point decides on the order.
     """
-    means = [level.mean(axis=0) for level in levels]
-    coarse, middle, fine = _variances(levels[-3:])
-    quantile = _student(levels)
-    before, last = means[-2] - means[-3], means[-1] - means[-2]
-    last_noise = np.sqrt(fine + middle)
-
+    levels = _Levels(values)
+    if half_order:
+        return [_half_order(levels)]
     # The presumed ratio gets the benefit of the doubt.
+    before, last = levels.changes[-2:]
     size = np.abs(last) + 1e-300
-    ratio = before * np.sign(last) / size
-    surprise, doubt = _bend(levels, presumed)
-    ratio += np.clip(presumed - ratio, -2 * doubt / size, 2 * doubt / size)
-    remaining = np.abs(last) / np.clip(ratio - 1, 0.2, 1)
-    remaining = 1.3 * np.maximum(remaining, np.abs(before) / np.where(ratio < 0, 1, 3))
-    # With a known ratio, the whole change tells what remains, and that estimate has less noise.
-    known, rest = np.abs(surprise) <= 2 * doubt, 1.5 / (presumed**2 - 1)
-    time = np.where(known, rest * np.abs(before + last), remaining)
-    time_noise = np.where(known, rest * np.sqrt(coarse + fine), 1.3 * last_noise)
-    limits = [Limit((0, 1), means[-1], quantile * np.sqrt(fine), time, time_noise)]
-    earlier_change = means[-3] - means[-4] if len(levels) > 3 else 0 * last
-    # Above first order the limit lies between the finest value and Richardson's.
-    if ratio[0] >= 2 and earlier_change[0] * before[0] > 2.2 * before[0] ** 2:
-        noise = quantile * np.sqrt(1.6**2 * fine + 0.6**2 * middle)
-        time = 0.45 * np.maximum(np.abs(last), np.abs(before) / 3.5)
-        limits.append(Limit((-0.6, 1.6), means[-1] + 0.6 * last, noise, time, 0.45 * last_noise))
-    if len(levels) > 3 and 1.33 <= ratio[0] <= 1.6:
-        limits.append(half_order(levels))
-    if not 1.5 <= ratio[0] <= 3:
-        return limits
+    ratio, doubt = before * np.sign(last) / size, 2 * levels.bend(presumed)[1] / size
+    ratio += np.clip(presumed - ratio, -doubt, doubt)
 
-    bend, bend_noise = _bend(levels, FIRST_ORDER)  # the change between two extrapolated values
-    # At order 2 a third of the bend remains, and at order 3/2, as with kinks, over half.
-    # The floor guards against a bend that is small by accident.
-    share, floor = 1 / np.clip(ratio - 1, 0.5, 1), 0.15 * np.abs(last)
-    if len(levels) > 3:
-        earlier = 2 * before - earlier_change
-        shrinks = (earlier * bend > 0) & (np.abs(earlier) > 3 * np.abs(bend))
-        share, floor = np.where(shrinks, 0.8, share), np.minimum(floor, np.abs(earlier) / 12)
-    expected = (FIRST_ORDER - presumed) / (presumed**2 - 1) * np.abs(before + last)
-    time = np.maximum(share * np.abs(bend), np.maximum(floor, expected))
-    noise = quantile * np.sqrt(4 * fine + middle)
-    return [*limits, Limit((-1, 2), means[-1] + last, noise, time, share * bend_noise)]
+    limits = [_finest(levels, ratio, presumed)]
+    if levels.four and ratio[0] >= 2 and levels.changes[-3, 0] * before[0] > 2.2 * before[0] ** 2:
+        limits += _above_first_order(levels)
+    if levels.four and 1.33 <= ratio[0] <= 1.6:
+        limits.append(_half_order(levels))
+    if 1.5 <= ratio[0] <= 3:
+        limits.append(_richardson(levels, ratio, presumed))
+        bend = levels.bend(FIRST_ORDER)[0][0]
+        if levels.four and 2.5 * bend**2 < levels.earlier_bend(2)[0] * bend < 5.5 * bend**2:
+            limits.append(_romberg(levels))
+    return limits

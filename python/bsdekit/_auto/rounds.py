@@ -2,136 +2,48 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import derived_seed
-from .._engine import Engine
 from .._errors import DivergenceError, NonFiniteError
-from .._forward import Gaussian
-from .._limits import MAX_SAMPLES
 from .._run import Run
-from .._scheme import Scheme, Step
-from .._stability import require_bounded
-from .._times import coarsest_steps
+from .._scheme import Scheme
 from .._types import Array
 from . import audit
 from .between import unseen_in_time
-from .extrapolation import FIRST_ORDER, Limit, candidates, half_order, presumed_ratio
-from .jumps import has_half_order
-from .ladders import AdditiveLadder, Ladder
+from .extrapolation import Limit, candidates, presumed_ratio
+from .ladders import AdditiveLadder
+from .sampler import Sampler, Setting
 from .tails import unseen_tail
 
-_REGION_POINTS = 8
 _Z_SLACK = 30
+_NEGLIGIBLE = 0.2  # of the tolerance, or of the error if that is larger
 
 
-class Setting(NamedTuple):
-    """`steps` is the finest of three levels."""
+class Tolerance(NamedTuple):
+    rtol: float
+    atol: float
+    max_time: float
 
-    steps: int
-    ladder: Ladder
-    rung: int
-    samples: int
-    replicates: int = 4
-
-
-@dataclass(frozen=True)
-class _MoreAtTheEnd:
-    """Most of the noise arises in the last steps, where the solution is roughest."""
-
-    samples: int
-    steps: int
-
-    def __call__(self, step: Step) -> int:
-        left = self.steps - step.index
-        factor = 4 if left <= 1 + (self.steps > 8) else 2 if left <= self.steps // 6 else 1
-        return min(self.samples * factor, MAX_SAMPLES)
-
-    def __repr__(self) -> str:
-        return f"<{self.samples}, and up to 4 times that in the last steps>"
-
-
-class Sampler:
-    """Runs schemes, and keeps the runs that the next round can use again."""
-
-    def __init__(self, engine: Engine, seed: int) -> None:
-        self.engine = engine
-        self.seed = seed
-        self._runs: dict[Scheme, list[Run]] = {}
-        self._values: dict[Run, Array] = {}
-        self.ratio = FIRST_ORDER
-
-    @cached_property
-    def _region_points(self) -> Array:
-        mesh = self.engine.mesh(self.coarsest)
-        points, region = mesh.states(0, _REGION_POINTS), mesh.problem.region
-        return points[:0] if region is None else np.clip(points, *region)
-
-    @cached_property
-    def coarsest(self) -> int:
-        """Steps longer than a mean reversion's time would all miss the same transient."""
-        problem = self.engine.problem
-        rate = problem.forward._rate.max() if isinstance(problem.forward, Gaussian) else 0.0
-        return coarsest_steps(problem, int(np.clip(rate * problem.horizon / 2, 4, 1024)))
-
-    @cached_property
-    def half_order(self) -> bool:
-        return has_half_order(self.engine.mesh(self.coarsest))
-
-    def schemes(self, setting: Setting) -> list[Scheme]:
-        """The levels from coarse to fine, then the middle one with a poorer basis and thinned."""
-        steps, ladder, rung, samples, _ = setting
-        counts = [steps // 8] * (steps >= 8 * self.coarsest) + [steps // 4, steps // 2, steps]
-        # A pool that has reached its limit must be thinned too, or its bias would not show.
-        distinct = min(samples, self.engine.mesh(steps).pool_size(samples) or samples)
-        choices = [(count, rung, samples) for count in counts]
-        choices += [(steps // 2, rung - 1, samples), (steps // 2, rung, distinct // 4)]
-        return [
-            Scheme(steps=n, basis=ladder.basis(k), samples=_MoreAtTheEnd(m, n))
-            for n, k, m in choices
-        ]
-
-    def work(self, setting: Setting) -> int:
-        """About the path-steps that a round would add."""
-        return setting.samples * sum(
-            scheme.steps * (setting.replicates - len(self._runs.get(scheme, ())))
-            for scheme in self.schemes(setting)[:-1]
-        )
-
-    def runs(self, scheme: Scheme, count: int) -> list[Run]:
-        """Seeds depend on the steps but not on the basis, so that two bases see the same paths."""
-        runs = self._runs.setdefault(scheme, [])
-        while len(runs) < count:
-            seed = derived_seed(self.seed, scheme.steps, len(runs))
-            run = self.engine.run(self.engine.job(scheme, seed))
-            require_bounded(run)
-            points = self._region_points
-            self._values[run] = np.append(run.y0, run.at(0, points).y if len(points) else ())
-            runs.append(run)
-        return runs[:count]
-
-    def values(self, runs: list[Run]) -> Array:
-        """(replicates, points): y at x0, then across the region."""
-        return np.array([self._values[run] for run in runs])
-
-    def keep(self, schemes: list[Scheme]) -> None:
-        self._runs = {scheme: runs for scheme, runs in self._runs.items() if scheme in schemes}
-        self._values = {run: self._values[run] for runs in self._runs.values() for run in runs}
+    def at(self, value: float) -> float:
+        return max(self.atol, self.rtol * abs(value))
 
 
 @dataclass
 class Round:
-    """`basis` is what a poorer basis changes. `findings` are the audit's errors, by remedy."""
+    """`basis` is what a poorer basis changes, and `sample_bias` the finest level's bias from its
+    finite samples. `ratio` is the presumed one. `findings` are the audit's errors, by remedy.
+    """
 
     setting: Setting
     levels: list[list[Run]]
+    ratio: float
     limit: Limit
     basis: Array
     basis_noise: Array
-    thinning: Array
+    sample_bias: Array
     findings: dict[str, float] = field(default_factory=dict)
     missed: float = math.nan
     shift: float = 0.0
@@ -142,8 +54,13 @@ class Round:
 
     @property
     def terms(self) -> list[tuple[float, Run]]:
-        pairs = zip(self.limit.weights, self.levels[-2:], strict=True)
-        return [(weight / len(runs), run) for weight, runs in pairs if weight for run in runs]
+        pairs = zip(self.limit.weights, self.levels[-len(self.limit.weights) :], strict=True)
+        return [(weight / len(runs), run) for weight, runs in pairs for run in runs]
+
+    @property
+    def thinning(self) -> Array:
+        """The limit's bias from finite samples. A level's grows at most like its steps."""
+        return self.sample_bias * sum(w / 2**k for k, w in enumerate(self.limit.weights[::-1]))
 
     @property
     def errors(self) -> Array:
@@ -176,38 +93,61 @@ class Round:
         return causes
 
 
-def _thinning_bias(sampler: Sampler, scheme: Scheme, middle: Array) -> Array:
-    """The bias of finite samples, which replicates share. It goes like steps over samples.
+def _basis_error(
+    sampler: Sampler, poorer: Scheme, middle: Array, share: float, negligible: Array
+) -> tuple[Array, Array]:
+    """With its standard error. Two pairs of runs do if they differ by little."""
+    for count in (2, len(middle)):
+        changes = share * (middle[:count] - sampler.values(poorer, count))
+        if np.mean(np.abs(changes) / negligible) <= 1:
+            break
+    return np.abs(changes.mean(axis=0)), changes.std(axis=0, ddof=1) / math.sqrt(count)
 
-    A quarter of the samples add three times the middle level's bias, which is the limit's.
+
+def _sample_bias(sampler: Sampler, thinned: Scheme, fine: Array, negligible: Array) -> Array:
+    """The bias that replicates share. A quarter of the samples add three times as much.
+
+    Thinned runs are far noisier, so more are made while the estimate matters and may be chance.
     """
-    try:
-        thinned = sampler.values(sampler.runs(scheme, len(middle)))
-    except (DivergenceError, NonFiniteError):
-        return np.asarray(4 * middle.std(axis=0))
-    noise = np.sqrt((thinned.var(axis=0, ddof=1) + middle.var(axis=0, ddof=1)) / len(middle))
-    change = np.abs(np.median(thinned, axis=0) - middle.mean(axis=0))
-    return np.asarray(np.maximum(change - noise / 2, 0))
+    for count in (2, 4, 8):
+        try:
+            values = sampler.values(thinned, count)
+        except (DivergenceError, NonFiniteError):
+            return np.asarray(2 * fine.std(axis=0))
+        noise = np.sqrt(values.var(axis=0, ddof=1) / count + fine.var(axis=0, ddof=1) / len(fine))
+        change = np.abs(np.median(values, axis=0) - fine.mean(axis=0))
+        bias = np.maximum(change - (count > 2) * noise / 2, 0) / 3
+        if np.mean(1.5 * bias / negligible) <= 1 or (count > 2 and change[0] > 5 * noise[0]):
+            break
+    return np.asarray(bias)
 
 
-def play(sampler: Sampler, setting: Setting, rtol: float) -> Round:
+def _z0_is_unsettled(levels: list[list[Run]], rtol: float) -> bool:
+    """y0 can converge sooner than z0 does."""
+    before, last = (np.array([run.start.z[0] for run in runs]) for runs in levels[-2:])
+    noise = (before.var(axis=0, ddof=1) + last.var(axis=0, ddof=1)).sum() / len(last)
+    change = np.square(last.mean(axis=0) - before.mean(axis=0)).sum()
+    return bool(change - 2 * noise > (_Z_SLACK * rtol) ** 2 * np.square(last.mean(axis=0)).sum())
+
+
+def play(sampler: Sampler, setting: Setting, tolerance: Tolerance, presumed: float) -> Round:
     schemes = sampler.schemes(setting)
     sampler.keep(schemes)
-    *levels, poorer = (sampler.runs(scheme, setting.replicates) for scheme in schemes[:-1])
-    values = [sampler.values(runs) for runs in levels]
-    changes = setting.ladder.remaining_share * (values[-2] - sampler.values(poorer))
-    basis = np.abs(changes.mean(axis=0)), changes.std(axis=0, ddof=1) / math.sqrt(len(changes))
-    thinning = _thinning_bias(sampler, schemes[-1], values[-2])
-    sampler.ratio = presumed_ratio(values, sampler.ratio)
-    limits = [half_order(values)] if sampler.half_order else candidates(values, sampler.ratio)
-    rounds = [Round(setting, levels, limit, *basis, thinning) for limit in limits]
-    # y0 can converge sooner than z0 does, which then needs Richardson's extrapolation.
-    before, z0 = (np.mean([run.start.z[0] for run in runs], axis=0) for runs in levels[-2:])
-    if (
-        rounds[-1].limit.weights[1] == 2
-        and np.abs(z0 - before).max() > _Z_SLACK * rtol * np.abs(z0).max()
-    ):
-        return rounds[-1]
+    values = [sampler.values(scheme, setting.replicates) for scheme in schemes.levels]
+    levels = [sampler.runs(scheme, setting.replicates) for scheme in schemes.levels]
+    ratio = presumed_ratio(values, presumed)
+    limits = candidates(values, ratio, sampler.half_order)
+    if _z0_is_unsettled(levels, tolerance.rtol):
+        limits = [limit for limit in limits if limit.removes_first_order] or limits
+
+    allowed = np.full(values[-1].shape[1], tolerance.at(float(np.abs(values[-1]).mean())))
+    allowed[0] = tolerance.at(float(values[-1][:, 0].mean()))
+    least = np.min([limit.error for limit in limits], axis=0)
+    negligible = _NEGLIGIBLE * np.maximum(allowed, least) + 1e-300
+    share = setting.ladder.remaining_share
+    basis = _basis_error(sampler, schemes.poorer, values[-2], share, negligible)
+    bias = _sample_bias(sampler, schemes.thinned, values[-1], negligible)
+    rounds = [Round(setting, levels, ratio, limit, *basis, bias) for limit in limits]
     return min(rounds, key=lambda round_: float(round_.errors[0] + round_.errors.mean()))
 
 

@@ -80,7 +80,15 @@ def _knots(values: Array, count: int) -> list[float]:
     # An atom, such as a payoff's zero, would otherwise take many knots.
     values = np.unique(values)
     knots = np.unique(values[(np.array(levels) * (len(values) - 1)).round().astype(int)])
-    return list(knots[np.diff(knots, prepend=-np.inf) > 1e-6].tolist())
+    # Knots crowd where a law ends abruptly, as a square's does at zero. Each of their thin cells
+    # would add a bias of the order of one over the samples.
+    gaps = sorted(np.diff(knots).tolist())
+    least = max(gaps[len(gaps) // 2] / 4 if gaps else 0.0, 1e-6)
+    kept = [float(knots[0])]
+    for knot in knots[1:].tolist():
+        if knot - kept[-1] > least:
+            kept.append(knot)
+    return kept
 
 
 def _mixed_products(variables: Iterable[int], degree: int, pure: bool) -> list[list[int]]:
