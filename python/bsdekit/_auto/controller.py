@@ -7,6 +7,7 @@ import numpy as np
 
 from .._engine import Engine
 from .._errors import DivergenceError, NonFiniteError
+from .._forward import Gaussian
 from .._limits import MAX_SAMPLES, MAX_STEPS, LimitError
 from .._progress import OutOfTimeError
 from .._run import Run
@@ -14,7 +15,7 @@ from .extrapolation import FIRST_ORDER
 from .ladders import MOST_LOCAL_DIMENSIONS, AdditiveLadder, LocalLadder, power_of_two
 from .rounds import Round, Tolerance, examine, play
 from .sampler import Sampler, Setting
-from .search import Search, choose_ladder
+from .search import CHEAP_DIMENSIONS, Search, choose_ladder
 from .tails import spread
 
 # A curve over a region rests on local fits, not on one average, and is held to a wider tolerance.
@@ -144,33 +145,53 @@ class _Controller:
                 raise _StuckError(
                     "no available basis captures the solution; Problem(features=...) may help"
                 )
+        noise = float(np.mean(np.hypot(round_.limit.noise, round_.thinning)[points])) / allowed
+        if cause == "samples" and (replicates := self._replicates(round_, causes, allowed)):
+            return setting._replace(replicates=replicates)
+
+        # A new basis or more samples mean new runs at every level. So whatever else will be needed
+        # is done in the same round, and before the steps grow further.
+        refined, basis = setting, float(np.mean((round_.basis - round_.basis_noise)[points]))
         if cause == "steps":
-            # A new basis means new runs at every level, so it is cheaper now than later.
-            setting = self._richer(setting) if causes["basis"] > allowed else setting
-            return setting._replace(steps=2 * setting.steps)
-        if cause == "basis":
-            return self._richer(setting)
-        if (
-            excess < 1.35
-            and setting.replicates < 8
-            and round_.limit.noise[0] > 2 * (round_.findings.get(cause, 0) + round_.thinning[0])
-        ):
-            return setting._replace(replicates=8)
-        # Sobol points converge faster than 1 / sqrt(samples). A sudden jump in the error is more
-        # likely one wild replicate than a need for many times the samples.
-        noise = excess * float(
-            np.mean(np.hypot(round_.limit.noise, round_.thinning)[points] / round_.errors[points])
-        )
-        most = 2 if excess > 10 * excess_before else 8 if setting.samples < 8192 else 4
-        factor = power_of_two(min(max((noise / 0.75) ** 1.1, 2), most))
-        setting = setting._replace(samples=factor * setting.samples)
-        # More cubes cost no time, and the control variates gain from them. On a pool of paths they
-        # overfit its points instead, and with a region they add noise to each point's value.
-        free = round_.levels[0][0].mesh.pool_size(1) == 0 and self.engine.problem.region is None
+            refined = setting._replace(steps=2 * setting.steps)
+            # Each doubling that is still to come lowers the noise as well.
+            noise /= max(causes["steps"] / allowed, 2) ** 0.3
+        if cause == "samples" or noise > (0.9 if cause == "steps" else 0.6):
+            # Sobol points converge faster than 1 / sqrt(samples). A sudden jump in the error is
+            # more likely one wild replicate than a need for many times the samples.
+            most = 2 if excess > 10 * excess_before else max(4, 32768 // setting.samples)
+            factor = power_of_two(min(max((noise / 0.5) ** 1.1, 2), most))
+            refined = self._with_samples(refined, factor * setting.samples)
+        anew = refined.samples > setting.samples
+        if refined.rung == setting.rung and (cause == "basis" or basis > allowed * (0.3 if anew else 1)):
+            refined = self._richer(refined)
+        return refined
+
+    def _replicates(self, round_: Round, causes: dict[str, float], allowed: float) -> int | None:
+        """The number that would meet the tolerance, if that beats new runs with more samples."""
+        if round_.limit.noise[0] <= 2 * (round_.findings.get("samples", 0) + round_.thinning[0]):
+            return None
+        bias = (sum(causes.values()) - causes["samples"]) / allowed
+        if bias >= 1:
+            return None
+        present = round_.setting.replicates
+        factor = (self._excess(round_)[0] ** 2 - bias**2) / (0.85 * (1 - bias**2))
+        # Sobol points gain little from their number in high dimension.
+        most = 20 if self.engine.problem.forward.dimension > CHEAP_DIMENSIONS else 8
+        return max(math.ceil(present * factor), present + 2) if present * factor <= most else None
+
+    def _with_samples(self, setting: Setting, samples: int) -> Setting:
+        """More cubes cost no time, and the control variates gain from them.
+
+        On a pool of paths they overfit its points instead, and with a region they add noise to each
+        point's value.
+        """
+        problem, setting = self.engine.problem, setting._replace(samples=samples)
         while (
-            free
+            isinstance(problem.forward, Gaussian)
+            and problem.region is None
             and isinstance(setting.ladder, LocalLadder)
-            and setting.ladder.samples(setting.rung + 1) <= setting.samples // 6
+            and setting.ladder.samples(setting.rung + 1) <= samples // 6
         ):
             setting = self._richer(setting)
         return setting
@@ -209,7 +230,7 @@ class _Controller:
         progress, max_time = self.engine.progress, self.tolerance.max_time
         ladder = choose_ladder(self.engine, self.seed, max_time / 2)
         # Very few samples give erratic error estimates, and save little unless samples are dear.
-        cheap = self.engine.problem.forward.dimension <= 16 and self.tolerance.rtol < 5e-3
+        cheap = self.engine.problem.forward.dimension <= CHEAP_DIMENSIONS and self.tolerance.rtol < 5e-3
         least = 4096 if cheap else 0
         setting = Setting(4 * self.sampler.coarsest, ladder, 1, max(ladder.samples(1), least))
         pace = 0.0

@@ -95,13 +95,15 @@ def _half_order(levels: _Levels) -> Limit:
 
 def _finest(levels: _Levels, ratio: Array, presumed: float) -> Limit:
     before, last = levels.changes[-2:]
-    remaining = np.abs(last) / np.clip(ratio - 1, 0.2, 1)
+    last_noise = levels.mix(-1, 1)[1]
+    # Only what is more than noise can be the start of a slow series.
+    remaining = np.maximum((np.abs(last) - 2 * last_noise) / np.clip(ratio - 1, 0.2, 1), abs(last))
     remaining = 1.3 * np.maximum(remaining, np.abs(before) / np.where(ratio < 0, 1, 3))
     # With a known ratio, the whole change tells what remains, and that estimate has less noise.
     surprise, doubt = levels.bend(presumed)
     known, rest = np.abs(surprise) <= 2 * doubt, 1.5 / (presumed**2 - 1)
     whole, whole_noise = levels.mix(-rest, 0, rest)
-    time_noise = np.where(known, whole_noise, levels.mix(-1.3, 1.3)[1])
+    time_noise = np.where(known, whole_noise, 1.3 * last_noise)
     return levels.limit((1,), np.where(known, np.abs(whole), remaining), time_noise)
 
 

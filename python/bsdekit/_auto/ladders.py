@@ -55,11 +55,6 @@ class AdditiveLadder(Ladder):
     dimension: int
     first: AdditiveBasis
 
-    @property
-    def remaining_share(self) -> float:
-        """The error beyond the outermost knots falls slowly."""
-        return 1.3
-
     def basis(self, rung: int) -> AdditiveBasis:
         first, growth = self.first, 1.6 ** (rung - 1)
         if first.knots * growth > MAX_KNOTS:

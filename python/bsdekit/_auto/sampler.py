@@ -90,7 +90,7 @@ class Sampler:
 
         counts = [steps // 8] * (steps >= 8 * self.coarsest) + [steps // 4, steps // 2, steps]
         # A pool that has reached its limit must be thinned too, or its bias would not show.
-        distinct = min(samples, self.engine.mesh(steps).pool_size(samples) or samples)
+        distinct = min(samples, 2 * self.engine.mesh(steps).pool_size(samples) or samples)
         return Schemes(
             [scheme(count) for count in counts],
             scheme(steps // 2, rung=rung - 1),

@@ -22,7 +22,7 @@ from .ladders import MOST_LOCAL_DIMENSIONS, AdditiveLadder, Ladder, LocalLadder
 _PILOT_STEPS = 8
 _KNOTS = 12
 _SOFTNESS = (0.15, 0.3, 0.6)
-_CHEAP_DIMENSIONS = 16
+CHEAP_DIMENSIONS = 16
 _WORTHWHILE = 0.01  # of the score
 _NEGLIGIBLE = 2e-3  # of the variance of Y
 
@@ -147,7 +147,7 @@ class Search:
             self._try([self._adding(feature)])
         if len(self.features) > 1:
             self._try(self._changed(interactions=degree) for degree in (2, 4))
-        if self.dimension > _CHEAP_DIMENSIONS and self._explains_all():
+        if self.dimension > CHEAP_DIMENSIONS and self._explains_all():
             return
         if not inner:
             summaries = inner_features(self.mesh, "coordinates")
@@ -181,7 +181,7 @@ class Search:
         knots = _KNOTS * (2 if mesh.problem.exercise else 1)
         self.best = self._trial(start or AdditiveBasis(0, features=first, knots=knots))
         # Trials that share their paths are a keener test, but cost too much in high dimension.
-        if self.dimension > 2 and (self.dimension <= _CHEAP_DIMENSIONS or not self._explains_all()):
+        if self.dimension > 2 and (self.dimension <= CHEAP_DIMENSIONS or not self._explains_all()):
             self._grow(inner, whole)
         # Beyond three dimensions, cubes need so many samples that they are a last resort.
         costly, progress = self.dimension > 3, self.engine.progress

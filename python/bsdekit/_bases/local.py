@@ -121,7 +121,9 @@ class LocalPolynomials(Basis):
             elif half_width is not None or cells < 3:
                 axes.append((centre, width / cells, cells, 0.0, 0.0))
             else:
-                tails = mesh.tails(step, k, 1.5 / cells**2)
+                # A pool has few distinct points in the corners, so its outer cells are wider.
+                wide = dimension > 1 and mesh.pool_size(1) > 0
+                tails = mesh.tails(step, k, min((4 if wide else 1.5) / cells**2, 0.2))
                 axes.append(_with_long_ends(self.degree, low, high, cells, *tails))
         layout = LocalLayout(self.degree if any(axis[1] for axis in axes) else 0, axes)
         remedy = "Use fewer cells or a lower degree, or AdditiveBasis in high dimension"
