@@ -41,6 +41,7 @@ void bind_expression(py::module_& module) {
 
   py::class_<Program, Callback, std::shared_ptr<Program>>(module, "Program")
       .def(py::init<const Graph&, const std::vector<NodeId>&>())
+      .def("with_parameters", &Program::with_parameters)
       .def_property_readonly("instruction_count", &Program::instruction_count);
 }
 

@@ -1,6 +1,6 @@
 """Turns users' functions into the core's callbacks: programs if possible, and Python if not."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,8 @@ def trace_call(trace: Trace, function: UserFunction, t: float, *arguments: Trace
 class Compiler:
     """Holds the callbacks of one solve, by function and time.
 
-    `fallbacks` says, for each function that runs in Python, why it does.
+    `fallbacks` says, for each function that runs in Python, why it does. `features` holds
+    the programs of features, which all grids share.
     """
 
     def __init__(self, mode: Any) -> None:
@@ -37,6 +38,7 @@ class Compiler:
             raise ValueError(f"compile must be 'auto', True or False, got {mode!r}")
         self.mode = mode if isinstance(mode, str) else bool(mode)
         self.fallbacks: dict[str, str] = {}
+        self.features: dict[Hashable, tuple[core.Program, list[int]]] = {}
         self._callbacks: dict[tuple[UserFunction, float], core.Callback] = {}
 
     def callback(self, function: UserFunction, t: float, probe: Probe) -> core.Callback:

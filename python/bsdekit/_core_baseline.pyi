@@ -42,6 +42,7 @@ class Graph:
 class Program(Callback):
     instruction_count: int
     def __init__(self, graph: Graph, outputs: Sequence[int], /) -> None: ...
+    def with_parameters(self, values: Sequence[float], /) -> Program: ...
 
 class Forward:
     extra_draws: int

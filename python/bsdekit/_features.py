@@ -57,19 +57,36 @@ def _source(mesh: Mesh, name: str) -> UserFunction | None:
     }[name]
 
 
-def _outlook(forward: Forward, remaining: float, source: str, u: Any, x: Any) -> tuple[Any, Any]:
+def _parameters(mesh: Mesh, step: int) -> Array:
+    """What features take from the time: the share of their softness that is left, then the slope,
+    shift and exponentiated shift that take the coordinates to their mean at the horizon.
+    """
+
+    def tabulate() -> Array:
+        forward, remaining = mesh.problem.forward, mesh.times[-1] - np.array(mesh.times)[:, None]
+        share = np.sqrt(remaining / mesh.times[-1])
+        if not isinstance(forward, Gaussian):
+            return np.asarray(share)
+        slope, shift = forward._mean_map(remaining)
+        return np.hstack([share, slope, shift, np.exp(shift * forward._logarithmic)])
+
+    return np.asarray(mesh.remember("parameters of features", tabulate)[step])
+
+
+def _outlook(forward: Forward, parameters: Any, source: str, u: Any, x: Any) -> tuple[Any, Any]:
     """The coordinates and states to apply a source to: for ξ, their mean at the horizon."""
     if source != "terminal" or not isinstance(forward, Gaussian):
         return u, x
-    slope, shift = forward._mean_map(remaining)
-    if (slope == 1).all() and not shift.any():
-        return u, x
-    u = u * slope + shift
-    return u, x * np.exp(shift) if forward._logarithmic else u
+    slope, shift, growth = (parameters[1 + k * u.shape[1] :][: u.shape[1]] for k in range(3))
+    if forward._rate.any():
+        u = u * slope
+    if forward._drift.any():
+        u, x = u + shift, x * growth
+    return u, x if forward._logarithmic else u
 
 
 class _Builder:
-    """Traces features at one step into one graph, whose inputs are coordinates and states."""
+    """Traces features into one graph, whose inputs are coordinates, states and `_parameters`."""
 
     def __init__(self, mesh: Mesh, step: int) -> None:
         self.mesh, self.step = mesh, step
@@ -77,11 +94,11 @@ class _Builder:
         shape = (mesh.problem.forward.dimension,)
         self.u: Any = self.trace.input(0, shape)
         self.x: Any = self.trace.input(1, shape) if mesh.problem.forward._logarithmic else self.u
+        self.parameters: Any = Traced(self.trace, self.trace.input(2, (1 + 3 * shape[0],)).nodes[0])
         self._calls: dict[str, tuple[list[int], list[Aggregate]]] = {}
 
     def _outlook(self, source: str) -> tuple[Any, Any]:
-        remaining = self.mesh.times[-1] - self.mesh.times[self.step]
-        return _outlook(self.mesh.problem.forward, remaining, source, self.u, self.x)
+        return _outlook(self.mesh.problem.forward, self.parameters, source, self.u, self.x)
 
     def call(self, source: str) -> tuple[list[int], list[Aggregate]]:
         """A source's outputs and reductions. Raises UntraceableError unless it compiles."""
@@ -125,7 +142,7 @@ class _Builder:
 
     def _softened(self, aggregate: Aggregate, feature: Feature) -> int:
         """Log-sum-exp, which is close to what diffusion makes of a maximum."""
-        width = feature.softness * math.sqrt(1 - self.mesh.times[self.step] / self.mesh.times[-1])
+        width = feature.softness * Traced(self.trace, self.parameters.nodes[0])
         scaled: Any = Traced(self.trace, self.operands(feature))
         scaled = scaled * ((1 if aggregate.operation == "maximum" else -1) / width)
         # The shift only guards against overflow. Rounding it keeps it out of the gradient.
@@ -150,11 +167,11 @@ def _by_differences(mesh: Mesh, step: int, feature: Feature) -> Callable[[Array,
     # The result ends up inside the core, where a reference to the mesh would never be collected.
     function = _source(mesh, feature.source)
     forward, final = mesh.problem.forward, mesh.extent(mesh.steps)
-    t, remaining = mesh.times[step], mesh.times[-1] - mesh.times[step]
+    t, parameters = mesh.times[step], _parameters(mesh, step)
 
     def value(u: Array) -> Array:
         assert function is not None
-        x = _outlook(forward, remaining, feature.source, u, forward._states(u))[1]
+        x = _outlook(forward, parameters, feature.source, u, forward._states(u))[1]
         return function(t, x)[:, feature.index]
 
     def table(u: Array, gradients: bool) -> Array:
@@ -170,27 +187,41 @@ def _by_differences(mesh: Mesh, step: int, feature: Feature) -> Callable[[Array,
     return table
 
 
-def feature_callback(
-    mesh: Mesh, step: int, features: Sequence[Feature], gradients: bool = True
-) -> core.Callback:
-    """(coordinates, states) -> the k features, then each one's gradient in the coordinates."""
+def _compile(
+    mesh: Mesh, step: int, features: Sequence[Feature], gradients: bool
+) -> tuple[core.Program, list[int]]:
+    """The program without its parameters, and which features it leaves to Python."""
     builder = _Builder(mesh, step)
     zero = int(builder.trace.nodes(0.0))
-    values, in_python = [], {}
+    values, in_python = [], []
     for k, feature in enumerate(features):
         try:
             values.append(builder.value(feature))
         except UntraceableError:
             values.append(zero)
-            if not feature.inner:
-                in_python[k] = _by_differences(mesh, step, feature)
+            in_python += [k] * (not feature.inner)
     outputs = values + [node for value in values * gradients for node in builder.gradient(value)]
-    program = core.Program(builder.trace.graph, outputs)
+    return core.Program(builder.trace.graph, outputs), in_python
+
+
+def feature_callback(
+    mesh: Mesh, step: int, features: Sequence[Feature], gradients: bool = True
+) -> core.Callback:
+    """(coordinates, states) -> the k features, then each one's gradient in the coordinates."""
+    sources = (_source(mesh, item.source) for item in features if item.source != "direction")
+    timed = any(source is not None and source.may_use_time for source in sources)
+    key = mesh.problem, tuple(features), gradients, mesh.times[step] if timed else None
+    if key not in mesh.compiler.features:
+        mesh.compiler.features[key] = _compile(mesh, step, features, gradients)
+    general, left = mesh.compiler.features[key]
+    program = general.with_parameters(_parameters(mesh, step).tolist())
+    in_python = {k: _by_differences(mesh, step, features[k]) for k in left}
+    width = len(features) * (1 + gradients * len(mesh.origin))
     if not in_python:
         return program
 
     def call(u: Array, x: Array) -> Array:
-        result = program([u, x], len(outputs))
+        result = program([u, x], width)
         for k, table in in_python.items():
             columns = table(u, gradients)
             first = len(features) + k * u.shape[1]
@@ -230,9 +261,9 @@ def softened(mesh: Mesh, feature: Feature, share: float) -> Feature:
     builder = _Builder(mesh, mesh.steps - 1)
     operands = builder.operands(feature)
     u = mesh.coordinates(mesh.steps, 256)
-    values = core.Program(builder.trace.graph, operands)(
-        [u, mesh.problem.forward._states(u)], len(operands)
-    )
+    program = core.Program(builder.trace.graph, operands)
+    program = program.with_parameters(_parameters(mesh, builder.step).tolist())
+    values = program([u, mesh.problem.forward._states(u)], len(operands))
     return feature._replace(softness=share * float(np.nan_to_num(values).std(axis=0).mean()))
 
 

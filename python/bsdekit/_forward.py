@@ -136,8 +136,8 @@ class Gaussian(Forward):
         parameters = (self._drift, self._rate, mixed, np.abs(self._loading).sum(axis=1))
         return [np.broadcast_to(parameter, x.shape) for parameter in parameters]
 
-    def _mean_map(self, duration: float) -> tuple[Array, Array]:
-        """The slope and shift that give the coordinates' mean after `duration`."""
+    def _mean_map(self, duration: Array) -> tuple[Array, Array]:
+        """The slopes and shifts that give the coordinates' mean after a column of durations."""
         rate = np.where(self._rate == 0, 1.0, self._rate)
         weight = np.where(self._rate == 0, duration, -np.expm1(-self._rate * duration) / rate)
         return 1 - self._rate * weight, self._drift * weight

@@ -136,6 +136,22 @@ Program::Program(const Graph& graph, const std::vector<NodeId>& outputs)
   Compiler(graph, *this).compile(outputs);
 }
 
+Program Program::with_parameters(const std::vector<double>& values) const {
+  constexpr int kThird = 2;
+  Program copy = *this;
+  if (argument_widths_.size() <= kThird) return copy;
+  require(argument_widths_[kThird] <= static_cast<Index>(values.size()), "too few parameters");
+  copy.argument_widths_.pop_back();
+  copy.constants_.insert(copy.constants_.end(), values.begin(), values.end());
+  const auto first = static_cast<std::int32_t>(constants_.size());
+  for (Instruction& instruction : copy.code_) {
+    for (Slot& slot : instruction.operands) {
+      if (slot.bank == kThird) slot = {kConstants, first + slot.column};
+    }
+  }
+  return copy;
+}
+
 void Program::evaluate(Inputs inputs, Block out, Arena& arena) const {
   require(out.cols == outputs_ && inputs.size() >= argument_widths_.size(),
           "the program has other arguments or results");

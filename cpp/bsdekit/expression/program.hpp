@@ -17,6 +17,9 @@ class Program final : public Callback {
 
   void evaluate(Inputs inputs, Block out, Arena& arena) const override;
 
+  /// A copy in which the third argument is `values`, for every sample.
+  [[nodiscard]] Program with_parameters(const std::vector<double>& values) const;
+
   [[nodiscard]] Index instruction_count() const { return static_cast<Index>(code_.size()); }
 
  private:

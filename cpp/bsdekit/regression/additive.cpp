@@ -57,14 +57,13 @@ Index Additive::half_count() const {
   return lone_spline() ? lone_spline()->moment_count() : (2 * size_ + 1) * (2 * size_ + 1);
 }
 
-ConstBlock Additive::half_gram(const double* sums, Index half, Scratch& scratch,
-                               Arena& arena) const {
-  const Index width = 2 * size_ + 1;
-  if (!lone_spline()) return {sums + half * half_count(), width, width};
-  const Block gram = scratch.block(width, width);
-  flat(gram).setZero();
-  lone_spline()->add_gram(sums + half * half_count(), gram, arena);
-  return gram;
+void Additive::unpack(const double* half, Block gram, Arena& arena) const {
+  if (const Spline* spline = lone_spline()) {
+    flat(gram).setZero();
+    spline->add_gram(half, gram, arena);
+  } else {
+    std::copy_n(half, gram.size(), gram.data);
+  }
 }
 
 Additive::Variables Additive::variables(Points points, Scratch& scratch, Arena& arena) const {
@@ -163,13 +162,12 @@ void Additive::accumulate(const Observations& observations, double* sums, Arena&
 
 // Each change of slope from knot to knot costs less than an error of that size in one sample, which
 // keeps a spline straight where there are hardly any. The cost fades where there are more.
-Block Additive::solve_leading(ConstBlock sums, Index size, Scratch& scratch, Arena& arena) const {
-  const Block solution = scratch.block(size, 1);
-  Scratch inner(arena);
-  const Block gram = inner.block(size, size);
+void Additive::solve_leading(ConstBlock sums, Block moments, Arena& arena) const {
+  const Index size = moments.rows;
+  Scratch scratch(arena);
+  const Block gram = scratch.block(size, size);
   auto entries = matrix(gram);
   entries = matrix(sums).topLeftCorner(size, size);
-  matrix(solution) = matrix(sums).bottomLeftCorner(1, size).transpose();
   const auto penalise = [&](Index k, double weight) {
     entries(k, k) += weight;
     entries(k + 1, k + 1) += weight;
@@ -187,8 +185,7 @@ Block Additive::solve_leading(ConstBlock sums, Index size, Scratch& scratch, Are
     }
     first += count;
   }
-  solve_normal_equations(gram, solution, arena, kCutoff);
-  return solution;
+  solve_normal_equations(gram, moments, arena, kCutoff);
 }
 
 // Fitting a and b together removes the noise of the displacement from a, but biases a by the order
@@ -198,8 +195,11 @@ Coefficients Additive::solve(const double* sums, const Caution& caution, Team& t
   const Index width = 2 * size_ + 1;
   Arena arena;
   Scratch scratch(arena);
-  const std::array<ConstBlock, 2> halves = {half_gram(sums, 0, scratch, arena),
-                                            half_gram(sums, 1, scratch, arena)};
+  const auto both = [&](const auto& body) {
+    team.for_each(2, size_ > 8, [&](Index part, int thread) { body(part, team.arena(thread)); });
+  };
+  const std::array<Block, 2> halves = {scratch.block(width, width), scratch.block(width, width)};
+  both([&](Index half, Arena& own) { unpack(sums + half * half_count(), halves[half], own); });
   const Block total = scratch.block(width, width);
   flat(total) = flat(halves[0]) + flat(halves[1]);
   Coefficients result{std::vector<double>(2 * size_, 0.0)};
@@ -211,21 +211,25 @@ Coefficients Additive::solve(const double* sums, const Caution& caution, Team& t
     return result;
   }
 
-  const Block joint = scratch.block(2 * size_, 3);
-  team.for_each(3, size_ > 16, [&](Index part, int thread) {
-    Scratch own(team.arena(thread));
-    column(joint, part) =
-        flat(solve_leading(part < 2 ? halves[part] : total, 2 * size_, own, team.arena(thread)));
+  const Block joint = scratch.block(2 * size_, 2);
+  both([&](Index half, Arena& own) {
+    const Block moments = joint.columns(half, 1);
+    matrix(moments) = matrix(halves[half]).bottomLeftCorner(1, joint.rows).transpose();
+    solve_leading(halves[half], moments, own);
   });
+  const Block crossed = scratch.block(size_, 1);
+  const Block whole = scratch.block(2 * size_, 1);
+  matrix(crossed) = matrix(total).bottomLeftCorner(1, size_).transpose();
   for (Index half = 0; half < 2; ++half) {
     for (Index k = 0; k < size_; ++k) {
       const double* cross = halves[half].col(k) + size_;
-      const double* slopes = joint.col(1 - half) + size_;
-      total.col(k)[width - 1] -= std::inner_product(cross, cross + size_, slopes, 0.0);
+      crossed.data[k] -= std::inner_product(cross, cross + size_, joint.col(1 - half) + size_, 0.0);
     }
   }
-  std::copy_n(solve_leading(total, size_, scratch, arena).data, size_, result.values.data());
-  std::copy_n(joint.col(2) + size_, size_, result.values.data() + size_);
+  matrix(whole) = matrix(total).bottomLeftCorner(1, whole.rows).transpose();
+  both([&](Index part, Arena& own) { solve_leading(total, part == 0 ? whole : crossed, own); });
+  std::copy_n(crossed.data, size_, result.values.data());
+  std::copy_n(whole.data + size_, size_, result.values.data() + size_);
   return result;
 }
 

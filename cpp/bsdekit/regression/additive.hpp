@@ -51,11 +51,11 @@ class Additive final : public Basis {
   /// The spline, if there is nothing else. The sums are then its moments.
   [[nodiscard]] const Spline* lone_spline() const;
   [[nodiscard]] Index half_count() const;
-  ConstBlock half_gram(const double* sums, Index half, Scratch& scratch, Arena& arena) const;
+  /// The Gram matrix of one half of the sums.
+  void unpack(const double* half, Block gram, Arena& arena) const;
   Variables variables(Points points, Scratch& scratch, Arena& arena) const;
-  /// The solution from the leading `size` rows and columns of a Gram matrix whose last row holds
-  /// the moments.
-  Block solve_leading(ConstBlock sums, Index size, Scratch& scratch, Arena& arena) const;
+  /// Solves in place, with as many leading rows and columns of the sums as there are moments.
+  void solve_leading(ConstBlock sums, Block moments, Arena& arena) const;
   /// Calls `value(term, column)` for every product, and `slope(term, variable, column)` for each
   /// part of its derivatives, on one tile of rows.
   template <class Value, class Slope>

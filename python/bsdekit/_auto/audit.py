@@ -192,7 +192,7 @@ def first_order_gap(
     are added until the standard error is below `goal`.
     """
     count = max(1024, 32768 // runs[0].mesh.problem.forward.dimension // 64 * 64)
-    count = min(count, 8192)
+    count = min(count, 8192, max(most_paths, 1024))
     parts: list[Array] = []
     while True:
         progress.poll()

@@ -163,7 +163,9 @@ class _Controller:
             factor = power_of_two(min(max((noise / 0.5) ** 1.1, 2), most))
             refined = self._with_samples(refined, factor * setting.samples)
         anew = refined.samples > setting.samples
-        if refined.rung == setting.rung and (cause == "basis" or basis > allowed * (0.3 if anew else 1)):
+        if refined.rung == setting.rung and (
+            cause == "basis" or basis > allowed * (0.3 if anew else 1)
+        ):
             refined = self._richer(refined)
         return refined
 
@@ -230,7 +232,9 @@ class _Controller:
         progress, max_time = self.engine.progress, self.tolerance.max_time
         ladder = choose_ladder(self.engine, self.seed, max_time / 2)
         # Very few samples give erratic error estimates, and save little unless samples are dear.
-        cheap = self.engine.problem.forward.dimension <= CHEAP_DIMENSIONS and self.tolerance.rtol < 5e-3
+        cheap = (
+            self.engine.problem.forward.dimension <= CHEAP_DIMENSIONS and self.tolerance.rtol < 5e-3
+        )
         least = 4096 if cheap else 0
         setting = Setting(4 * self.sampler.coarsest, ladder, 1, max(ladder.samples(1), least))
         pace = 0.0

@@ -131,7 +131,7 @@ def _richardson(levels: _Levels, ratio: Array, presumed: float) -> Limit:
     if levels.four:
         earlier = levels.earlier_bend(FIRST_ORDER)
         shrinks = (earlier * bend > 0) & (np.abs(earlier) > 3 * np.abs(bend))
-        share, floor = np.where(shrinks, 0.8, share), np.minimum(floor, np.abs(earlier) / 12)
+        share, floor = np.where(shrinks, 0.8, share), np.minimum(floor, np.abs(earlier) / 6)
     # A slow order that was seen before may now hide in the noise of the bend.
     slow = (FIRST_ORDER - presumed) / (presumed**2 - 1) * np.abs(before + last)
     floor = np.maximum(floor, np.minimum(slow, 3 * noise))

@@ -21,6 +21,7 @@ from .ladders import MOST_LOCAL_DIMENSIONS, AdditiveLadder, Ladder, LocalLadder
 
 _PILOT_STEPS = 8
 _KNOTS = 12
+_LONE_KNOTS = 17
 _SOFTNESS = (0.15, 0.3, 0.6)
 CHEAP_DIMENSIONS = 16
 _WORTHWHILE = 0.01  # of the score
@@ -46,6 +47,7 @@ class Search:
         paths = max(1024, min(4096, 65536 // self.dimension)) * (1 + 3 * thorough)
         self.moves = list(audit.fresh_paths(self.mesh, paths, self.seed))
         self.best: _Trial
+        self._audits: dict[Run, audit.Unexplained] = {}
 
     def _pilot(self, ladder: Ladder) -> Run | None:
         samples = max(4096 * (1 + 3 * self.thorough), ladder.samples(1))
@@ -102,10 +104,15 @@ class Search:
     def _adding(self, *features: Feature) -> AdditiveBasis:
         return self._changed(features=distinct(self.mesh, [*self.features, *features]))
 
-    def _explains_all(self) -> bool:
-        if self.best.run is None or self.best.residuals[0] == 1e140:
+    def _explains_all(self, surely: bool = False) -> bool:
+        run = self.best.run
+        if run is None or self.best.residuals[0] == 1e140:
             return False
-        missed, uncertainty, total = audit.unexplained(self.best.run, 512, self.seed)
+        if run not in self._audits:
+            self._audits[run] = audit.unexplained(run, 512, self.seed)
+        missed, uncertainty, total = self._audits[run]
+        if surely:
+            return max(missed, 0) + 2 * uncertainty <= _NEGLIGIBLE * total
         return missed <= _NEGLIGIBLE * total and uncertainty <= 5 * _NEGLIGIBLE * total
 
     def _directions(self) -> list[Feature]:
@@ -181,7 +188,8 @@ class Search:
         knots = _KNOTS * (2 if mesh.problem.exercise else 1)
         self.best = self._trial(start or AdditiveBasis(0, features=first, knots=knots))
         # Trials that share their paths are a keener test, but cost too much in high dimension.
-        if self.dimension > 2 and (self.dimension <= CHEAP_DIMENSIONS or not self._explains_all()):
+        cheap = self.dimension <= CHEAP_DIMENSIONS
+        if self.dimension > 2 and (self.thorough or not self._explains_all(surely=cheap)):
             self._grow(inner, whole)
         # Beyond three dimensions, cubes need so many samples that they are a last resort.
         costly, progress = self.dimension > 3, self.engine.progress
@@ -194,7 +202,11 @@ class Search:
             in_time = not costly or 25 * (progress.seconds - before) < 2 * self.deadline
             if in_time and (clearly or (gain > 0 and not self._explains_all())):
                 return local
-        return AdditiveLadder(self.dimension, self.best.basis)
+        basis = self.best.basis
+        # The knots of a spline that stands alone cost next to no time.
+        if basis._size(self.dimension, len(self.features)) == 1 + basis.knots == 1 + _KNOTS:
+            basis = self._changed(knots=_LONE_KNOTS)
+        return AdditiveLadder(self.dimension, basis)
 
 
 def choose_ladder(engine: Engine, seed: int, deadline: float) -> Ladder:

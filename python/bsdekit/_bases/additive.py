@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from statistics import NormalDist
 from typing import Any
 
@@ -14,7 +15,7 @@ from .._features import Feature, distinct, feature_callback, inner_features, own
 from .._limits import MAX_DEGREE, MAX_KNOTS
 from .._mesh import Mesh
 from .._native import core
-from .._types import Array
+from .._types import Array, Nodes
 from .interface import Basis, Layout, require_functions
 
 
@@ -61,31 +62,52 @@ def _sample(mesh: Mesh, step: int) -> Array:
     return mesh.coordinates(step, 2048 if mesh.problem.forward.dimension <= 16 else 512)
 
 
+def _distinct(values: Array) -> Array:
+    """An atom, such as a payoff's zero, would otherwise take many knots."""
+    values = np.sort(values[np.isfinite(values)])
+    return np.concatenate([values[:1], values[1:][values[1:] > values[:-1]]])
+
+
 def _survey(mesh: Mesh, step: int, feature: Feature) -> Array:
-    """The sorted values of a feature on a sample of the step's law."""
+    """The distinct values, in order, of a feature on a sample of the step's law."""
 
     def measure() -> Array:
         u = _sample(mesh, step)
         x = mesh.problem.forward._states(u)
         values = feature_callback(mesh, step, [feature], gradients=False)([u, x], 1)[:, 0]
-        return np.sort(values[np.isfinite(values)])
+        return _distinct(values)
 
     return mesh.remember(("values", step, feature), measure)
 
 
+@lru_cache
+def _knot_ranks(count: int, size: int) -> tuple[Nodes, Nodes, Array]:
+    """Knots at even normal scores, which reach further out the more they are.
+
+    Each is a value among `size` sorted ones, plus a multiple of its distance from an inner one. So
+    the knots go on beyond a sample, and a richer basis also mends the tails.
+    """
+    normal = NormalDist()
+    reach = -normal.inv_cdf(0.5 / count**2.8) if count > 1 else 0.0
+    scores, seen = np.linspace(-reach, reach, count), -normal.inv_cdf(min(4 / size, 0.2))
+    outer = np.clip(scores, -seen, seen)
+    ranks = [
+        np.rint([normal.cdf(score) * (size - 1) for score in row]).astype(np.int32)
+        for row in (outer, 0.7 * outer)
+    ]
+    return ranks[0], ranks[1], np.abs(scores - outer) / (0.3 * seen)
+
+
 def _knots(values: Array, count: int) -> list[float]:
-    """Knots for sorted values: even for a normal law, and further out the more they are."""
-    reach = -NormalDist().inv_cdf(0.5 / count**2.8) if count > 1 else 0.0
-    levels = [(1 + math.erf(s / math.sqrt(2))) / 2 for s in np.linspace(-reach, reach, count)]
-    # An atom, such as a payoff's zero, would otherwise take many knots.
-    values = np.unique(values)
-    knots = np.unique(values[(np.array(levels) * (len(values) - 1)).round().astype(int)])
+    """For distinct sorted values."""
+    outer, inner, beyond = _knot_ranks(count, len(values))
+    knots: list[float] = (values[outer] + beyond * (values[outer] - values[inner])).tolist()
     # Knots crowd where a law ends abruptly, as a square's does at zero. Each of their thin cells
     # would add a bias of the order of one over the samples.
-    gaps = sorted(np.diff(knots).tolist())
+    gaps = sorted(high - low for low, high in itertools.pairwise(knots))
     least = max(gaps[len(gaps) // 2] / 4 if gaps else 0.0, 1e-6)
-    kept = [float(knots[0])]
-    for knot in knots[1:].tolist():
+    kept = knots[:1]
+    for knot in knots[1:]:
         if knot - kept[-1] > least:
             kept.append(knot)
     return kept
@@ -194,7 +216,9 @@ class AdditiveBasis(Basis):
         if self.coordinate_knots:
             u = _sample(mesh, step)
             scaled = (u - centre[count:]) / scale[count:]
-            splines += [(count + k, _knots(scaled[:, k], self.coordinate_knots)) for k in spread]
+            splines += [
+                (count + k, _knots(_distinct(scaled[:, k]), self.coordinate_knots)) for k in spread
+            ]
         products = _mixed_products(range(count), self.interactions, pure=False)
         products += _mixed_products(
             (count + k for k in spread), self.degree, pure=not self.coordinate_knots
