@@ -11,7 +11,7 @@ from bsdekit._records import encode_step
 from measure import heading, row, seconds, unit
 
 PROBLEM = bk.problems.bender_meyer().problem
-SCHEME = bk.problems.bender_meyer_scheme(24, 2 / 7)
+SCHEME = bk.problems.bender_meyer_scheme(26, 2 / 7)
 TINY = bk.Scheme(steps=50, basis=bk.LocalPolynomials(1), samples=1024)
 
 

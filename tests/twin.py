@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import stats
 
 from bsdekit._native import core
 
@@ -97,6 +98,12 @@ class Twin:
         def responses(i, cloud, count):
             end = steps if i == steps - 1 else min((i // segment + 1) * segment, steps - 1)
             draws = normals(sampling, seed, i, cloud, count, 1 + end - i)
+            weights = np.ones(count)
+            if sampling == "sobol" and variance_reduction and end == i + 1:
+                assert d == 1, "the twin does not turn its increments"
+                wide = 1.4 * draws[:, 0, 0]
+                weights = stats.norm.pdf(wide) / stats.norm.pdf(wide, scale=1.4)
+                draws[:, 0, 0] = np.clip(wide, -5, 5)
             increments = math.sqrt(dt) * np.delete(draws, 1, axis=1)
             start = at(i, draws[:, 1])
             path = start[:, None] + np.cumsum(self.drift * dt + increments @ self.sigma.T, axis=1)
@@ -122,8 +129,8 @@ class Twin:
                 z_guess = np.clip(z_guess, -limit, limit)
             if not variance_reduction:
                 q_guess, z_guess = np.zeros(count), np.zeros((count, d))
-            hedged = total - (z_guess * increments[:, 0]).sum(axis=1)
-            return start, hedged, z_guess + (hedged - q_guess)[:, None] * increments[:, 0] / dt
+            rest = weights * (total - q_guess - (z_guess * increments[:, 0]).sum(axis=1))
+            return start, q_guess + rest, z_guess + rest[:, None] * increments[:, 0] / dt
 
         def fit_step(i):
             q_basis, samples, z_basis, z_samples = plan(i)

@@ -1,5 +1,6 @@
 """Spreads the samples of each step over Dask workers or a concurrent.futures executor."""
 
+import itertools
 import os
 import pickle
 import threading
@@ -18,8 +19,6 @@ from ._types import Array
 K = TypeVar("K")
 T = TypeVar("T")
 
-# A task takes several subtrees of the merge tree, so that the tasks come out nearly equal.
-_SUBTREES_PER_TASK = 6
 _LEAST_PATH_STEPS = 10**6  # a task should outweigh its scheduling
 
 _worker = threading.local()
@@ -71,14 +70,27 @@ class Executor:
                 future.cancel()
 
 
+def _subtrees(first: int, last: int, chunks: int) -> Iterator[tuple[int, int]]:
+    """The first chunk and the width of the fewest subtrees that make up a range of chunks."""
+    while first < last:
+        width = 1
+        while first % (2 * width) == 0 and first + width < last:
+            if min(first + 2 * width, chunks) > last:
+                break
+            width *= 2
+        yield first, width
+        first += width
+
+
 def _sum_chunks(
     setup: bytes,
     run: bytes,
     fits: dict[int, Any],
     step: int,
     cloud: int,
-    ranges: dict[int, tuple[int, int]],
-) -> tuple[dict[int, tuple[Array, Array, Array]], int]:
+    chunks: int,
+    share: tuple[int, int],
+) -> tuple[dict[tuple[int, int], tuple[Array, Array, Array]], int]:
     """Runs on a worker. What it keeps between tasks only saves time: any worker can do any task."""
     if getattr(_worker, "setup", None) != setup:
         _, simd, problem, mode, threads = pickle.loads(setup)
@@ -98,7 +110,10 @@ def _sum_chunks(
         for j, (description, numbers) in fits.items()
     }
     recursion = job.recursion()
-    sums = {part: recursion.sum(step, cloud, *ends).arrays() for part, ends in ranges.items()}
+    sums = {
+        (first, width): recursion.sum(step, cloud, first, min(first + width, chunks)).arrays()
+        for first, width in _subtrees(*share, chunks)
+    }
     return sums, recursion.path_steps
 
 
@@ -127,15 +142,11 @@ class Cluster:
         plan, workers = job.plan.steps[step], self._executor.workers
         work = (plan.z_samples if cloud else plan.samples) * (end - step)
         count = min(max(work // _LEAST_PATH_STEPS, 2), workers, chunks)
-        width = 1 << max(chunks // (_SUBTREES_PER_TASK * count), 1).bit_length() - 1
-        shares: list[dict[int, tuple[int, int]]] = [{} for _ in range(count)]
-        for part, first in enumerate(range(0, chunks, width)):
-            last = min(first + width, chunks)
-            shares[(first + last - 1) * count // (2 * chunks)][part] = (first, last)
-        tasks = {k: partial(task, fits, step, cloud, own) for k, own in enumerate(shares) if own}
-        tree = core.SumTree(sum(map(len, shares)))
+        shares = itertools.pairwise(round(k * chunks / count) for k in range(count + 1))
+        tasks = {share: partial(task, fits, step, cloud, chunks, share) for share in shares}
+        tree = core.SumTree(chunks)
         for _, (sums, path_steps) in self._executor.completed(tasks, progress):
-            for part, arrays in sums.items():
-                tree.add(part, core.Sums(*arrays))
+            for subtree, arrays in sums.items():
+                tree.add(*subtree, core.Sums(*arrays))
             progress.done += path_steps
         return tree.take()

@@ -76,7 +76,7 @@ Sums Recursion::sum(Index step, const Cloud& cloud, Index first, Index last) {
       path_steps_.fetch_add(count * walk.length(), std::memory_order_relaxed);
       team_.stop_point(thread);
     }
-    tree.add(item, std::move(sums));
+    tree.add(item, 1, std::move(sums));
   });
   return tree.take();
 }

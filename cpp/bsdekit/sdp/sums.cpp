@@ -30,9 +30,10 @@ Sums SumTree::blank(Index totals, Index responses) {
   return sums;
 }
 
-void SumTree::add(Index chunk, Sums sums) {
+void SumTree::add(Index first, Index width, Sums sums) {
+  require(width > 0 && (width & (width - 1)) == 0 && first % width == 0, "no such subtree");
+  Index chunk = first / width;
   std::unique_lock lock(mutex_);
-  Index width = 1;
   for (; width < count_; width *= 2, chunk /= 2) {
     if ((chunk ^ 1) * width >= count_) continue;
     auto sibling = waiting_.extract({width, chunk ^ 1});

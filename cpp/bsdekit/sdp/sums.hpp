@@ -31,7 +31,8 @@ class SumTree {
 
   /// Empty sums, in recycled memory if there is any.
   Sums blank(Index totals, Index responses);
-  void add(Index chunk, Sums sums);
+  /// The sums of the subtree of `width` chunks from `first` on, or of those that there are.
+  void add(Index first, Index width, Sums sums);
   /// The sum of all chunks, once each has been added.
   Sums take();
 

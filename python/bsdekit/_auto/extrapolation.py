@@ -83,13 +83,16 @@ def presumed_ratio(levels: list[Array], presumed: float) -> float:
     return presumed
 
 
-def _half_order(levels: _Levels) -> Limit:
-    """Terms of order 1 and 3/2 can cancel in the bend, so a share of the last change is added."""
+def _half_order(levels: _Levels, certain: bool) -> Limit:
+    """Terms of order 1 and 3/2 can cancel in the bend, so a share of the last change is added.
+
+    It is larger unless the order is `certain`: a steep ramp passes for a jump on coarse grids only.
+    """
     weight = 1 / (_HALF_ORDER - 1)
     bend, noise = levels.bend(_HALF_ORDER)
     if levels.four:
         bend = np.maximum(np.abs(bend), np.abs(levels.earlier_bend(_HALF_ORDER)) / 2)
-    time = np.hypot(1.3 * weight * bend, (0.3 if levels.four else 0.8) * levels.changes[-1])
+    time = np.hypot(1.3 * weight * bend, (0.3 if levels.four and certain else 1) * levels.changes[-1])
     return levels.limit((-weight, 1 + weight), time, 1.3 * weight * noise)
 
 
@@ -131,7 +134,7 @@ def _richardson(levels: _Levels, ratio: Array, presumed: float) -> Limit:
     if levels.four:
         earlier = levels.earlier_bend(FIRST_ORDER)
         shrinks = (earlier * bend > 0) & (np.abs(earlier) > 3 * np.abs(bend))
-        share, floor = np.where(shrinks, 0.8, share), np.minimum(floor, np.abs(earlier) / 6)
+        share, floor = np.where(shrinks, 0.8, share), np.minimum(4 * floor, np.abs(earlier) / 6)
     # A slow order that was seen before may now hide in the noise of the bend.
     slow = (FIRST_ORDER - presumed) / (presumed**2 - 1) * np.abs(before + last)
     floor = np.maximum(floor, np.minimum(slow, 3 * noise))
@@ -155,7 +158,7 @@ def candidates(values: list[Array], presumed: float, half_order: bool) -> list[L
     """
     levels = _Levels(values)
     if half_order:
-        return [_half_order(levels)]
+        return [_half_order(levels, certain=True)]
     # The presumed ratio gets the benefit of the doubt.
     before, last = levels.changes[-2:]
     size = np.abs(last) + 1e-300
@@ -166,7 +169,7 @@ def candidates(values: list[Array], presumed: float, half_order: bool) -> list[L
     if levels.four and ratio[0] >= 2 and levels.changes[-3, 0] * before[0] > 2.2 * before[0] ** 2:
         limits += _above_first_order(levels)
     if levels.four and 1.33 <= ratio[0] <= 1.6:
-        limits.append(_half_order(levels))
+        limits.append(_half_order(levels, certain=False))
     if 1.5 <= ratio[0] <= 3:
         limits.append(_richardson(levels, ratio, presumed))
         bend = levels.bend(FIRST_ORDER)[0][0]
