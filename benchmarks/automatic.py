@@ -31,13 +31,14 @@ def main() -> None:
     high = ("hjb(10)", "hjb(100)", "allen_cahn(100)", "default_risk(100)", "hpw_bounded(10)")
     high += ("funding_max_spread(100)", "cva_spread(100)", "logistic(10)")
     exercise = ("american_product_put(1)", "american_product_put(5)")
-    exercise += ("bermudan_max_call(2)", "bermudan_max_call(5)")
+    exercise += ("bermudan_max_call(2)",)
     groups = {
         "gallery": (1e-3, gallery(*low, *harder)),
         "digits": (1e-4, gallery("funding_spread")),
         "held-out": (1e-3, {make.__name__: make for make in held_out.LOW_DIMENSIONAL}),
         "high": (2e-3, gallery(*high)),
         "exercise": (2e-3, gallery(*exercise)),
+        "basket": (3e-3, gallery("bermudan_max_call(5)")),
         "held-out-high": (2e-3, {make.__name__: make for make in held_out.HIGH_DIMENSIONAL}),
         "tuning": (1e-3, {make.__name__: make for make in tuning.LOW_DIMENSIONAL}),
         "tuning-high": (2e-3, {make.__name__: make for make in tuning.HIGH_DIMENSIONAL}),
@@ -49,22 +50,24 @@ def main() -> None:
 
     u = unit()
     warnings.simplefilter("ignore", RuntimeWarning)
-    heading(
-        "problem", "rtol", "median time, U", "converged", "covered", "RMS error, %", "median bar, %"
-    )
+    sizes_in_percent = ("RMS error, %", "worst error, %", "median bar, %")
+    heading("problem", "rtol", "median time, U", "converged", "covered", *sizes_in_percent)
     for group, (rtol, cases) in groups.items():
         for name, make in cases.items():
             if group not in options.names and name not in options.names:
                 continue
             benchmark, seeds = make(), range(1000, 1000 + options.seeds)
-            runs = [bk.solve(benchmark.problem, rtol=rtol, seed=s, threads=2) for s in seeds]
+            solve = partial(bk.solve, benchmark.problem, rtol=rtol, max_time=20 * u, threads=2)
+            runs = [solve(seed=seed) for seed in seeds]
             errors = np.array([run.y0 - benchmark.y0 for run in runs])
             bars, percent = np.array([run.y0_error for run in runs]), 100 / abs(benchmark.y0)
             covered = np.abs(errors) <= bars + benchmark.y0_error
             time = float(np.median([run.stats.seconds for run in runs])) / u
             counts = [f"{n}/{len(runs)}" for n in (sum(r.converged for r in runs), covered.sum())]
-            sizes = [f"{percent * e:.2g}" for e in (np.sqrt(np.mean(errors**2)), np.median(bars))]
-            row([f"`{name}`", f"{rtol:g}", f"{time:.2g}", *counts, *sizes])
+            sizes = percent * np.array(
+                [np.mean(errors**2) ** 0.5, np.abs(errors).max(), np.median(bars)]
+            )
+            row([f"`{name}`", f"{rtol:g}", f"{time:.2g}", *counts, *(f"{e:.2g}" for e in sizes)])
 
 
 if __name__ == "__main__":

@@ -31,12 +31,7 @@ SLOW = {
     **{make.__name__: make for make in tuning.LOW_DIMENSIONAL},
 }
 # These take too long at the default rtol, where benchmarks/automatic.py runs them over 20 seeds.
-LOOSER = {
-    **dict.fromkeys(["knocked_out_call", "correlated_product", "double_well"], 3e-3),
-    **dict.fromkeys(["hjb(5)", "hpw_bounded(5)", "heston_call", "logistic(4)"], 5e-3),
-    "cva_spread(1)": 2e-3,
-    "stiff_spread": 0.02,
-}
+LOOSER = {"correlated_product": 2e-3, "heston_call": 3e-3, "stiff_spread": 5e-3}
 
 
 @pytest.mark.parametrize("name", QUICK)

@@ -2,12 +2,13 @@ import math
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import interpolate, special
 
 import bsdekit as bk
 import held_out
 import tuning
 from bsdekit import problems
+from bsdekit._features import Feature, feature_callback
 from helpers import simple_problem, small_scheme
 
 CASES = {
@@ -16,6 +17,7 @@ CASES = {
     "allen_cahn": problems.allen_cahn,
     "default_risk": problems.default_risk,
     "hpw_bounded(10)": lambda: problems.hpw_bounded(10),
+    "logistic(10)": lambda: problems.logistic(10),
     "quadratic_control": tuning.quadratic_control,
     **{make.__name__: make for make in held_out.HIGH_DIMENSIONAL},
 }
@@ -25,17 +27,15 @@ CASES = {
 @pytest.mark.statistical
 def test_converges_to_the_truth(name):
     benchmark = CASES[name]()
-    solution = bk.solve(
-        benchmark.problem, rtol=2e-3 if "hjb" in name else 5e-3, seed=0, max_time=600
-    )
+    solution = bk.solve(benchmark.problem, rtol=2e-3, seed=0, max_time=600)
     assert solution.converged
     assert abs(solution.y0 - benchmark.y0) <= 1.2 * solution.y0_error + benchmark.y0_error
 
 
 @pytest.mark.statistical
 def test_cva_spread():
-    solution = bk.solve(problems.cva_spread(100).problem, rtol=0.025, seed=0, max_time=600)
-    assert solution.y0 == pytest.approx(2.626, rel=0.02)
+    solution = bk.solve(problems.cva_spread(100).problem, rtol=0.02, seed=0, max_time=600)
+    assert solution.y0 == pytest.approx(2.626, rel=0.015)
 
 
 @pytest.mark.statistical
@@ -123,6 +123,50 @@ def test_an_additive_polynomial_fits_a_quadratic(roles, euler):
     solution = bk.solve(problem, scheme, seed=0)
     assert solution.y0 == pytest.approx(0.25, abs=5e-3)
     np.testing.assert_allclose(solution.gradient(0.5, [1.2, 0.3, -1]), [0.3, 1.2, 0], atol=0.03)
+
+
+def hpw_on_a_grid(dimension, steps):
+    """The exact y0 of the time-stepping scheme, which is periodic in the sum of the coordinates."""
+    problem, dt = problems.hpw_bounded(dimension).problem, 1 / steps
+    s = np.linspace(0, 2 * np.pi, 401)
+    x, y = np.tile(s[:, None] / dimension, dimension), np.cos(s)
+    spline = lambda y: interpolate.CubicSpline(s, [*y[:-1], y[0]], bc_type="periodic")
+    for i in reversed(range(steps)):
+        later = spline(y)(s[:, None] + 0.2 * dt + math.sqrt(dt) * tuning.NODES)
+        q, z = later @ tuning.WEIGHTS, later * tuning.NODES @ tuning.WEIGHTS / math.sqrt(dt)
+        z = np.tile(z[:, None] / math.sqrt(dimension), dimension)
+        y = q + dt * problem.driver(i * dt, x, q, z)
+    return float(spline(y)(dimension))
+
+
+def test_the_additive_basis_has_no_bias_of_its_own():
+    scheme = bk.Scheme(steps=32, basis=bk.AdditiveBasis(0, knots=27), samples=2**15)
+    solution = bk.solve(problems.hpw_bounded(5).problem, scheme, seed=0)
+    assert solution.y0 == pytest.approx(hpw_on_a_grid(5, 32), rel=5e-5)
+
+
+def test_a_lone_spline_gives_the_dense_fit():
+    """A linear term adds nothing to the spline, but takes the fit through a full Gram matrix."""
+    problem = simple_problem(terminal=lambda x: np.abs(x[:, 0] - 0.3))
+    bases = [bk.AdditiveBasis(degree, features=[[1.0]], knots=9) for degree in (0, 1)]
+    lone, dense = (bk.solve(problem, small_scheme(basis=basis), seed=0) for basis in bases)
+    x = np.linspace(-1.5, 1.5, 31)
+    np.testing.assert_allclose(lone.y(0.5, x), dense.y(0.5, x), atol=1e-6)
+    np.testing.assert_allclose(lone.z(0.5, x), dense.z(0.5, x), atol=1e-6)
+
+
+def test_a_feature_that_uses_time_is_traced_at_each_time():
+    problem = simple_problem(
+        forward=bk.BrownianMotion([0.0, 0.0]),
+        terminal=lambda x: 0 * x[:, 0],
+        driver=None,
+        exercise=bk.Exercise(lambda t, x: 99 * (1 - t) + (1 - t) * x[:, 0] + t * x[:, 1]),
+    )
+    mesh = bk.solve(problem, small_scheme(), seed=0)._surface.finest.mesh
+    for step in (0, 2):
+        t, u = mesh.times[step], np.array([[1.0, 2.0]])
+        table = feature_callback(mesh, step, [Feature("payoff")])([u, u], 3)
+        np.testing.assert_allclose(table[0], [100 * (1 - t) + 2 * t, 1 - t, t])
 
 
 def powers(x):

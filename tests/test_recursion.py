@@ -113,6 +113,20 @@ def test_the_comparison_notices_a_driver_called_at_the_wrong_time():
     assert largest_difference(twin_driver=late) > 1e-3
 
 
+@pytest.mark.parametrize(
+    ("benchmark", "basis", "deviation"),
+    [
+        (bk.problems.funding_spread(), bk.LocalPolynomials(2, cells=14), 7e-5),
+        (bk.problems.logistic(10), bk.AdditiveBasis(0, knots=12), 1e-4),
+    ],
+)
+def test_importance_sampling_leaves_little_noise(benchmark, basis, deviation):
+    """Without it, the deviations are at least twice these."""
+    scheme = bk.Scheme(steps=16, basis=basis, samples=2**14)
+    values = [bk.solve(benchmark.problem, scheme, seed=seed).y0 for seed in range(8)]
+    assert np.std(values) < deviation * benchmark.y0
+
+
 def test_segment_length_survives_rounding():
     assert segment_length(3125, 0.2) == 5
     assert segment_length(3126, 0.2) == 6

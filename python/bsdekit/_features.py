@@ -1,6 +1,5 @@
 """Features: scalar functions of the state that a solution may depend on, with their gradients."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 

@@ -31,6 +31,29 @@ constexpr Index kPatchRows = std::max<Index>(2 * kPacket, 4);
 constexpr Index kPatchColumns = 4;
 using Strip = Eigen::Array<double, kPatchRows, 1>;
 
+using Tile = Eigen::Array<double, kRowMultiple, 1>;
+
+/// Writes a tile of up to kPatchRows functions, times `roots`, sample by sample. Returns whether
+/// any is not zero.
+bool pack(ConstBlock functions, Index first, const Tile& roots, double* panel) {
+  if (functions.cols < kPatchRows) std::fill_n(panel, kPatchRows * kRowMultiple, 0.0);
+  bool any = false;
+  for (Index k = 0; k < functions.cols; ++k) {
+    const Tile values = roots * Tile::Map(functions.col(k) + first);
+    any = any || (values != 0).any();
+    for (Index i = 0; i < kRowMultiple; ++i) panel[i * kPatchRows + k] = values[i];
+  }
+  return any;
+}
+
+void add_leading(const Strip& values, Index count, double* target) {
+  if (count == kPatchRows) {
+    Strip::Map(target) += values;
+    return;
+  }
+  for (Index k = 0; k < count; ++k) target[k] += values[k];
+}
+
 /// `left` and `right` hold kPatchRows functions for each of `count` samples.
 std::array<Strip, kPatchColumns> patch(const double* left, const double* right, Index count) {
   std::array<Strip, kPatchColumns> sums;
@@ -45,34 +68,26 @@ std::array<Strip, kPatchColumns> patch(const double* left, const double* right, 
 
 }  // namespace
 
-// For the sizes met here this is faster than Eigen's product, which packs the design twice.
+// For the sizes met here this is faster than Eigen's product, which packs the design twice. It also
+// passes over functions that are zero, as half of them are where all samples start at one point.
 void add_gram(ConstBlock design, const double* weights, Index count, double* gram, Arena& arena) {
-  using Tile = Eigen::Array<double, kRowMultiple, 1>;
   const Index size = design.cols;
   Scratch scratch(arena);
-  const Block packed =
-      scratch.block(kPatchRows * kRowMultiple, round_up(size, kPatchRows) / kPatchRows);
+  const Block panels = scratch.block(kPatchRows * kRowMultiple, (size - 1) / kPatchRows + 1);
+  bool* filled = scratch.array<bool>(panels.cols);
   for (Index first = 0; first < count; first += kRowMultiple) {
     const Index rows = std::min(kRowMultiple, count - first);
     Tile roots = Tile::Ones();
     if (weights != nullptr) roots = Tile::Map(weights + first).sqrt();
     for (Index top = 0; top < size; top += kPatchRows) {
-      double* left = packed.col(top / kPatchRows);
       const Index height = std::min(kPatchRows, size - top);
-      if (height < kPatchRows) column(packed, top / kPatchRows).setZero();
-      for (Index k = 0; k < height; ++k) {
-        const Tile values = roots * Tile::Map(design.col(top + k) + first);
-        for (Index i = 0; i < kRowMultiple; ++i) left[i * kPatchRows + k] = values[i];
-      }
-      for (Index col = 0; col < top + height; col += kPatchColumns) {
-        const auto sums = patch(left, packed.col(col / kPatchRows) + col % kPatchRows, rows);
+      double* left = panels.col(top / kPatchRows);
+      filled[top / kPatchRows] = pack(design.columns(top, height), first, roots, left);
+      for (Index col = 0; filled[top / kPatchRows] && col < top + height; col += kPatchColumns) {
+        if (!filled[col / kPatchRows]) continue;
+        const auto sums = patch(left, panels.col(col / kPatchRows) + col % kPatchRows, rows);
         for (Index j = 0; j < std::min(kPatchColumns, size - col); ++j) {
-          double* target = gram + (col + j) * size + top;
-          if (height == kPatchRows) {
-            Strip::Map(target) += sums[j];
-          } else {
-            for (Index k = 0; k < height; ++k) target[k] += sums[j][k];
-          }
+          add_leading(sums[j], height, gram + (col + j) * size + top);
         }
       }
     }

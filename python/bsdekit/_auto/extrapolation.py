@@ -92,7 +92,9 @@ def _half_order(levels: _Levels, certain: bool) -> Limit:
     bend, noise = levels.bend(_HALF_ORDER)
     if levels.four:
         bend = np.maximum(np.abs(bend), np.abs(levels.earlier_bend(_HALF_ORDER)) / 2)
-    time = np.hypot(1.3 * weight * bend, (0.3 if levels.four and certain else 1) * levels.changes[-1])
+    time = np.hypot(
+        1.3 * weight * bend, (0.3 if levels.four and certain else 1) * levels.changes[-1]
+    )
     return levels.limit((-weight, 1 + weight), time, 1.3 * weight * noise)
 
 
@@ -134,7 +136,9 @@ def _richardson(levels: _Levels, ratio: Array, presumed: float) -> Limit:
     if levels.four:
         earlier = levels.earlier_bend(FIRST_ORDER)
         shrinks = (earlier * bend > 0) & (np.abs(earlier) > 3 * np.abs(bend))
-        share, floor = np.where(shrinks, 0.8, share), np.minimum(4 * floor, np.abs(earlier) / 6)
+        # A bend that falls faster than at order 2 may be about to change its sign.
+        expected = np.maximum(np.abs(earlier) / 6, np.abs(earlier / 3 - bend))
+        share, floor = np.where(shrinks, 0.8, share), np.minimum(4 * floor, expected)
     # A slow order that was seen before may now hide in the noise of the bend.
     slow = (FIRST_ORDER - presumed) / (presumed**2 - 1) * np.abs(before + last)
     floor = np.maximum(floor, np.minimum(slow, 3 * noise))
@@ -144,10 +148,11 @@ def _richardson(levels: _Levels, ratio: Array, presumed: float) -> Limit:
 def _romberg(levels: _Levels) -> Limit:
     """Removes the second order too. The bound is the change from the like value one level down.
 
-    That is twice what a term of order 3/2 leaves. The floor guards against chance.
+    A term of order 3/2 leaves a fifth of the bend, which counts unless that change rules it out.
     """
     change, noise = levels.mix(-1 / 3, 7 / 3, -14 / 3, 8 / 3)
-    floor = 0.15 * np.abs(levels.bend(FIRST_ORDER)[0])
+    bend = np.abs(levels.bend(FIRST_ORDER)[0])
+    floor = np.clip(np.abs(change) + 1.5 * noise, 0.15 * bend, 0.35 * bend)
     return levels.limit((1 / 3, -2, 8 / 3), np.maximum(0.8 * np.abs(change), floor), 0.8 * noise)
 
 

@@ -1,0 +1,35 @@
+"""The bounds on the time-step error, on sequences whose limit is known."""
+
+import numpy as np
+import pytest
+
+from bsdekit._auto.extrapolation import FIRST_ORDER, candidates, presumed_ratio
+
+
+def best(errors, noise, generator, half_order=False):
+    """The limit with the least error, from levels that tend to 1."""
+    levels = [1 + error + noise * generator.normal(size=(4, 1)) for error in errors]
+    limits = candidates(levels, presumed_ratio(levels, FIRST_ORDER), half_order)
+    return min(limits, key=lambda limit: limit.error[0])
+
+
+STEPS = np.array([4.0, 8, 16, 32])
+
+
+def test_two_orders_are_removed_exactly():
+    limit = best(0.3 / STEPS + 0.4 / STEPS**2, 0, np.random.default_rng(0))
+    assert len(limit.weights) == 3
+    assert limit.value[0] == pytest.approx(1, abs=1e-12)
+
+
+@pytest.mark.parametrize("noise", [1e-7, 1e-4, 1e-3, 1e-2])
+@pytest.mark.parametrize("orders", [(1, 1.5), (1, 2), (1, 2, 3), (1.5, 2), (2, 3), (0.5, 1)])
+def test_the_bound_holds_for_mixed_orders(orders, noise):
+    generator, covered = np.random.default_rng(0), 0
+    for _ in range(200):
+        sizes = [0.2, *generator.uniform(-0.3, 0.3, len(orders) - 1)]
+        errors = sum(size / STEPS**order for size, order in zip(sizes, orders, strict=True))
+        limit = best(errors, noise, generator, half_order=orders[0] == 0.5)
+        assert sum(limit.weights) == pytest.approx(1)
+        covered += abs(limit.value[0] - 1) <= limit.error[0]
+    assert covered >= 180
