@@ -4,6 +4,7 @@ python benchmarks/automatic.py [--seeds 20] [group or problem ...]
 """
 
 import argparse
+import time
 import warnings
 from functools import partial
 
@@ -11,7 +12,7 @@ import numpy as np
 
 import bsdekit as bk
 from bsdekit import problems
-from measure import heading, row, unit
+from measure import heading, present_unit, row, unit
 
 
 def gallery(*names: str) -> dict[str, partial[problems.Benchmark]]:
@@ -48,7 +49,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*", default=list(groups))
     options = parser.parse_args()
 
-    u = unit()
+    u, measured = unit(), time.perf_counter()
     warnings.simplefilter("ignore", RuntimeWarning)
     sizes_in_percent = ("RMS error, %", "worst error, %", "median bar, %")
     heading("problem", "rtol", "median time, U", "converged", "covered", *sizes_in_percent)
@@ -57,17 +58,30 @@ def main() -> None:
             if group not in options.names and name not in options.names:
                 continue
             benchmark, seeds = make(), range(1000, 1000 + options.seeds)
-            solve = partial(bk.solve, benchmark.problem, rtol=rtol, max_time=20 * u, threads=2)
-            runs = [solve(seed=seed) for seed in seeds]
+            runs, times = [], []
+            for seed in seeds:
+                # A machine's speed drifts, so U is measured again every few seconds.
+                if time.perf_counter() > measured + 5:
+                    u, measured = present_unit(), time.perf_counter()
+                run = bk.solve(benchmark.problem, rtol=rtol, max_time=20 * u, seed=seed, threads=2)
+                runs.append(run)
+                times.append(run.stats.seconds / u)
             errors = np.array([run.y0 - benchmark.y0 for run in runs])
             bars, percent = np.array([run.y0_error for run in runs]), 100 / abs(benchmark.y0)
             covered = np.abs(errors) <= bars + benchmark.y0_error
-            time = float(np.median([run.stats.seconds for run in runs])) / u
             counts = [f"{n}/{len(runs)}" for n in (sum(r.converged for r in runs), covered.sum())]
             sizes = percent * np.array(
                 [np.mean(errors**2) ** 0.5, np.abs(errors).max(), np.median(bars)]
             )
-            row([f"`{name}`", f"{rtol:g}", f"{time:.2g}", *counts, *(f"{e:.2g}" for e in sizes)])
+            row(
+                [
+                    f"`{name}`",
+                    f"{rtol:g}",
+                    f"{np.median(times):.2g}",
+                    *counts,
+                    *(f"{e:.2g}" for e in sizes),
+                ]
+            )
 
 
 if __name__ == "__main__":

@@ -27,10 +27,15 @@ def seconds(work: Callable[[], Any], repeats: int = 3) -> float:
     return min(timings)
 
 
-def unit() -> float:
-    """U: the seconds that NumPy takes for 10⁸ standard normals. Prints it with the machine."""
+def present_unit() -> float:
+    """U: the seconds that NumPy takes for 10⁸ standard normals."""
     generator, buffer = np.random.default_rng(0), np.empty(10**5)
-    value = 5 * seconds(lambda: [generator.standard_normal(out=buffer) for _ in range(200)], 5)
+    return 25 * seconds(lambda: [generator.standard_normal(out=buffer) for _ in range(40)], 5)
+
+
+def unit() -> float:
+    """U, which it prints with the machine."""
+    value = float(np.median([present_unit() for _ in range(5)]))
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     print(f"{model[1] if model else platform.machine()}, NumPy {np.__version__}, U = {value:.2f} s")

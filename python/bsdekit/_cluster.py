@@ -146,7 +146,7 @@ class Cluster:
         tasks = {share: partial(task, fits, step, cloud, chunks, share) for share in shares}
         tree = core.SumTree(chunks)
         for _, (sums, path_steps) in self._executor.completed(tasks, progress):
-            for subtree, arrays in sums.items():
-                tree.add(*subtree, core.Sums(*arrays))
+            for (first, width), arrays in sums.items():
+                tree.add(first, width, core.Sums(*arrays))
             progress.done += path_steps
         return tree.take()

@@ -131,7 +131,8 @@ class Engine:
         if self._store is not None:
             self._store.resume(job)
         elsewhere = None if self._distribute is None else self._distribute(job, self.progress)
-        recursion = job.recursion(self.progress.poll, finished, elsewhere)
+        watched = self._store is not None or elsewhere is not None
+        recursion = job.recursion(self.progress.poll, finished if watched else None, elsewhere)
         try:
             estimates = recursion.run()
         finally:

@@ -130,7 +130,7 @@ struct CubeSolver {
       if (!has_own_fit(cube)) guests[host_of[cube]].push_back(cube);
     }
 
-    const Index batch = std::max<Index>(1, 1024 / (layout.terms * layout.terms));
+    const Index batch = std::max<Index>(1, 128 / (layout.terms * layout.terms));
     team.for_each((grid.size() + batch - 1) / batch, true, [&](Index item, int thread) {
       for (Index cube = item * batch; cube < std::min(grid.size(), (item + 1) * batch); ++cube) {
         if (has_own_fit(cube)) solve_own(cube, team.arena(thread));

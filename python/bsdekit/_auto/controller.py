@@ -50,6 +50,7 @@ class _Controller:
         self.tolerance = tolerance
         self.seed = seed
         self.sampler = Sampler(engine, seed)
+        self._has_exact_law = isinstance(engine.problem.forward, Gaussian)
         self.last: Round | None = None
         self.searched_thoroughly = False
         self.missed_before = math.inf
@@ -154,17 +155,20 @@ class _Controller:
         refined, basis = setting, float(np.mean((round_.basis - round_.basis_noise)[points]))
         if cause == "steps":
             refined = setting._replace(steps=2 * setting.steps)
-            # Each doubling that is still to come lowers the noise as well.
-            noise /= max(causes["steps"] / allowed, 2) ** 0.3
-        if cause == "samples" or noise > (0.9 if cause == "steps" else 0.6):
+            # Each further doubling that is still to come lowers the noise as well.
+            noise /= max(causes["steps"] / allowed / 8, 1) ** 0.4
+        # Too many samples are cheap while they are few, and then save rounds.
+        aim = 0.5 if setting.samples < 32768 else 0.85
+        if cause == "samples" or noise > aim * (1.6 if cause == "steps" else 1.2):
             # Sobol points converge faster than 1 / sqrt(samples). A sudden jump in the error is
             # more likely one wild replicate than a need for many times the samples.
             most = 2 if excess > 10 * excess_before else max(4, 32768 // setting.samples)
-            factor = power_of_two(min(max((noise / 0.5) ** 1.1, 2), most))
+            factor = power_of_two(min(max((noise / aim) ** 1.1, 2), most))
             refined = self._with_samples(refined, factor * setting.samples)
-        anew = refined.samples > setting.samples
+        # On a pool of paths a richer basis costs noise.
+        free = refined.samples > setting.samples and self._has_exact_law
         if refined.rung == setting.rung and (
-            cause == "basis" or basis > allowed * (0.3 if anew else 1)
+            cause == "basis" or basis > allowed * (0.3 if free else 1)
         ):
             refined = self._richer(refined)
         return refined
@@ -179,7 +183,7 @@ class _Controller:
         present = round_.setting.replicates
         factor = (self._excess(round_)[0] ** 2 - bias**2) / (0.85 * (1 - bias**2))
         # Sobol points gain little from their number in high dimension.
-        most = 20 if self.engine.problem.forward.dimension > CHEAP_DIMENSIONS else 8
+        most = 20 if self.engine.problem.forward.dimension > CHEAP_DIMENSIONS else 12
         return max(math.ceil(present * factor), present + 2) if present * factor <= most else None
 
     def _with_samples(self, setting: Setting, samples: int) -> Setting:
@@ -190,7 +194,7 @@ class _Controller:
         """
         problem, setting = self.engine.problem, setting._replace(samples=samples)
         while (
-            isinstance(problem.forward, Gaussian)
+            self._has_exact_law
             and problem.region is None
             and isinstance(setting.ladder, LocalLadder)
             and setting.ladder.samples(setting.rung + 1) <= samples // 6

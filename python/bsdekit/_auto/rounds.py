@@ -60,7 +60,8 @@ class Round:
     @property
     def thinning(self) -> Array:
         """The limit's bias from finite samples. A level's grows at most like its steps."""
-        return self.sample_bias * sum(w / 2**k for k, w in enumerate(self.limit.weights[::-1]))
+        factor = math.fsum(w / 2**k for k, w in enumerate(self.limit.weights[::-1]))
+        return factor * self.sample_bias
 
     @property
     def errors(self) -> Array:
