@@ -85,19 +85,22 @@ class _Controller:
         setting, dimension = round_.setting, self.engine.problem.forward.dimension
         ladder = setting.ladder
         helped, self.missed_before = round_.missed < 0.7 * self.missed_before, round_.missed
+        dear = dimension > CHEAP_DIMENSIONS
+        if dear and round_.basis[0] < round_.findings["span"] / 4:
+            helped = False
         if helped or not isinstance(ladder, AdditiveLadder):
             return self._richer(setting)
         if dimension > 2 and not self.searched_thoroughly:
-            self.searched_thoroughly = True
-            ladder = Search(self.engine, self.seed, self.tolerance.max_time, thorough=True).choose(
-                ladder.first
-            )
+            search = Search(self.engine, self.seed, self.tolerance.max_time, thorough=True)
+            ladder = search.choose(ladder.first)
+            self.searched_thoroughly = not dear or ladder == setting.ladder
         if ladder == setting.ladder:
             if dimension >= MOST_LOCAL_DIMENSIONS:
                 return None
             ladder = LocalLadder(dimension)
         self.missed_before = math.inf
-        return Setting(setting.steps, ladder, 1, max(setting.samples, ladder.samples(1)))
+        samples = max(setting.samples, ladder.samples(1))
+        return setting._replace(ladder=ladder, rung=1, samples=samples)
 
     def _dominant(self, round_: Round, causes: dict[str, float], allowed: float) -> str:
         steps, noise = round_.setting.steps, causes["samples"]

@@ -137,11 +137,13 @@ class Search:
         ]
 
     def _soften(self, operations: dict[Feature, str]) -> None:
-        for hard in self.features:
-            if operations.get(hard) in ("minimum", "maximum"):
+        for present in self.features:
+            hard = present._replace(softness=0.0)
+            if present in self.features and operations.get(hard) in ("minimum", "maximum"):
                 soft = [softened(self.mesh, hard, share) for share in _SOFTNESS]
-                others = [feature for feature in self.features if feature != hard]
-                self._try(self._changed(features=[*others, feature]) for feature in soft)
+                others = [feature for feature in self.features if feature != present]
+                if present == hard:
+                    self._try(self._changed(features=[*others, feature]) for feature in soft)
                 self._try(
                     self._changed(features=[*self.features, feature])
                     for feature in (hard, soft[0], soft[-1])
@@ -149,12 +151,16 @@ class Search:
                 )
 
     def _grow(self, inner: dict[Feature, str], whole: list[Feature]) -> None:
+        start = self.best
         self._soften(inner)
         for feature in [*whole, *inner_features(self.mesh, "driver")]:
             self._try([self._adding(feature)])
         if len(self.features) > 1:
             self._try(self._changed(interactions=degree) for degree in (2, 4))
-        if self.dimension > CHEAP_DIMENSIONS and self._explains_all():
+        # What follows is dear in high dimension. A thorough search can be taken up again.
+        if self.dimension > CHEAP_DIMENSIONS and (
+            self.best is not start if self.thorough else self._explains_all()
+        ):
             return
         if not inner:
             summaries = inner_features(self.mesh, "coordinates")
