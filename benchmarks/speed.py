@@ -4,6 +4,7 @@ python benchmarks/speed.py [paper] [scaling] [import] [peers]
 """
 
 import argparse
+import os
 import subprocess
 import sys
 from collections.abc import Callable
@@ -14,7 +15,7 @@ import numpy as np
 import bsdekit as bk
 import numpy_sdp
 from bsdekit import problems
-from measure import ROOT, heading, row, seconds, unit
+from measure import OUTPUT, ROOT, heading, row, seconds, unit
 from peers import peers
 
 
@@ -105,7 +106,14 @@ def importing(u: float) -> None:
     code = (
         "import numpy; from time import perf_counter as c; t = c(); import bsdekit; print(c() - t)"
     )
-    time = min(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(7))
+    # An installed package has its bytecode, which an environment may keep a checkout from writing.
+    cached = {
+        **os.environ,
+        "PYTHONDONTWRITEBYTECODE": "",
+        "PYTHONPYCACHEPREFIX": str(OUTPUT / "pyc"),
+    }
+    command = [sys.executable, "-c", code]
+    time = min(float(subprocess.check_output(command, env=cached)) for _ in range(7))
     print(f"\nimport bsdekit, after NumPy: {time / u:.3f} U")
 
 

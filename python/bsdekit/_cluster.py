@@ -1,12 +1,11 @@
 """Spreads the samples of each step over Dask workers or a concurrent.futures executor."""
 
-import itertools
 import os
 import pickle
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from . import _checks
 from ._compiler import Compiler
@@ -70,16 +69,27 @@ class Executor:
                 future.cancel()
 
 
-def _subtrees(first: int, last: int, chunks: int) -> Iterator[tuple[int, int]]:
-    """The first chunk and the width of the fewest subtrees that make up a range of chunks."""
-    while first < last:
-        width = 1
-        while first % (2 * width) == 0 and first + width < last:
-            if min(first + 2 * width, chunks) > last:
-                break
-            width *= 2
-        yield first, width
-        first += width
+class _Subtree(NamedTuple):
+    """Of a cloud's merge tree. The last may end before its width does."""
+
+    cloud: int
+    first: int
+    last: int
+    width: int
+
+
+def _share(chunks: list[int], task: int, tasks: int) -> Iterator[_Subtree]:
+    """The fewest subtrees that make up a task's equal part of each cloud's chunks."""
+    for cloud, count in enumerate(chunks):
+        first, last = (k * count // tasks for k in (task, task + 1))
+        while first < last:
+            width = 1
+            while (
+                first % (2 * width) == 0 and first + width < min(first + 2 * width, count) <= last
+            ):
+                width *= 2
+            yield _Subtree(cloud, first, min(first + width, count), width)
+            first += width
 
 
 def _sum_chunks(
@@ -87,10 +97,8 @@ def _sum_chunks(
     run: bytes,
     fits: dict[int, Any],
     step: int,
-    cloud: int,
-    chunks: int,
-    share: tuple[int, int],
-) -> tuple[dict[tuple[int, int], tuple[Array, Array, Array]], int]:
+    share: list[_Subtree],
+) -> tuple[dict[_Subtree, tuple[Array, Array, Array]], int]:
     """Runs on a worker. What it keeps between tasks only saves time: any worker can do any task."""
     if getattr(_worker, "setup", None) != setup:
         _, simd, problem, mode, threads = pickle.loads(setup)
@@ -110,10 +118,7 @@ def _sum_chunks(
         for j, (description, numbers) in fits.items()
     }
     recursion = job.recursion()
-    sums = {
-        (first, width): recursion.sum(step, cloud, first, min(first + width, chunks)).arrays()
-        for first, width in _subtrees(*share, chunks)
-    }
+    sums = {part: recursion.sum(step, part.cloud, part.first, part.last).arrays() for part in share}
     return sums, recursion.path_steps
 
 
@@ -134,19 +139,18 @@ class Cluster:
         return partial(self._sum, job, progress, task)
 
     def _sum(
-        self, job: Job, progress: Progress, task: Any, step: int, cloud: int, chunks: int
-    ) -> core.Sums:
+        self, job: Job, progress: Progress, task: Any, step: int, chunks: list[int]
+    ) -> list[core.Sums]:
         end = core.segment_end(step, job.scheme._segment, job.mesh.steps)
         needed = range(step + 1, min(end + 1, job.mesh.steps))
         fits = {j: encode_step(job.estimates[j], job.layouts[j]) for j in needed}
         plan, workers = job.plan.steps[step], self._executor.workers
-        work = (plan.z_samples if cloud else plan.samples) * (end - step)
-        count = min(max(work // _LEAST_PATH_STEPS, 2), workers, chunks)
-        shares = itertools.pairwise(round(k * chunks / count) for k in range(count + 1))
-        tasks = {share: partial(task, fits, step, cloud, chunks, share) for share in shares}
-        tree = core.SumTree(chunks)
+        work = (plan.samples + plan.z_samples) * (end - step)
+        count = min(max(work // _LEAST_PATH_STEPS, 2), workers, max(chunks))
+        tasks = {k: partial(task, fits, step, list(_share(chunks, k, count))) for k in range(count)}
+        trees = [core.SumTree(size) for size in chunks]
         for _, (sums, path_steps) in self._executor.completed(tasks, progress):
-            for (first, width), arrays in sums.items():
-                tree.add(first, width, core.Sums(*arrays))
+            for (cloud, first, _last, width), arrays in sums.items():
+                trees[cloud].add(first, width, core.Sums(*arrays))
             progress.done += path_steps
-        return tree.take()
+        return [tree.take() for tree in trees]

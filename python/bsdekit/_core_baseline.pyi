@@ -177,7 +177,7 @@ class Recursion:
         threads: int,
         progress: Callable[[int], None] | None,
         finished: Callable[[Estimate], None] | None,
-        sum_elsewhere: Callable[[int, int, int], Sums] | None,
+        sum_elsewhere: Callable[[int, list[int]], list[Sums]] | None,
         /,
     ) -> None: ...
     def restore(self, estimate: Estimate, /) -> None: ...

@@ -13,7 +13,7 @@ from ._run import Run
 from ._scheme import Plan, Scheme
 from ._times import time_grid
 
-SumElsewhere = Callable[[int, int, int], core.Sums]
+SumElsewhere = Callable[[int, list[int]], list[core.Sums]]
 
 
 class Job:

@@ -117,6 +117,20 @@ void Recursion::fit(const Cloud& cloud, const Sums& sums, Estimate& estimate) {
   }
 }
 
+void Recursion::regress(Estimate& estimate) {
+  const std::vector<Cloud> all = clouds(estimate.step);
+  if (!hooks_.sum_elsewhere) {
+    for (const Cloud& cloud : all) {
+      fit(cloud, sum(estimate.step, cloud, 0, cloud.chunk_count()), estimate);
+    }
+    return;
+  }
+  std::vector<Index> chunks(all.size());
+  for (const Cloud& cloud : all) chunks[cloud.index] = cloud.chunk_count();
+  const std::vector<Sums> sums = hooks_.sum_elsewhere(estimate.step, chunks);
+  for (const Cloud& cloud : all) fit(cloud, sums.at(cloud.index), estimate);
+}
+
 void Recursion::truncate(Estimate& estimate, const Bounds& bounds) const {
   const Forward& forward = *problem_.forward;
   const double remaining = forward.time(forward.steps()) - forward.time(estimate.step + 1);
@@ -138,12 +152,7 @@ std::vector<EstimatePtr> Recursion::run() {
       estimate->low.assign(columns, -std::numeric_limits<double>::infinity());
       estimate->high.assign(columns, std::numeric_limits<double>::infinity());
       prepare_segment(step);
-      for (const Cloud& cloud : clouds(step)) {
-        fit(cloud,
-            hooks_.sum_elsewhere ? hooks_.sum_elsewhere(step, cloud.index, cloud.chunk_count())
-                                 : sum(step, cloud, 0, cloud.chunk_count()),
-            *estimate);
-      }
+      regress(*estimate);
       if (scheme_.bounds) truncate(*estimate, *scheme_.bounds);
       stations_[step].estimate = estimate;
       if (hooks_.finished) hooks_.finished(estimate);

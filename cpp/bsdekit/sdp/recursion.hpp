@@ -18,8 +18,8 @@ class Recursion {
     std::function<void(Index)> poll;
     /// Called with each new estimate.
     std::function<void(const EstimatePtr&)> finished;
-    /// Given (step, cloud, number of chunks), returns what `sum` would for all the chunks.
-    std::function<Sums(Index, int, Index)> sum_elsewhere;
+    /// Given a step and each cloud's number of chunks, returns what `sum` would for each cloud.
+    std::function<std::vector<Sums>(Index, const std::vector<Index>&)> sum_elsewhere;
   };
 
   Recursion(Problem problem, Scheme scheme, int threads, Hooks hooks = {});
@@ -39,6 +39,8 @@ class Recursion {
   [[nodiscard]] std::vector<Cloud> clouds(Index step) const;
   void prepare_segment(Index step);
   Sums sum(Index step, const Cloud& cloud, Index first, Index last);
+  /// Fits every cloud of the estimate's step.
+  void regress(Estimate& estimate);
   void fit(const Cloud& cloud, const Sums& sums, Estimate& estimate);
   void truncate(Estimate& estimate, const Bounds& bounds) const;
 
