@@ -9,6 +9,7 @@ from distributed import Client, LocalCluster
 
 import bsdekit as bk
 from bsdekit import _cluster
+from bsdekit._native import core
 from helpers import bits, simple_problem, small_scheme
 from saved_cases import CASES, solve
 
@@ -41,6 +42,13 @@ def test_any_split_gives_the_same_bits(name, workers, mode, monkeypatch):
     monkeypatch.setattr(_cluster, "_LEAST_PATH_STEPS", 1)
     with ThreadPoolExecutor(workers) as pool:
         assert bits(solve(name, executor=pool, compile=mode)) == bits(solve(name, compile=mode))
+
+
+def test_sums_may_arrive_in_a_misaligned_buffer():
+    values = np.frombuffer(b"x" + np.arange(5.0).tobytes(), offset=1)
+    assert not values.flags.aligned
+    for array in core.Sums(values, values, values).arrays():
+        np.testing.assert_array_equal(array, np.arange(5.0))
 
 
 def test_a_process_pool_with_an_uneven_split():

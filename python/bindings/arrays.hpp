@@ -13,10 +13,13 @@ namespace bsdekit::bindings {
 
 namespace py = pybind11;
 
+/// With NumPy's flag ALIGNED, as an array that views a message or a packed record may not be.
+constexpr int kConverted = py::array::forcecast | 0x0100;
+
 /// Any array of numbers, in whatever layout it has.
-using Array = py::array_t<double, py::array::forcecast>;
-using ColumnMajor = py::array_t<double, py::array::f_style | py::array::forcecast>;
-using RowMajor = py::array_t<double, py::array::c_style | py::array::forcecast>;
+using Array = py::array_t<double, kConverted>;
+using ColumnMajor = py::array_t<double, py::array::f_style | kConverted>;
+using RowMajor = py::array_t<double, py::array::c_style | kConverted>;
 
 template <int Flags>
 std::vector<double> to_vector(const py::array_t<double, Flags>& array) {

@@ -70,7 +70,8 @@ struct Draws {
   Index first = 0;
   /// If set, a law may stretch its normals with it, into `exponents`.
   const Stretch* stretch = nullptr;
-  Block exponents{};  // NOLINT(readability-redundant-member-init): or GCC warns where it is left out.
+  // NOLINTNEXTLINE(readability-redundant-member-init): or GCC warns where it is left out.
+  Block exponents{};
 };
 
 /// Where the samples of each step start, at a cost that does not grow with the step.
