@@ -14,9 +14,10 @@ using FitRecord = std::tuple<BasisPtr, Index, Index, RowMajor>;
 
 std::shared_ptr<Estimate> make_estimate(const Forward& forward, Index step,
                                         const std::vector<FitRecord>& fits, const RowMajor& low,
-                                        const RowMajor& high, bool starved) {
-  auto estimate =
-      std::make_shared<Estimate>(Estimate{step, {}, to_vector(low), to_vector(high), starved});
+                                        const RowMajor& high, bool starved,
+                                        std::pair<double, double> means) {
+  auto estimate = std::make_shared<Estimate>(
+      Estimate{step, {}, to_vector(low), to_vector(high), starved, {means.first, means.second}});
   for (const auto& [basis, first, count, coefficients] : fits) {
     estimate->fits.push_back({{basis, first, count}, to_vector(coefficients)});
   }
@@ -53,6 +54,10 @@ void bind_results(py::module_& module) {
       .def_readonly("high", &Estimate::high)
       .def_readonly("starved", &Estimate::starved)
       .def_property_readonly("fits", fit_records)
+      .def_property_readonly("means",
+                             [](const Estimate& estimate) {
+                               return std::pair(estimate.means.response, estimate.means.end_value);
+                             })
       .def("evaluate", evaluate);
 
   py::class_<Sums>(module, "Sums")

@@ -58,5 +58,6 @@ class Checkpoint:
             job.estimates[step], job.layouts[step] = decode_step(job.mesh, step, *entry, job.scheme)
 
     def record(self, job: Job, estimate: core.Estimate) -> None:
-        entry = encode_step(estimate, job.layouts[estimate.step])
-        self._journal.append(f"{self._run_key} {estimate.step}", *entry)
+        description, numbers = encode_step(estimate, job.layouts[estimate.step])
+        description["means"] = estimate.means
+        self._journal.append(f"{self._run_key} {estimate.step}", description, numbers)

@@ -116,6 +116,7 @@ class Estimate:
     high: list[float]
     starved: bool
     fits: list[_FitRecord]
+    means: tuple[float, float]
     def __init__(
         self,
         forward: Forward,
@@ -124,6 +125,7 @@ class Estimate:
         low: Array,
         high: Array,
         starved: bool,
+        means: Sequence[float],
         /,
     ) -> None: ...
     def evaluate(self, forward: Forward, states: Array, /) -> Array: ...

@@ -58,6 +58,7 @@ class Forward(ABC):
     """A process with `dimension` coordinates and `noise_dimension` independent Brownian motions."""
 
     _logarithmic = False
+    _exact = False  # whether its law at any time can be sampled, or takes a pool of paths
     x0: Array
     noise_dimension: int
 
@@ -103,6 +104,8 @@ class Forward(ABC):
 
 class Gaussian(Forward):
     """Coordinates with du = (drift - rate u) dt + loading dW."""
+
+    _exact = True
 
     def __init__(self, x0: Any, volatility: Any, correlation: Any) -> None:
         self.x0 = _start(x0)

@@ -9,7 +9,6 @@ import numpy as np
 
 from ._callbacks import UserFunction, probe_rows
 from ._compiler import Compiler
-from ._forward import Gaussian
 from ._limits import require_memory
 from ._native import core
 from ._problem import Problem
@@ -48,7 +47,7 @@ class Mesh:
             low, high = (forward._coordinates(end) for end in problem.region)
             low, high = np.minimum(low, self.origin), np.maximum(high, self.origin)
             # Fits are worst at the edge of their samples. A diffusion may not exist beyond it.
-            margin = (high - low) * (0.05 if isinstance(forward, Gaussian) else 0.0)
+            margin = (high - low) * (0.05 if forward._exact else 0.0)
             self._region = (low - margin, high + margin)
 
     @cached_property
@@ -63,7 +62,7 @@ class Mesh:
 
         Using each twice saves a quarter of the time and adds next to no noise.
         """
-        if isinstance(self.problem.forward, Gaussian):
+        if self.problem.forward._exact:
             return 0
         room = _POOL_DOUBLES // (len(self.times) * self.problem.forward.dimension)
         return max(1024, min(samples // 2, room) // 64 * 64)
@@ -74,7 +73,7 @@ class Mesh:
     def start_law(
         self, samples: int, sampling: core.Sampling, seed: int, threads: int
     ) -> core.StartLaw:
-        if isinstance(self.problem.forward, Gaussian):
+        if self.problem.forward._exact:
             return self._survey
         return self._pool(samples, sampling, seed, threads)
 
@@ -89,7 +88,7 @@ class Mesh:
 
     @cached_property
     def _survey(self) -> core.StartLaw:
-        if isinstance(self.problem.forward, Gaussian):
+        if self.problem.forward._exact:
             return core.GaussianLaw(self.dynamics, self.origin, *self._region)
         return self._pool(_SURVEY_PATHS, SOBOL, 0, 1)
 
@@ -99,7 +98,7 @@ class Mesh:
     def tails(self, step: int, axis: int, mass: float) -> tuple[float, float]:
         """The values of a coordinate below and above which `mass` of its law lies."""
         _, low, high = self.extent(step)
-        if isinstance(self.problem.forward, Gaussian) and self.problem.region is None:
+        if self.problem.forward._exact and self.problem.region is None:
             share = max(1 + NormalDist().inv_cdf(mass) / DEVIATIONS_COVERED, 0.0)
             inset = share * (high[axis] - low[axis]) / 2
             return float(low[axis] + inset), float(high[axis] - inset)

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import hashlib
 import json
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -58,7 +59,8 @@ def decode_step(
             zip(layouts, description["fits"], coefficients, strict=True)
         )
     ]
-    return core.Estimate(mesh.dynamics, step, fits, low, high, description["starved"]), layouts
+    starved, means = description["starved"], description.get("means", (math.nan, math.nan))
+    return core.Estimate(mesh.dynamics, step, fits, low, high, starved, means), layouts
 
 
 class ByStep:

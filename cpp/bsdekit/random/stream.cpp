@@ -66,7 +66,6 @@ void Stream::normals(Index dimension, Index first, Block out, double scale) cons
     normal_quantiles(strip, count, scale, values);
   });
   if (mirror_.empty() || out.cols != static_cast<Index>(mirror_.size())) return;
-  using Tile = Eigen::Array<double, kRowMultiple, 1>;
   for (Index row = 0; row < out.rows; row += kRowMultiple) {
     Tile along = Tile::Zero();
     for (Index k = 0; k < out.cols; ++k) along += mirror_[k] * Tile::Map(out.col(k) + row);

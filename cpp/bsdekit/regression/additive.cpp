@@ -14,8 +14,6 @@
 namespace bsdekit {
 namespace {
 
-using Tile = Eigen::Array<double, kRowMultiple, 1>;
-
 // Splines of related features are nearly collinear, and what tells them apart is mostly noise.
 constexpr double kCutoff = 1e-8;
 

@@ -11,8 +11,9 @@ namespace bsdekit {
 struct Observations {
   Points points;
   ConstBlock responses;
-  /// Only for a basis that fits a gradient: rows x D, and one column or none.
+  /// Only for a basis that fits a gradient: rows x D.
   ConstBlock displacements;
+  /// One column or none. Other bases ignore them, as their responses are weighted already.
   ConstBlock weights;
   Index count;
   /// The rows before this one belong to the first half of all samples. It may lie outside the

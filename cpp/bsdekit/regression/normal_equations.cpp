@@ -31,8 +31,6 @@ constexpr Index kPatchRows = std::max<Index>(2 * kPacket, 4);
 constexpr Index kPatchColumns = 4;
 using Strip = Eigen::Array<double, kPatchRows, 1>;
 
-using Tile = Eigen::Array<double, kRowMultiple, 1>;
-
 /// Writes a tile of up to kPatchRows functions, times `roots`, sample by sample. Returns whether
 /// any is not zero.
 bool pack(ConstBlock functions, Index first, const Tile& roots, double* panel) {

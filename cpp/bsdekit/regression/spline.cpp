@@ -12,7 +12,6 @@
 namespace bsdekit {
 namespace {
 
-using Tile = Eigen::Array<double, kRowMultiple, 1>;
 using Quad = Eigen::Array4d;
 
 // With u the distance from the cell's left knot, m the move and y the response, a cell holds the

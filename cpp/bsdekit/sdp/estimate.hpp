@@ -1,5 +1,6 @@
 #pragma once
 
+#include <limits>
 #include <memory>
 #include <vector>
 
@@ -20,6 +21,13 @@ struct Fit {
   std::vector<double> coefficients;
 };
 
+/// Averages over the paths on which a step's q was fitted. NaN if unknown.
+struct Means {
+  double response = std::numeric_limits<double>::quiet_NaN();
+  /// Of q or xi where the segment ends.
+  double end_value = std::numeric_limits<double>::quiet_NaN();
+};
+
 /// The functions q_i and z_i of one step.
 struct Estimate {
   Index step = 0;
@@ -29,6 +37,7 @@ struct Estimate {
   std::vector<double> low;
   std::vector<double> high;
   bool starved = false;
+  Means means;
 
   /// Throws unless the parts fit each other and the process, as for an estimate read from a file.
   void validate(const Forward& forward) const;

@@ -104,6 +104,7 @@ void Recursion::fit(const Cloud& cloud, const Sums& sums, Estimate& estimate) {
     estimate.fits.push_back({target, std::move(values)});
     estimate.starved |= starved;
   }
+  if (cloud.index == 0) estimate.means = {totals[1] / totals[0], totals[2] / totals[0]};
   // The bare range would cut off an unbounded solution's tail at every step, a bias of the order
   // of steps over samples. So it is widened by half, but not across zero if it is well clear of it.
   // A column whose responses were not seen, such as z from a gradient, stays unbounded.

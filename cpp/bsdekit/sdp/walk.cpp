@@ -50,10 +50,21 @@ void widen_range(ConstBlock responses, Index count, Index first_column, Sums& su
   }
 }
 
+void add_means(ConstBlock weights, ConstBlock response, ConstBlock end_value, Index count,
+               double* totals) {
+  const auto add = [&](const auto& factors) {
+    totals[0] += factors.sum();
+    totals[1] += (factors * flat(response).head(count)).sum();
+    totals[2] += (factors * flat(end_value).head(count)).sum();
+  };
+  if (weights.cols > 0) return add(flat(weights).head(count));
+  add(Eigen::ArrayXd::Ones(count));
+}
+
 }  // namespace
 
 Index Cloud::sum_count() const {
-  Index count = 0;
+  Index count = 3;
   for (const Target& target : targets) count += target.basis->sum_count(target.count);
   return count;
 }
@@ -158,7 +169,7 @@ void Walk::terminal_value(Points points, Block value, Arena& arena) const {
 }
 
 void Walk::follow(Index first, Points start, ConstBlock first_increments, Block response,
-                  Arena& arena) const {
+                  Block end_value, Arena& arena) const {
   const Index rows = response.rows;
   const Index noises = forward_.noise_dimension();
   Scratch scratch(arena);
@@ -168,7 +179,11 @@ void Walk::follow(Index first, Points start, ConstBlock first_increments, Block 
   stream_.normals(dimension, first, extra);
   dimension += extra.cols;
   forward_.advance(step_, first_increments, extra, start, points, arena);
-  if (end_ == forward_.steps()) return terminal_value(points, response, arena);
+  if (end_ == forward_.steps()) {
+    terminal_value(points, response, arena);
+    flat(end_value) = flat(response);
+    return;
+  }
 
   const Block increments = scratch.block(rows, noises);
   const Block fitted = scratch.block(rows, 1 + noises);
@@ -194,6 +209,7 @@ void Walk::follow(Index first, Points start, ConstBlock first_increments, Block 
       exercise(floor.data, q.data, gain.data, rows, alive.data, response.data);
     }
     if (j == end_) {
+      flat(end_value) = flat(q);
       flat(gain) += flat(q);
     } else {
       stream_.normals(dimension, first, increments, std::sqrt(forward_.step_size(j)));
@@ -252,6 +268,7 @@ void Walk::add(Index first, Index count, Sums& sums, Arena& arena) const {
   const Block increments = scratch.block(rows, noises);
   const Points start = forward_.make_points(scratch, rows);
   const Block response = scratch.block(rows, 1);
+  const Block end_value = scratch.block(rows, 1);
   const Block weights =
       scratch.block(rows, increment_stretch_.acts() || start_stretch_.acts() ? 1 : 0);
   const double deviation = std::sqrt(forward_.step_size(step_));
@@ -262,7 +279,7 @@ void Walk::add(Index first, Index count, Sums& sums, Arena& arena) const {
                        arena);
   exponentials(weights.data, weights.size(), weights.data);
   forward_.update_states(start);
-  follow(first, start, increments, response, arena);
+  follow(first, start, increments, response, end_value, arena);
 
   Block all;
   double* totals = sums.totals.data();
@@ -284,6 +301,7 @@ void Walk::add(Index first, Index count, Sums& sums, Arena& arena) const {
     target.basis->accumulate(observations, totals, arena);
     totals += target.basis->sum_count(target.count);
   }
+  add_means(weights, response, end_value, count, totals);
 }
 
 }  // namespace bsdekit

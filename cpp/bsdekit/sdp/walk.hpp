@@ -20,6 +20,7 @@ struct Cloud {
   Index samples;
   std::vector<Target> targets;
 
+  /// The targets' sums are followed by those of the weights, the responses and the end values.
   [[nodiscard]] Index sum_count() const;
   /// Samples are summed in chunks of this size, which depends on nothing but the cloud.
   [[nodiscard]] Index chunk_size() const;
@@ -48,9 +49,9 @@ class Walk {
   void stretch(const std::vector<double>& direction);
   /// The next step's z on a few fixed points. For the last step, differences of xi stand in.
   Block survey(Scratch& scratch, Arena& arena) const;
-  /// Xi of the paper, less the control variates of the steps after the first.
+  /// Xi of the paper, less the control variates of the steps after the first, and its last term.
   void follow(Index first, Points start, ConstBlock first_increments, Block response,
-              Arena& arena) const;
+              Block end_value, Arena& arena) const;
   void terminal_value(Points points, Block value, Arena& arena) const;
   /// The 1 + d responses for q and z, which need no weights any more.
   void responses(const Observations& plain, ConstBlock increments, Block out, Arena& arena) const;

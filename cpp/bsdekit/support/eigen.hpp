@@ -8,6 +8,9 @@
 
 namespace bsdekit {
 
+/// The fewest rows that a block can have, of one column.
+using Tile = Eigen::Array<double, kRowMultiple, 1>;
+
 inline Eigen::Map<Eigen::ArrayXd> column(Block block, Index index) {
   return {block.col(index), block.rows};
 }

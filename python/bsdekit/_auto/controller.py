@@ -7,7 +7,6 @@ import numpy as np
 
 from .._engine import Engine
 from .._errors import DivergenceError, NonFiniteError
-from .._forward import Gaussian
 from .._limits import MAX_SAMPLES, MAX_STEPS, LimitError
 from .._progress import OutOfTimeError
 from .._run import Run
@@ -28,6 +27,7 @@ _CAUSES = {
     "steps": "time-step error",
     "basis": "basis error",
     "span": "basis error",
+    "anchor": "sampling error",
 }
 
 
@@ -50,7 +50,6 @@ class _Controller:
         self.tolerance = tolerance
         self.seed = seed
         self.sampler = Sampler(engine, seed)
-        self._has_exact_law = isinstance(engine.problem.forward, Gaussian)
         self.last: Round | None = None
         self.searched_thoroughly = False
         self.missed_before = math.inf
@@ -139,6 +138,8 @@ class _Controller:
             raise _StuckError("y0 is zero within its error, so rtol cannot be met; give atol")
         if cause == "precision":
             raise _StuckError("the tolerance is below the precision of the random numbers")
+        if cause == "anchor":
+            return setting._replace(batches=self._batches(round_, allowed))
         if cause == "span":
             if not self.stalled and (wider := self._wider_span(round_)):
                 return wider
@@ -169,7 +170,7 @@ class _Controller:
             factor = power_of_two(min(max((noise / aim) ** 1.1, 2), most))
             refined = self._with_samples(refined, factor * setting.samples)
         # On a pool of paths a richer basis costs noise.
-        free = refined.samples > setting.samples and self._has_exact_law
+        free = refined.samples > setting.samples and self.engine.problem.forward._exact
         if refined.rung == setting.rung and (
             cause == "basis" or basis > allowed * (0.3 if free else 1)
         ):
@@ -189,6 +190,14 @@ class _Controller:
         most = 20 if self.engine.problem.forward.dimension > CHEAP_DIMENSIONS else 12
         return max(math.ceil(present * factor), present + 2) if present * factor <= most else None
 
+    def _batches(self, round_: Round, allowed: float) -> int:
+        """For E ξ. They fill what the other errors leave, or else match those."""
+        assert self.sampler.anchor is not None
+        rest = float(round_.errors[0]) ** 2 - round_.anchor_error**2
+        goal = 0.85 * max(allowed**2 - rest, max(allowed**2, rest) / 4)
+        factor = np.clip(round_.anchor_error**2 / goal, 1.2, 8)
+        return math.ceil(self.sampler.anchor.batches * factor)
+
     def _with_samples(self, setting: Setting, samples: int) -> Setting:
         """More cubes cost no time, and the control variates gain from them.
 
@@ -197,7 +206,7 @@ class _Controller:
         """
         problem, setting = self.engine.problem, setting._replace(samples=samples)
         while (
-            self._has_exact_law
+            problem.forward._exact
             and problem.region is None
             and isinstance(setting.ladder, LocalLadder)
             and setting.ladder.samples(setting.rung + 1) <= samples // 6

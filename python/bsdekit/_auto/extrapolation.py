@@ -15,6 +15,11 @@ FIRST_ORDER = 2.0
 _HALF_ORDER = math.sqrt(2)
 
 
+def student_quantile(freedom: float) -> float:
+    """The 97.5% quantile of Student's t, by its expansion in 1 / freedom."""
+    return 1.96 + 2.372 / freedom + 2.823 / freedom**2 + 2.556 / freedom**3
+
+
 class Limit(NamedTuple):
     """`weights` go with the last levels. `time_noise` is the standard error of `time`."""
 
@@ -62,9 +67,7 @@ class _Levels:
 
     def limit(self, weights: tuple[float, ...], time: Array, time_noise: Array) -> Limit:
         value, deviation = self.mix(*weights)
-        # The 97.5% quantile of Student's t, by its expansion in 1 / freedom.
-        freedom = 2.2 * (self.replicates - 1)
-        quantile = 1.96 + 2.372 / freedom + 2.823 / freedom**2 + 2.556 / freedom**3
+        quantile = student_quantile(2.2 * (self.replicates - 1))
         return Limit(weights, value, quantile * deviation, time, time_noise)
 
 

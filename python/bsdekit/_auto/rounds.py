@@ -1,7 +1,10 @@
 """One round of the automatic solver: a set of runs, and the errors that they show."""
 
+import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +12,9 @@ import numpy as np
 from .._checks import derived_seed
 from .._errors import DivergenceError, NonFiniteError
 from .._run import Run
-from .._scheme import Scheme
 from .._types import Array
 from . import audit
+from .anchor import BATCH, FEWEST_BATCHES, Anchor, can_anchor
 from .between import unseen_in_time
 from .extrapolation import Limit, candidates, presumed_ratio
 from .ladders import AdditiveLadder
@@ -44,6 +47,8 @@ class Round:
     basis: Array
     basis_noise: Array
     sample_bias: Array
+    anchored: bool
+    anchor_error: float
     findings: dict[str, float] = field(default_factory=dict)
     missed: float = math.nan
     shift: float = 0.0
@@ -54,8 +59,18 @@ class Round:
 
     @property
     def terms(self) -> list[tuple[float, Run]]:
-        pairs = zip(self.limit.weights, self.levels[-len(self.limit.weights) :], strict=True)
-        return [(weight / len(runs), run) for weight, runs in pairs for run in runs]
+        """The runs, with weights under which their own y0 add up to the limit.
+
+        An anchored limit tilts the weights of each level's replicates, as a control variate does.
+        """
+        weights = (0.0,) * (self.anchored and len(self.limit.weights) == 1) + self.limit.weights
+        levels = self.levels[-len(weights) :]
+        table = np.repeat(np.array(weights)[:, None] / len(levels[0]), len(levels[0]), axis=1)
+        if self.anchored:
+            y0 = np.array([[run.y0 for run in runs] for runs in levels])
+            deviations = y0 - y0.mean(axis=1, keepdims=True)
+            table += deviations * (self.limit.value[0] - np.sum(table * y0)) / np.sum(deviations**2)
+        return list(zip(table.ravel().tolist(), itertools.chain(*levels), strict=True))
 
     @property
     def thinning(self) -> Array:
@@ -68,7 +83,7 @@ class Round:
         """At each point. Biases may share a sign, so they add up. Noise is independent of them."""
         bias = np.hypot(self.limit.time, self.limit.time_noise) + self.basis + self.thinning
         bias += sum(self.findings.values())
-        return np.asarray(np.hypot(self.limit.noise, bias))
+        return np.asarray(np.hypot(np.hypot(self.limit.noise, self.anchor_error), bias))
 
     def causes(self, points: slice) -> dict[str, float]:
         """The error by its remedy. A difference that is within its own noise needs samples."""
@@ -80,6 +95,7 @@ class Round:
             "samples": size(np.hypot(self.limit.noise, self.thinning)),
             "steps": 0.0,
             "basis": 0.0,
+            "anchor": self.anchor_error,
         }
         for name, value, noise in (
             ("steps", self.limit.time, self.limit.time_noise),
@@ -95,24 +111,24 @@ class Round:
 
 
 def _basis_error(
-    sampler: Sampler, poorer: Scheme, middle: Array, share: float, negligible: Array
+    poorer: Callable[[int], Array], middle: Array, share: float, negligible: Array
 ) -> tuple[Array, Array]:
     """With its standard error. Two pairs of runs do if they differ by little."""
     for count in (2, len(middle)):
-        changes = share * (middle[:count] - sampler.values(poorer, count))
+        changes = share * (middle[:count] - poorer(count))
         if np.mean(np.abs(changes) / negligible) <= 1:
             break
     return np.abs(changes.mean(axis=0)), changes.std(axis=0, ddof=1) / math.sqrt(count)
 
 
-def _sample_bias(sampler: Sampler, thinned: Scheme, fine: Array, negligible: Array) -> Array:
+def _sample_bias(thinned: Callable[[int], Array], fine: Array, negligible: Array) -> Array:
     """The bias that replicates share. A quarter of the samples add three times as much.
 
     Thinned runs are far noisier, so more are made while the estimate matters and may be chance.
     """
     for count in (2, 4, 8):
         try:
-            values = sampler.values(thinned, count)
+            values = thinned(count)
         except (DivergenceError, NonFiniteError):
             return np.asarray(2 * fine.std(axis=0))
         noise = np.sqrt(values.var(axis=0, ddof=1) / count + fine.var(axis=0, ddof=1) / len(fine))
@@ -131,11 +147,38 @@ def _z0_is_unsettled(levels: list[list[Run]], rtol: float) -> bool:
     return bool(change - 2 * noise > (_Z_SLACK * rtol) ** 2 * np.square(last.mean(axis=0)).sum())
 
 
+def _anchors(sampler: Sampler, setting: Setting, levels: list[list[Run]], allowed: float) -> bool:
+    """Whether anchored values are the better ones. If so, it estimates E ξ for them."""
+
+    def noise(value: Callable[[Run], float]) -> float:
+        variances = [np.var([value(run) for run in runs], ddof=1) for runs in levels[-2:]]
+        return 4 * math.sqrt(np.mean(variances) / setting.replicates)
+
+    plain, run = noise(lambda run: run.y0), levels[-1][0]
+    if plain <= _NEGLIGIBLE * allowed or not can_anchor(sampler.engine.problem):
+        return False
+    anchor = sampler.anchor = sampler.anchor or Anchor(sampler.engine, sampler.seed, run)
+    if 2 * noise(anchor.value) >= plain:
+        return False
+    # E ξ sees at least as far into the tails as the last steps did.
+    samples = setting.samples * setting.replicates
+    anchor.extend(max(FEWEST_BATCHES, setting.batches, 4 * samples // BATCH))
+    affordable = max(anchor.batches, 2 * setting.steps * samples // BATCH)
+    variance = anchor.error(run) ** 2 * anchor.batches
+    if 2 * variance >= affordable * plain**2:
+        return False
+    goal = max(_NEGLIGIBLE * allowed, noise(anchor.value) / 2, 1e-150)
+    anchor.extend(math.ceil(min(variance / goal**2, affordable)))
+    return True
+
+
 def play(sampler: Sampler, setting: Setting, tolerance: Tolerance, presumed: float) -> Round:
     schemes = sampler.schemes(setting)
     sampler.keep(schemes)
-    values = [sampler.values(scheme, setting.replicates) for scheme in schemes.levels]
     levels = [sampler.runs(scheme, setting.replicates) for scheme in schemes.levels]
+    anchored = _anchors(sampler, setting, levels, tolerance.at(levels[-1][0].y0))
+    values_of = partial(sampler.values, anchored=anchored)
+    values = [values_of(scheme, setting.replicates) for scheme in schemes.levels]
     ratio = presumed_ratio(values, presumed)
     limits = candidates(values, ratio, sampler.half_order)
     if _z0_is_unsettled(levels, tolerance.rtol):
@@ -146,9 +189,12 @@ def play(sampler: Sampler, setting: Setting, tolerance: Tolerance, presumed: flo
     least = np.min([limit.error for limit in limits], axis=0)
     negligible = _NEGLIGIBLE * np.maximum(allowed, least) + 1e-300
     share = setting.ladder.remaining_share
-    basis = _basis_error(sampler, schemes.poorer, values[-2], share, negligible)
-    bias = _sample_bias(sampler, schemes.thinned, values[-1], negligible)
-    rounds = [Round(setting, levels, ratio, limit, *basis, bias) for limit in limits]
+    basis = _basis_error(partial(values_of, schemes.poorer), values[-2], share, negligible)
+    bias = _sample_bias(partial(values_of, schemes.thinned), values[-1], negligible)
+    error = sampler.anchor.error(levels[-1][0]) if anchored and sampler.anchor else 0.0
+    rounds = [
+        Round(setting, levels, ratio, limit, *basis, bias, anchored, error) for limit in limits
+    ]
     return min(rounds, key=lambda round_: float(round_.errors[0] + round_.errors.mean()))
 
 

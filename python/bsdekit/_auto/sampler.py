@@ -15,6 +15,7 @@ from .._scheme import Scheme, Step
 from .._stability import require_bounded
 from .._times import coarsest_steps
 from .._types import Array
+from .anchor import BATCH, Anchor
 from .jumps import has_half_order
 from .ladders import Ladder
 
@@ -22,13 +23,14 @@ _REGION_POINTS = 8
 
 
 class Setting(NamedTuple):
-    """`steps` is the finest of the levels."""
+    """`steps` is the finest of the levels. `batches` is the least number for the anchor."""
 
     steps: int
     ladder: Ladder
     rung: int
     samples: int
     replicates: int = 4
+    batches: int = 0
 
 
 class Schemes(NamedTuple):
@@ -61,6 +63,7 @@ class Sampler:
     def __init__(self, engine: Engine, seed: int) -> None:
         self.engine = engine
         self.seed = seed
+        self.anchor: Anchor | None = None
         self._runs: dict[Scheme, list[tuple[Run, Array]]] = {}
 
     @cached_property
@@ -81,7 +84,7 @@ class Sampler:
         return has_half_order(self.engine.mesh(self.coarsest))
 
     def schemes(self, setting: Setting) -> Schemes:
-        steps, ladder, rung, samples, _ = setting
+        steps, ladder, rung, samples, *_ = setting
 
         def scheme(steps: int, rung: int = rung, samples: int = samples) -> Scheme:
             return Scheme(
@@ -100,27 +103,28 @@ class Sampler:
     def work(self, setting: Setting) -> int:
         """About the path-steps that a round would add."""
         levels, poorer, _ = self.schemes(setting)
-        return setting.samples * sum(
+        batches = 0 if self.anchor is None else max(setting.batches - self.anchor.batches, 0)
+        return BATCH * batches // 4 + setting.samples * sum(
             scheme.steps * max(setting.replicates - len(self._runs.get(scheme, ())), 0)
             for scheme in (*levels, poorer)
         )
 
-    def values(self, scheme: Scheme, count: int) -> Array:
-        """(replicates, points): y at x0, then across the region.
-
-        Seeds depend on the steps but not on the basis, so that two bases see the same paths.
-        """
+    def runs(self, scheme: Scheme, count: int) -> list[Run]:
+        """Seeds depend on the steps but not on the basis, so that two bases see the same paths."""
         runs, points = self._runs.setdefault(scheme, []), self._region_points
         while len(runs) < count:
             seed = derived_seed(self.seed, scheme.steps, len(runs))
             run = self.engine.run(self.engine.job(scheme, seed))
             require_bounded(run)
             runs.append((run, np.append(run.y0, run.at(0, points).y if len(points) else ())))
-        return np.array([values for _, values in runs[:count]])
+        return [run for run, _ in runs[:count]]
 
-    def runs(self, scheme: Scheme, count: int) -> list[Run]:
-        """Those behind `values`."""
-        return [run for run, _ in self._runs[scheme][:count]]
+    def values(self, scheme: Scheme, count: int, anchored: bool) -> Array:
+        """(replicates, points): y at x0, then across the region."""
+        runs = self.runs(scheme, count)
+        if anchored and self.anchor is not None:
+            return np.array([[self.anchor.value(run)] for run in runs])
+        return np.array([values for _, values in self._runs[scheme][:count]])
 
     def keep(self, schemes: Schemes) -> None:
         wanted = [*schemes.levels, schemes.poorer, schemes.thinned]

@@ -1,0 +1,84 @@
+"""Takes most of the sampling error out of y0 where X has an exact law and the driver is mild.
+
+Each regression misses the mean of its response a little, and y0 collects those misses. With
+weights w that grow like y0's sensitivity, w[j] = w[j - 1] (1 + a[j] Δ), their sum telescopes:
+
+    Σ w[j] E(y[j + 1] - q[j]) = w[N - 1] E ξ - w[0] q[0] + Σ w[j - 1] Δ E(f[j] - a[j] q[j]).
+
+The last terms are small, and the run has averaged them on its own samples. E ξ takes one step to
+simulate and is the same for every run. Any slopes a leave the sum's mean at zero.
+"""
+
+import math
+
+import numpy as np
+
+from .._bases import LocalPolynomials
+from .._checks import derived_seed
+from .._engine import Engine
+from .._problem import Problem
+from .._run import Run
+from .._scheme import Scheme
+from .._types import Array
+from .extrapolation import student_quantile
+
+BATCH = 2**15
+FEWEST_BATCHES = 8
+
+_ONE_STEP = Scheme(steps=1, basis=LocalPolynomials(0), samples=BATCH, z_samples=1)
+
+
+def can_anchor(problem: Problem) -> bool:
+    return problem.forward._exact and problem.exercise is None and problem.region is None
+
+
+def _slope(run: Run, step: int) -> float:
+    """The mean of ∂f/∂y."""
+    t, x, driver = run.mesh.times[step], run.mesh.states(step, 256), run.mesh.problem._driver
+    if driver is None:
+        return 0.0
+    q, _, _, z = run.at(step, x)
+    bump = 1e-6 * np.abs(q).max() + 1e-300
+    slopes = (driver(t, x, q + bump, z) - driver(t, x, q, z)) / bump
+    return float(np.nan_to_num(slopes, posinf=0, neginf=0).mean())
+
+
+class Anchor:
+    """`pilot` is any sound run, and gives the slopes."""
+
+    def __init__(self, engine: Engine, seed: int, pilot: Run) -> None:
+        self._engine = engine
+        self._seed = seed
+        steps = [pilot.mesh.steps * k // 8 for k in (1, 3, 5, 7)]
+        self._slopes = [pilot.mesh.times[k] for k in steps], [_slope(pilot, k) for k in steps]
+        self._batches: list[float] = []
+
+    @property
+    def batches(self) -> int:
+        return len(self._batches)
+
+    def extend(self, batches: int) -> None:
+        """Estimates E ξ from at least so many batches of samples."""
+        while self.batches < batches:
+            job = self._engine.job(_ONE_STEP, derived_seed(self._seed, 1, self.batches))
+            self._batches.append(self._engine.run(job).estimates[0].means[0])
+
+    def _growth(self, run: Run) -> Array:
+        times = run.mesh.times
+        return np.asarray(1 + np.diff(times) * np.interp(times[:-1], *self._slopes))
+
+    def error(self, run: Run) -> float:
+        """A 95% bound on what the estimate of E ξ adds to the value of every run on this grid."""
+        deviation = float(np.std(self._batches, ddof=1)) / math.sqrt(self.batches)
+        return abs(float(self._growth(run).prod())) * student_quantile(self.batches - 1) * deviation
+
+    def value(self, run: Run) -> float:
+        """A better y0. Before `extend`, it is only right up to a constant for each grid."""
+        growth = self._growth(run)
+        weights = np.cumprod(growth)
+        y, q = np.transpose([estimate.means for estimate in run.estimates])[:, :-1]
+        terminal = math.fsum(self._batches) / max(self.batches, 1)
+        misses = weights[-1] * terminal - weights[0] * run.start.q[0]
+        misses += np.sum(weights[:-1] * (y - growth[1:] * q))
+        # Steps from an old checkpoint have no means.
+        return run.y0 + float(misses) if math.isfinite(misses) else run.y0
