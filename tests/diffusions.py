@@ -7,6 +7,7 @@ from scipy import integrate, special
 
 import bsdekit as bk
 from bsdekit.problems import Benchmark
+from tuning import normal_mean
 
 
 def black(forward, strike, deviation):
@@ -142,3 +143,24 @@ def best_of_three():
     )
     above = lambda s: 1 - special.ndtr((math.log(s / 100) - 0.06) / vol + vol / 2).prod()
     return Benchmark(problem, math.exp(-0.06) * integrate.quad(above, 100, 1500)[0], "quadrature")
+
+
+def entropic_factors(dimension=2):
+    """Mean-reverting factors under a quadratic driver. E exp ξ is a product over them."""
+    speed, noise = np.array([1.0, 0.4, 0.7])[:dimension], np.array([0.7, 0.5, 0.6])[:dimension]
+    start = np.array([0.3, -0.5, 0.1])[:dimension]
+    parts = [np.tanh, lambda s: np.minimum(np.abs(s), 1), np.cos][:dimension]
+    problem = bk.Problem(
+        forward=bk.Diffusion(start, lambda t, x: -speed * x, lambda t, x: noise),
+        horizon=1,
+        terminal=lambda x: sum(part(x[:, k]) for k, part in enumerate(parts)),
+        driver=lambda t, x, y, z: 0.25 * np.sum(z**2, axis=1),
+    )
+    laws = zip(
+        start * np.exp(-speed), noise * np.sqrt(-np.expm1(-2 * speed) / (2 * speed)), strict=True
+    )
+    means = [
+        normal_mean(lambda s, part=part: np.exp(part(s) / 2), *law)
+        for part, law in zip(parts, laws, strict=True)
+    ]
+    return Benchmark(problem, 2 * math.log(math.prod(means)), "Cole-Hopf")

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from .._bases import AdditiveBasis, Basis, LocalPolynomials
 from .._limits import MAX_DEGREE, MAX_KNOTS, LimitError
 
+# Up to the first, cubes cost less than a search for features. Then they are a last resort.
+CUBE_DIMENSIONS = 3
 MOST_LOCAL_DIMENSIONS = 5
 
 

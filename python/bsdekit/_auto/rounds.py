@@ -16,12 +16,14 @@ from .._types import Array
 from . import audit
 from .anchor import BATCH, FEWEST_BATCHES, Anchor, can_anchor
 from .between import unseen_in_time
-from .extrapolation import Limit, candidates, presumed_ratio
+from .extrapolation import FIRST_ORDER, Limit, candidates, presumed_ratio
 from .ladders import AdditiveLadder
 from .sampler import Sampler, Setting
 from .tails import unseen_tail
 
 _Z_SLACK = 30
+# A curve over a region rests on local fits, not on one average, and is held to a wider tolerance.
+_REGION_SLACK = 3
 _NEGLIGIBLE = 0.2  # of the tolerance, or of the error if that is larger
 
 
@@ -85,6 +87,16 @@ class Round:
         bias += sum(self.findings.values())
         return np.asarray(np.hypot(np.hypot(self.limit.noise, self.anchor_error), bias))
 
+    def excess(self, tolerance: Tolerance) -> tuple[float, slice]:
+        """The error over the tolerance, and the points where that is worst."""
+        errors, values = self.errors, self.limit.value
+        parts = [(float(errors[0]), tolerance.at(self.value), slice(0, 1))]
+        if len(errors) > 1:
+            size, error = (math.hypot(*a[1:]) / math.sqrt(len(a) - 1) for a in (values, errors))
+            parts.append((error, _REGION_SLACK * tolerance.at(size), slice(1, None)))
+        ratios = [(error / max(allowed, 1e-300), points) for error, allowed, points in parts]
+        return max(ratios, key=lambda pair: pair[0])
+
     def causes(self, points: slice) -> dict[str, float]:
         """The error by its remedy. A difference that is within its own noise needs samples."""
 
@@ -139,6 +151,22 @@ def _sample_bias(thinned: Callable[[int], Array], fine: Array, negligible: Array
     return np.asarray(bias)
 
 
+def _carried(
+    last: Round | None, setting: Setting, negligible: Array
+) -> tuple[tuple[Array, Array] | None, Array | None]:
+    """The last round's basis error and sample bias, if only the steps have doubled since.
+
+    Each grows at most like the steps, and needs no new runs if it is negligible even so.
+    """
+    if last is None or last.setting._replace(steps=2 * last.setting.steps) != setting:
+        return None, None
+    basis, noise, bias = 2 * last.basis, 2 * last.basis_noise, 2 * last.sample_bias
+    return (
+        (basis, noise) if (basis + noise <= negligible).all() else None,
+        bias if (1.5 * bias <= negligible).all() else None,
+    )
+
+
 def _z0_is_unsettled(levels: list[list[Run]], rtol: float) -> bool:
     """y0 can converge sooner than z0 does."""
     before, last = (np.array([run.start.z[0] for run in runs]) for runs in levels[-2:])
@@ -172,14 +200,14 @@ def _anchors(sampler: Sampler, setting: Setting, levels: list[list[Run]], allowe
     return True
 
 
-def play(sampler: Sampler, setting: Setting, tolerance: Tolerance, presumed: float) -> Round:
+def play(sampler: Sampler, setting: Setting, tolerance: Tolerance, last: Round | None) -> Round:
     schemes = sampler.schemes(setting)
     sampler.keep(schemes)
     levels = [sampler.runs(scheme, setting.replicates) for scheme in schemes.levels]
     anchored = _anchors(sampler, setting, levels, tolerance.at(levels[-1][0].y0))
     values_of = partial(sampler.values, anchored=anchored)
     values = [values_of(scheme, setting.replicates) for scheme in schemes.levels]
-    ratio = presumed_ratio(values, presumed)
+    ratio = presumed_ratio(values, FIRST_ORDER if last is None else last.ratio)
     limits = candidates(values, ratio, sampler.half_order)
     if _z0_is_unsettled(levels, tolerance.rtol):
         limits = [limit for limit in limits if limit.removes_first_order] or limits
@@ -189,8 +217,11 @@ def play(sampler: Sampler, setting: Setting, tolerance: Tolerance, presumed: flo
     least = np.min([limit.error for limit in limits], axis=0)
     negligible = _NEGLIGIBLE * np.maximum(allowed, least) + 1e-300
     share = setting.ladder.remaining_share
-    basis = _basis_error(partial(values_of, schemes.poorer), values[-2], share, negligible)
-    bias = _sample_bias(partial(values_of, schemes.thinned), values[-1], negligible)
+    basis, bias = _carried(last, setting, _NEGLIGIBLE * allowed)
+    if basis is None:
+        basis = _basis_error(partial(values_of, schemes.poorer), values[-2], share, negligible)
+    if bias is None:
+        bias = _sample_bias(partial(values_of, schemes.thinned), values[-1], negligible)
     error = sampler.anchor.error(levels[-1][0]) if anchored and sampler.anchor else 0.0
     rounds = [
         Round(setting, levels, ratio, limit, *basis, bias, anchored, error) for limit in limits

@@ -17,7 +17,7 @@ from .._scheme import Scheme
 from .._times import coarsest_steps
 from .._types import Array
 from . import audit
-from .ladders import MOST_LOCAL_DIMENSIONS, AdditiveLadder, Ladder, LocalLadder
+from .ladders import CUBE_DIMENSIONS, MOST_LOCAL_DIMENSIONS, AdditiveLadder, Ladder, LocalLadder
 
 _PILOT_STEPS = 8
 _KNOTS = 12
@@ -195,10 +195,9 @@ class Search:
         self.best = self._trial(start or AdditiveBasis(0, features=first, knots=knots))
         # Trials that share their paths are a keener test, but cost too much in high dimension.
         cheap = self.dimension <= CHEAP_DIMENSIONS
-        if self.dimension > 2 and (self.thorough or not self._explains_all(surely=cheap)):
+        costly, progress = self.dimension > CUBE_DIMENSIONS, self.engine.progress
+        if costly and (self.thorough or not self._explains_all(surely=cheap)):
             self._grow(inner, whole)
-        # Beyond three dimensions, cubes need so many samples that they are a last resort.
-        costly, progress = self.dimension > 3, self.engine.progress
         if self.dimension <= MOST_LOCAL_DIMENSIONS and not (
             costly and (self._explains_all() or progress.seconds > self.deadline)
         ):
@@ -221,7 +220,9 @@ def choose_ladder(engine: Engine, seed: int, deadline: float) -> Ladder:
     dimension = problem.forward.dimension
     mesh = engine.mesh(coarsest_steps(problem, _PILOT_STEPS))
     if dimension == 1 or (
-        dimension <= 3 and problem.features is None and not inner_features(mesh, "terminal")
+        dimension <= CUBE_DIMENSIONS
+        and problem.features is None
+        and not inner_features(mesh, "terminal")
     ):
         return LocalLadder(dimension)
     return Search(engine, seed, deadline).choose()
