@@ -72,6 +72,8 @@ struct Draws {
   const Stretch* stretch = nullptr;
   // NOLINTNEXTLINE(readability-redundant-member-init): or GCC warns where it is left out.
   Block exponents{};
+  /// If positive, the number of all samples. A law may then deal out its points in order.
+  Index total = 0;
 };
 
 /// Where the samples of each step start, at a cost that does not grow with the step.
@@ -81,6 +83,8 @@ class StartLaw {
 
   /// How many dimensions of a stream `draw` uses.
   [[nodiscard]] virtual Index draws() const = 0;
+  /// Whether it picks among stored points.
+  [[nodiscard]] virtual bool is_discrete() const { return false; }
   /// How many times, on average, each point occurs among `samples` draws (at least 1).
   [[nodiscard]] virtual double repeats(Index /*samples*/) const { return 1.0; }
   [[nodiscard]] virtual Extent extent(Index step) const = 0;

@@ -141,7 +141,7 @@ Extent GaussianLaw::extent(Index step) const {
 }
 
 void GaussianLaw::draw(Index step, const Draws& source, Block coordinates, Arena& arena) const {
-  const auto& [stream, dimension, first, stretch, exponents] = source;
+  const auto& [stream, dimension, first, stretch, exponents, total] = source;
   const auto uniforms = static_cast<Index>(region_.low.size());
   if (uniforms > 0) stream.uniforms(dimension, first, coordinates);
   for (Index k = 0; k < coordinates.cols; ++k) {

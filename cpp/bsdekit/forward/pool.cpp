@@ -158,7 +158,15 @@ void PathPool::draw(Index step, const Draws& source, Block coordinates, Arena& a
   source.stream.uniforms(source.dimension, source.first, picks);
   auto* rows = scratch.array<std::int32_t>(picks.rows);
   const auto size = static_cast<double>(size_);
-  for (Index i = 0; i < picks.rows; ++i) rows[i] = static_cast<std::int32_t>(picks.data[i] * size);
+  if (source.total > 0) {
+    const auto first = static_cast<double>(source.first);
+    const double share = 1 / static_cast<double>(source.total);
+    for (int i = 0; i < picks.rows; ++i) picks.data[i] = (first + i + picks.data[i]) * share;
+  }
+  // The rows that pad a block lie beyond the total.
+  for (Index i = 0; i < picks.rows; ++i) {
+    rows[i] = static_cast<std::int32_t>(std::min(picks.data[i] * size, size - 1));
+  }
   for (Index k = 0; k < dimension_; ++k) {
     const double* pool = points(step).col(k);
     for (Index i = 0; i < coordinates.rows; ++i) coordinates.col(k)[i] = pool[rows[i]];

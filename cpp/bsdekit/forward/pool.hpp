@@ -21,6 +21,7 @@ class PathPool final : public StartLaw {
            Sampling sampling, std::uint64_t seed, Team& team);
 
   [[nodiscard]] Index draws() const override { return 1; }
+  [[nodiscard]] bool is_discrete() const override { return true; }
   [[nodiscard]] double repeats(Index samples) const override;
   [[nodiscard]] Extent extent(Index step) const override;
   void draw(Index step, const Draws& source, Block coordinates, Arena& arena) const override;

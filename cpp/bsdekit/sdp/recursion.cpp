@@ -37,9 +37,13 @@ std::vector<Cloud> Recursion::clouds(Index step) const {
   const Index noises = problem_.forward->noise_dimension();
   const Target q{basis, 0, 1};
   const Target z{z_basis ? z_basis : basis, 1, noises};
-  if (z_samples > 0) return {{0, samples, {q}}, {1, z_samples, {z}}};
-  if (z.basis != basis) return {{0, samples, {q, z}}};
-  return {{0, samples, {{basis, 0, 1 + noises}}}};
+  // A pool's points are used twice anyway. Pairs share the work at the start, and add no noise.
+  const bool paired = problem_.start->is_discrete() && scheme_.variance_reduction &&
+                      scheme_.sampling == Sampling::kSobol && scheme_.segment == 1 &&
+                      !q.basis->fits_gradient() && !z.basis->fits_gradient();
+  if (z_samples > 0) return {{0, samples, {q}, paired}, {1, z_samples, {z}, paired}};
+  if (z.basis != basis) return {{0, samples, {q, z}, paired}};
+  return {{0, samples, {{basis, 0, 1 + noises}}, paired}};
 }
 
 void Recursion::prepare_segment(Index step) {
@@ -87,7 +91,8 @@ void Recursion::fit(const Cloud& cloud, const Sums& sums, Estimate& estimate) {
           "the sums belong to another regression");
   const double* totals = sums.totals.data();
   for (const Target& target : cloud.targets) {
-    const double needed = Basis::kSamplesPerFunction * problem_.start->repeats(cloud.samples);
+    const double needed =
+        Basis::kSamplesPerFunction * problem_.start->repeats(cloud.observations(cloud.samples));
     Caution caution{std::vector<double>(target.count, needed), scheme_.variance_reduction};
     // An error in the guess of z comes back in the new z with 1 + d times its square, divided by
     // the samples per function. That factor has to stay well below one.

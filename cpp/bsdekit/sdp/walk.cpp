@@ -154,7 +154,8 @@ Block Walk::survey(Scratch& scratch, Arena& arena) const {
 Index Walk::block_rows() const {
   const Index width = std::max(forward_.dimension(), forward_.noise_dimension());
   if (!thread_safe_) return width <= 32 ? 4096 : 1024;
-  return width <= 8 ? 256 : (width <= 32 ? 128 : 64);
+  const Index rows = width <= 8 ? 256 : (width <= 32 ? 128 : 64);
+  return cloud_.paired ? 2 * rows : rows;
 }
 
 void Walk::terminal_value(Points points, Block value, Arena& arena) const {
@@ -225,7 +226,19 @@ void Walk::follow(Index first, Points start, ConstBlock first_increments, Block 
   }
 }
 
-void Walk::responses(const Observations& plain, ConstBlock increments, Block out,
+void Walk::pair_up(Index first, Points start, ConstBlock increments, Block response,
+                   Block end_value, Block odd, Arena& arena) const {
+  Scratch scratch(arena);
+  const Block mirrored = scratch.block(increments.rows, increments.cols);
+  const Block other_end = scratch.block(increments.rows, 1);
+  flat(mirrored) = -flat(increments);
+  follow(first, start, mirrored, odd, other_end, arena);
+  flat(end_value) = (flat(end_value) + flat(other_end)) * 0.5;
+  flat(odd) = (flat(response) - flat(odd)) * 0.5;
+  flat(response) -= flat(odd);
+}
+
+void Walk::responses(const Observations& plain, ConstBlock odd, ConstBlock increments, Block out,
                      Arena& arena) const {
   const Points start = plain.points;
   const ConstBlock response = plain.responses;
@@ -249,19 +262,26 @@ void Walk::responses(const Observations& plain, ConstBlock increments, Block out
     column(out, 0) = column(out, 0).isFinite().select(column(out, 0), 0.0);
   }
   Scratch scratch(arena);
-  auto residual = flat(scratch.block(out.rows, 1));
-  residual = flat(response) - column(out, 0);
-  for (Index k = 0; k < increments.cols; ++k) {
-    residual -= column(out, 1 + k) * column(increments, k);
+  auto for_q = flat(scratch.block(out.rows, 1));
+  auto for_z = flat(scratch.block(out.rows, 1));
+  for_q = flat(response) - column(out, 0);
+  for_z = for_q;
+  if (odd.cols > 0) for_z = flat(odd);
+  for (Index k = 0; k < increments.cols; ++k) for_z -= column(out, 1 + k) * column(increments, k);
+  if (odd.cols == 0) for_q = for_z;
+  if (plain.weights.cols > 0) {
+    for_q *= flat(plain.weights);
+    for_z *= flat(plain.weights);
   }
-  if (plain.weights.cols > 0) residual *= flat(plain.weights);
-  column(out, 0) += residual;
+  column(out, 0) += for_q;
   for (Index k = 0; k < increments.cols; ++k) {
-    column(out, 1 + k) += residual * column(increments, k) * rate;
+    column(out, 1 + k) += for_z * column(increments, k) * rate;
   }
 }
 
 void Walk::add(Index first, Index count, Sums& sums, Arena& arena) const {
+  first = cloud_.observations(first);
+  count = cloud_.observations(count);
   const Index rows = round_up(count, kRowMultiple);
   const Index noises = forward_.noise_dimension();
   Scratch scratch(arena);
@@ -275,11 +295,14 @@ void Walk::add(Index first, Index count, Sums& sums, Arena& arena) const {
   flat(weights).setZero();
   stream_.normals(0, first, increments, deviation);
   increment_stretch_.apply(deviation, increments, weights, arena);
-  problem_.start->draw(step_, {stream_, noises, first, &start_stretch_, weights}, start.coordinates,
-                       arena);
+  const Index total = cloud_.paired ? cloud_.observations(cloud_.samples) : 0;
+  problem_.start->draw(step_, {stream_, noises, first, &start_stretch_, weights, total},
+                       start.coordinates, arena);
   exponentials(weights.data, weights.size(), weights.data);
   forward_.update_states(start);
   follow(first, start, increments, response, end_value, arena);
+  const Block odd = scratch.block(rows, cloud_.paired ? 1 : 0);
+  if (cloud_.paired) pair_up(first, start, increments, response, end_value, odd, arena);
 
   Block all;
   double* totals = sums.totals.data();
@@ -293,7 +316,7 @@ void Walk::add(Index first, Index count, Sums& sums, Arena& arena) const {
     } else {
       if (all.data == nullptr) {
         all = scratch.block(rows, 1 + noises);
-        responses(observations, increments, all, arena);
+        responses(observations, odd, increments, all, arena);
       }
       observations.responses = all.columns(target.first, target.count);
       widen_range(observations.responses, count, target.first, sums);

@@ -19,6 +19,10 @@ struct Cloud {
   int index;
   Index samples;
   std::vector<Target> targets;
+  /// Whether the samples come in antithetic pairs, each of which is one observation.
+  bool paired = false;
+
+  [[nodiscard]] Index observations(Index count) const { return paired ? (count + 1) / 2 : count; }
 
   /// The targets' sums are followed by those of the weights, the responses and the end values.
   [[nodiscard]] Index sum_count() const;
@@ -54,7 +58,12 @@ class Walk {
               Block end_value, Arena& arena) const;
   void terminal_value(Points points, Block value, Arena& arena) const;
   /// The 1 + d responses for q and z, which need no weights any more.
-  void responses(const Observations& plain, ConstBlock increments, Block out, Arena& arena) const;
+  /// `odd` is empty, or half the difference within each pair, whose mean is then the response.
+  void responses(const Observations& plain, ConstBlock odd, ConstBlock increments, Block out,
+                 Arena& arena) const;
+  /// Walks the mirror images too, and averages each pair.
+  void pair_up(Index first, Points start, ConstBlock increments, Block response, Block end_value,
+               Block odd, Arena& arena) const;
 
   const Problem& problem_;
   const Forward& forward_;

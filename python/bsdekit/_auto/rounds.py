@@ -179,14 +179,14 @@ def _anchors(sampler: Sampler, setting: Setting, levels: list[list[Run]], allowe
     """Whether anchored values are the better ones. If so, it estimates E ξ for them."""
 
     def noise(value: Callable[[Run], float]) -> float:
-        variances = [np.var([value(run) for run in runs], ddof=1) for runs in levels[-2:]]
+        variances = [np.var([value(run) for run in runs], ddof=1) for runs in levels[-3:]]
         return 4 * math.sqrt(np.mean(variances) / setting.replicates)
 
     plain, run = noise(lambda run: run.y0), levels[-1][0]
-    if plain <= _NEGLIGIBLE * allowed or not can_anchor(sampler.engine.problem):
+    if plain <= 2 * _NEGLIGIBLE * allowed or not can_anchor(sampler.engine.problem):
         return False
     anchor = sampler.anchor = sampler.anchor or Anchor(sampler.engine, sampler.seed, run)
-    if 2 * noise(anchor.value) >= plain:
+    if 1.3 * noise(anchor.value) >= plain:
         return False
     # E ξ sees at least as far into the tails as the last steps did.
     samples = setting.samples * setting.replicates
