@@ -24,6 +24,7 @@ def gallery(*names: str) -> dict[str, partial[problems.Benchmark]]:
 
 
 def main() -> None:
+    import diffusions
     import held_out
     import tuning
 
@@ -37,11 +38,13 @@ def main() -> None:
         "gallery": (1e-3, gallery(*low, *harder)),
         "digits": (1e-4, gallery("funding_spread")),
         "held-out": (1e-3, {make.__name__: make for make in held_out.LOW_DIMENSIONAL}),
+        "held-out-spatial": (1e-3, {make.__name__: make for make in held_out.SPATIAL}),
         "high": (2e-3, gallery(*high)),
         "exercise": (2e-3, gallery(*exercise)),
         "basket": (3e-3, gallery("bermudan_max_call(5)")),
         "held-out-high": (2e-3, {make.__name__: make for make in held_out.HIGH_DIMENSIONAL}),
         "tuning": (1e-3, {make.__name__: make for make in tuning.LOW_DIMENSIONAL}),
+        "diffusions": (1e-3, diffusions.ALL),
         "tuning-high": (2e-3, {make.__name__: make for make in tuning.HIGH_DIMENSIONAL}),
     }
     parser = argparse.ArgumentParser(description=__doc__, epilog=f"groups: {', '.join(groups)}")

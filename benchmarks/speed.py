@@ -16,7 +16,6 @@ import bsdekit as bk
 import numpy_sdp
 from bsdekit import problems
 from measure import OUTPUT, ROOT, heading, row, seconds, unit
-from peers import peers
 
 
 def hand_written() -> Callable[[], float]:
@@ -117,8 +116,14 @@ def importing(u: float) -> None:
     print(f"\nimport bsdekit, after NumPy: {time / u:.3f} U")
 
 
+def against_stopt(u: float) -> None:
+    from peers import peers  # the other parts need no StOpt
+
+    peers(u)
+
+
 if __name__ == "__main__":
-    parts = {"paper": paper, "scaling": scaling, "import": importing, "peers": peers}
+    parts = {"paper": paper, "scaling": scaling, "import": importing, "peers": against_stopt}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), metavar="part")
     chosen = [parts[name] for name in parser.parse_args().parts]

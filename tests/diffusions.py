@@ -1,13 +1,14 @@
 """Problems in two and three dimensions that guided the defaults, most with a general diffusion."""
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy import integrate, special
 
 import bsdekit as bk
 from bsdekit.problems import Benchmark
-from tuning import normal_mean
+from tuning import entropic, normal_mean
 
 
 def black(forward, strike, deviation):
@@ -164,3 +165,50 @@ def entropic_factors(dimension=2):
         for part, law in zip(parts, laws, strict=True)
     ]
     return Benchmark(problem, 2 * math.log(math.prod(means)), "Cole-Hopf")
+
+
+def hyperbolic_pair():
+    """The hyperbolic sines of two correlated Brownian motions, under a quadratic driver."""
+    noise, start = np.array([0.5, 0.4]), np.array([0.3, -0.1])
+    forward = bk.Diffusion(
+        np.sinh(start), lambda t, x: noise**2 / 2 * x, lambda t, x: noise * np.sqrt(1 + x**2), -0.3
+    )
+    terminal = lambda x: 1 + np.clip(x[:, 0] - x[:, 1] ** 2, -0.5, 1)
+    s = np.linspace(-6, 6, 1201)
+    normals = np.stack(np.meshgrid(s, s), -1).reshape(-1, 2)
+    final = np.sinh(start + noise * (normals @ np.linalg.cholesky([[1, -0.3], [-0.3, 1]]).T))
+    mean = np.average(np.exp(-0.6 * terminal(final)), weights=np.exp(-(normals**2).sum(1) / 2))
+    return entropic(forward, 1, terminal, -0.6, mean)
+
+
+def exchange_with_random_rate():
+    """Two assets and a square-root rate, which drops out of Margrabe's formula."""
+
+    def drift(t, x):
+        return np.column_stack([x[:, 2] * x[:, 0], x[:, 2] * x[:, 1], 0.6 * (0.05 - x[:, 2])])
+
+    def volatility(t, x):
+        return np.column_stack([0.3 * x[:, 0], 0.2 * x[:, 1], 0.1 * np.sqrt(np.abs(x[:, 2]))])
+
+    problem = bk.Problem(
+        forward=bk.Diffusion([21, 20, 0.03], drift, volatility, 0.25),
+        horizon=1,
+        terminal=lambda x: np.maximum(x[:, 0] - x[:, 1], 0),
+        driver=lambda t, x, y, z: -x[:, 2] * y,
+    )
+    return Benchmark(problem, black(21, 20, math.sqrt(0.13 - 0.5 * 0.06)), "Margrabe")
+
+
+ALL = {
+    "calm_heston": calm_heston,
+    "call_with_random_rate": call_with_random_rate,
+    "three_factor_bond": three_factor_bond,
+    "best_of_three": best_of_three,
+    "hyperbolic_pair": hyperbolic_pair,
+    "exchange_with_random_rate": exchange_with_random_rate,
+    **{
+        f"{make.__name__}({dimension})": partial(make, dimension)
+        for make in (stepped_basket, coupled_waves, entropic_factors)
+        for dimension in (2, 3)
+    },
+}

@@ -3,9 +3,11 @@
 import math
 
 import numpy as np
+from scipy import integrate, linalg
 
 import bsdekit as bk
 from bsdekit.problems import Benchmark
+from diffusions import black
 from tuning import by_differences, entropic, normal_mean, uneven
 
 
@@ -87,6 +89,64 @@ def correlated_product():
     return Benchmark(problem, math.exp(-0.125) * value, "closed form")
 
 
+def asian_call():
+    """A call on a geometric average over time, which is a coordinate without noise."""
+    problem = bk.Problem(
+        forward=bk.Diffusion(
+            [100, 0],
+            lambda t, x: np.column_stack([0.04 * x[:, 0], np.log(np.abs(x[:, 0]) / 100)]),
+            lambda t, x: x * [0.25, 0],
+        ),
+        horizon=1,
+        terminal=lambda x: np.maximum(100 * np.exp(x[:, 1]) - 98, 0),
+        driver=lambda t, x, y, z: -0.04 * y,
+    )
+    deviation = 0.25 / math.sqrt(3)
+    mean = 100 * math.exp((0.04 - 0.25**2 / 2) / 2 + deviation**2 / 2)
+    return Benchmark(problem, math.exp(-0.04) * black(mean, 98, deviation), "Kemna and Vorst")
+
+
+def quanto_put():
+    """A put in another currency, whose exchange rate's volatility changes with time."""
+    volatility = lambda t, x: x * [0.28, 0.1 + 0.1 * t]
+    problem = bk.Problem(
+        forward=bk.Diffusion([40, 1.2], lambda t, x: x * [0.02, -0.01], volatility, -0.4),
+        horizon=1.5,
+        terminal=lambda x: x[:, 1] * np.maximum(42 - x[:, 0], 0),
+        driver=lambda t, x, y, z: -0.035 * y,
+    )
+    mean = 40 * math.exp(0.03 - 0.4 * 0.28 * (0.15 + 0.05 * 1.5**2))
+    y0 = 1.2 * math.exp(-0.045 * 1.5) * black(42, mean, 0.28 * math.sqrt(1.5))
+    return Benchmark(problem, y0, "closed form")
+
+
+def chained_factors():
+    """Each factor reverts to the next. ξ caps the first, under ambiguity about the drift."""
+    chain, noise = np.array([[-1, 1, 0], [0, -0.7, 0.7], [0, 0, -0.3]]), np.array([0.3, 0.4, 0.5])
+    start, payoff = np.array([0.1, 0.4, -0.2]), lambda s: 0.5 + np.clip(s, -0.2, 0.8)
+    problem = bk.Problem(
+        forward=bk.Diffusion(start, lambda t, x: x @ chain.T, lambda t, x: noise),
+        horizon=1,
+        terminal=lambda x: payoff(x[:, 0]),
+        driver=lambda t, x, y, z: 0.15 * np.linalg.norm(z, axis=1) - 0.1 * y,
+    )
+    rate = lambda s: np.linalg.norm(linalg.expm(chain * s)[0] * noise)
+    mean = linalg.expm(chain)[0] @ start + 0.15 * integrate.quad(rate, 0, 1)[0]
+    deviation = math.sqrt(integrate.quad(lambda s: rate(s) ** 2, 0, 1)[0])
+    return Benchmark(problem, math.exp(-0.1) * normal_mean(payoff, mean, deviation), "closed form")
+
+
+def twisted_triple():
+    """Three coordinates that ξ ties together, under a quadratic driver."""
+    start, noise = np.array([0.2, 0.6, -0.4]), np.array([0.6, 0.5, 0.7])
+    terminal = lambda x: 1.5 + np.sin(x[:, 0] + x[:, 1] * x[:, 2]) / (1 + x[:, 1] ** 2)
+    s = np.linspace(-6, 6, 61)
+    normals = np.stack(np.meshgrid(s, s, s), -1).reshape(-1, 3)
+    values = np.exp(0.7 * terminal(start + noise * normals))
+    mean = np.average(values, weights=np.exp(-(normals**2).sum(1) / 2))
+    return entropic(bk.BrownianMotion(start, volatility=noise), 1, terminal, 0.7, mean)
+
+
 def three_ridges(dimension=12):
     """Functions of three orthogonal directions, so that E exp(ξ) factorises."""
     axes = np.linalg.qr(np.random.default_rng(11).normal(size=(dimension, 3)))[0].T
@@ -143,4 +203,5 @@ LOW_DIMENSIONAL = [
     double_well,
     correlated_product,
 ]
+SPATIAL = [asian_call, quanto_put, chained_factors, twisted_triple]
 HIGH_DIMENSIONAL = [three_ridges, reverting_portfolio, separate_kinks, index_spread]

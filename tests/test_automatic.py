@@ -7,6 +7,7 @@ import pytest
 from scipy import special
 
 import bsdekit as bk
+import diffusions
 import held_out
 import tuning
 from bsdekit import problems
@@ -28,26 +29,27 @@ SLOW = {
     "hpw_bounded(5)": lambda: problems.hpw_bounded(5),
     "stiff_spread": problems.stiff_spread,
     "heston_call": problems.heston_call,
-    **{make.__name__: make for make in tuning.LOW_DIMENSIONAL},
+    **{make.__name__: make for make in (*tuning.LOW_DIMENSIONAL, *held_out.SPATIAL)},
+    **{
+        name: diffusions.ALL[name] for name in ("calm_heston", "best_of_three", "stepped_basket(3)")
+    },
 }
-# These take too long at the default rtol, where benchmarks/automatic.py runs them over 20 seeds.
-LOOSER = {"correlated_product": 2e-3, "heston_call": 3e-3, "stiff_spread": 5e-3}
 
 
 @pytest.mark.parametrize("name", QUICK)
 def test_the_error_bar_covers_the_truth_and_is_not_idle(name):
-    benchmark, rtol = QUICK[name](), LOOSER.get(name, 1e-3)
-    solutions = [bk.solve(benchmark.problem, rtol=rtol, seed=seed) for seed in range(20)]
+    benchmark, seeds = QUICK[name](), range(20 if name.startswith("funding") else 10)
+    solutions = [bk.solve(benchmark.problem, seed=seed) for seed in seeds]
     errors = np.array([solution.y0 - benchmark.y0 for solution in solutions])
     bars = np.array([solution.y0_error for solution in solutions])
-    assert all(s.converged and s.y0_error <= rtol * abs(s.y0) for s in solutions)
+    assert all(s.converged and s.y0_error <= 1e-3 * abs(s.y0) for s in solutions)
     assert np.mean(np.abs(errors) <= bars) >= 0.9
     assert np.median(bars) <= 10 * np.sqrt(np.mean(errors**2))
 
 
 @pytest.mark.parametrize("name", SLOW)
 def test_slower_problems_converge_to_the_truth(name):
-    benchmark, rtol = SLOW[name](), LOOSER.get(name, 1e-3)
+    benchmark, rtol = SLOW[name](), 5e-3 if name == "stiff_spread" else 1e-3
     solution = bk.solve(benchmark.problem, rtol=rtol, seed=0, max_time=600)
     assert solution.converged
     assert solution.y0 == pytest.approx(benchmark.y0, rel=1.2 * rtol)

@@ -33,3 +33,12 @@ def test_the_bound_holds_for_mixed_orders(orders, noise):
         assert sum(limit.weights) == pytest.approx(1)
         covered += abs(limit.value[0] - 1) <= limit.error[0]
     assert covered >= 180
+
+
+def test_three_levels_whose_orders_cancel_at_first_do_not_vouch_for_the_finest():
+    """The errors of an exchange option. At first order, a third of their change would remain."""
+    noise = np.array([[-0.1], [0.1], [-0.1], [0.1]])
+    values = [error + noise for error in (1.47, 1.14, 0.69)]
+    finest = candidates(values, FIRST_ORDER, half_order=False)[0]
+    assert finest.weights == (1,)
+    assert finest.error[0] >= 0.69

@@ -80,6 +80,30 @@ def test_a_diffusion_sample_costs_its_segment():
     assert rows_seen(64) / rows_seen(16) == pytest.approx(4, rel=0.05)
 
 
+@pytest.mark.parametrize("roles", [{}, {"z_samples": 3001}, {"z_basis": bk.LocalPolynomials(1)}])
+@pytest.mark.parametrize("samples", [701, 2**14 + 1])
+def test_antithetic_pairs_give_the_moments_of_the_euler_scheme(samples, roles):
+    """Each step multiplies E X² by `growth`, so that q and z are quadratics."""
+    forward = bk.Diffusion(2, lambda t, x: 0.3 * x, lambda t, x: 0.1 * x)
+    basis, growth = bk.LocalPolynomials(2, cells=1), (1 + 0.3 / 2) ** 2 + 0.01 / 2
+    solution = mean_of(forward, lambda x: x**2, 4, basis, samples, **roles)
+    assert solution.y0 == pytest.approx(4 * growth**4, rel=0.5 / samples)
+    assert solution.z0[0] == pytest.approx(4 * growth**3 * 0.2 * 1.15, rel=20 / samples)
+    assert solution.z(1, 2.7)[0] == pytest.approx(
+        2.7**2 * growth * 0.2 * 1.15, rel=0.003 + 20 / samples
+    )
+
+
+def test_a_pair_counts_as_two_samples_against_starving():
+    forward, basis = (
+        bk.Diffusion(0, lambda t, x: 0, lambda t, x: 1),
+        bk.LocalPolynomials(2, cells=1),
+    )
+    assert mean_of(forward, lambda x: x, 2, basis, 16).y0 == pytest.approx(0, abs=0.5)
+    with pytest.warns(RuntimeWarning, match="starved"):
+        mean_of(forward, lambda x: x, 2, basis, 14)
+
+
 def test_euler_error_is_part_of_the_error_bar():
     forward = bk.Diffusion(1, lambda t, x: (1 + t) * x, lambda t, x: 0.1 * x)
     solution = bk.solve(bk.Problem(forward=forward, horizon=1, terminal=lambda x: x), seed=0)

@@ -1,8 +1,9 @@
 import math
+import warnings
 
 import numpy as np
 import pytest
-from scipy import interpolate, special
+from scipy import integrate, interpolate, special
 
 import bsdekit as bk
 import held_out
@@ -17,6 +18,7 @@ CASES = {
     "allen_cahn": problems.allen_cahn,
     "default_risk": problems.default_risk,
     "hpw_bounded(10)": lambda: problems.hpw_bounded(10),
+    "cva_spread(100)": lambda: problems.cva_spread(100),
     "logistic(10)": lambda: problems.logistic(10),
     "quadratic_control": tuning.quadratic_control,
     **{make.__name__: make for make in held_out.HIGH_DIMENSIONAL},
@@ -30,12 +32,6 @@ def test_converges_to_the_truth(name):
     solution = bk.solve(benchmark.problem, rtol=2e-3, seed=0, max_time=600)
     assert solution.converged
     assert abs(solution.y0 - benchmark.y0) <= 1.2 * solution.y0_error + benchmark.y0_error
-
-
-@pytest.mark.statistical
-def test_cva_spread():
-    solution = bk.solve(problems.cva_spread(100).problem, rtol=0.02, seed=0, max_time=600)
-    assert solution.y0 == pytest.approx(2.626, rel=0.015)
 
 
 @pytest.mark.statistical
@@ -55,8 +51,8 @@ def test_funding_max_spread_against_a_correction_of_the_closed_form():
         value += 0.02 * 0.02 * np.maximum(cash, 0).mean()
         u += 0.04 * 0.02 + 0.2 * 0.02**0.5 * generator.normal(size=u.shape)
     assert 21.15 < value < 21.2
-    solution = bk.solve(problems.funding_max_spread().problem, rtol=0.01, seed=0, max_time=600)
-    assert solution.y0 == pytest.approx(value, rel=3e-3)
+    solution = bk.solve(problems.funding_max_spread().problem, rtol=2e-3, seed=0, max_time=600)
+    assert solution.y0 == pytest.approx(value, rel=2e-3)
 
 
 @pytest.mark.statistical
@@ -80,6 +76,24 @@ def test_a_missed_source_term_is_noticed():
     )
     with pytest.warns(RuntimeWarning, match="not reached"):
         assert not bk.solve(problem, seed=0, max_time=3).converged
+
+
+@pytest.mark.statistical
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_drift_that_the_features_miss_is_in_the_error_bar(seed):
+    """The maximum alone gives a z whose first entry is 0.2% off in y0, while noise is far less."""
+    problem = bk.Problem(
+        forward=bk.BrownianMotion(np.zeros(6)),
+        horizon=1,
+        terminal=lambda x: x.max(axis=1),
+        driver=lambda t, x, y, z: 0.15 * z[:, 0],
+    )
+    s = np.linspace(-5, 9, 14001)
+    exact = integrate.trapezoid(1 - special.ndtr(s - 0.15) * special.ndtr(s) ** 5, s) - 5
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the tolerance")
+        solution = bk.solve(problem, rtol=3e-3, seed=seed)
+    assert abs(solution.y0 - exact) <= solution.y0_error
 
 
 def test_directions_are_found_without_a_reduction():

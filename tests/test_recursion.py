@@ -121,7 +121,6 @@ def test_the_comparison_notices_a_driver_called_at_the_wrong_time():
     ],
 )
 def test_importance_sampling_leaves_little_noise(benchmark, basis, deviation):
-    """Without it, the deviations are at least twice these."""
     scheme = bk.Scheme(steps=16, basis=basis, samples=2**14)
     values = [bk.solve(benchmark.problem, scheme, seed=seed).y0 for seed in range(8)]
     assert np.std(values) < deviation * benchmark.y0

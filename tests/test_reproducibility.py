@@ -8,8 +8,9 @@ from helpers import bits, run_python, simple_problem, small_scheme
 RUNS = {
     "paper": (problems.bender_meyer().problem, problems.bender_meyer_scheme(6, 2 / 7)),
     "odd samples": (problems.logistic(3).problem, small_scheme(samples=30_011, segment=2)),
-    "diffusion": (problems.heston_call().problem, small_scheme(samples=9000)),
+    "diffusion": (problems.heston_call().problem, small_scheme(samples=9001)),
     "additive": (problems.hjb(20).problem, small_scheme(basis=bk.AdditiveBasis(), samples=9001)),
+    "anchored": (problems.cva_spread(1).problem, None),
     "automatic": (problems.american_product_put(1).problem, None),
 }
 

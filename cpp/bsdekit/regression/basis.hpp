@@ -33,6 +33,8 @@ struct Caution {
   std::vector<double> needed;
   /// Whether to extend a neighbour's fit into them, and not to fit each by a constant.
   bool smooth = false;
+  /// How many samples each observation stands for, when a fit is judged to be starved.
+  double multiplicity = 1;
 };
 
 /// A space of functions with its least-squares fit. Samples enter through sums, which add up over

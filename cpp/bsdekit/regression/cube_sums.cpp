@@ -162,7 +162,7 @@ Coefficients solve_cubes(const Grid& grid, int degree, const double* sums, const
 
   double balance = 0;
   for (Index cube = 0; cube < grid.size(); ++cube) {
-    const double count = sums[cube * length];
+    const double count = caution.multiplicity * sums[cube * length];
     balance +=
         count < Basis::kSamplesPerFunction * static_cast<double>(layout.terms) ? count : -count;
   }

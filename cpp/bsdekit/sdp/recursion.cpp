@@ -37,7 +37,7 @@ std::vector<Cloud> Recursion::clouds(Index step) const {
   const Index noises = problem_.forward->noise_dimension();
   const Target q{basis, 0, 1};
   const Target z{z_basis ? z_basis : basis, 1, noises};
-  // A pool's points are used twice anyway. Pairs share the work at the start, and add no noise.
+  // A pool's points are used twice anyway. Pairs share the work at the start, and add little noise.
   const bool paired = problem_.start->is_discrete() && scheme_.variance_reduction &&
                       scheme_.sampling == Sampling::kSobol && scheme_.segment == 1 &&
                       !q.basis->fits_gradient() && !z.basis->fits_gradient();
@@ -93,7 +93,8 @@ void Recursion::fit(const Cloud& cloud, const Sums& sums, Estimate& estimate) {
   for (const Target& target : cloud.targets) {
     const double needed =
         Basis::kSamplesPerFunction * problem_.start->repeats(cloud.observations(cloud.samples));
-    Caution caution{std::vector<double>(target.count, needed), scheme_.variance_reduction};
+    Caution caution{std::vector<double>(target.count, needed), scheme_.variance_reduction,
+                    cloud.paired ? 2.0 : 1.0};
     // An error in the guess of z comes back in the new z with 1 + d times its square, divided by
     // the samples per function. That factor has to stay well below one.
     if (scheme_.variance_reduction && !target.basis->fits_gradient()) {

@@ -25,7 +25,10 @@ from .extrapolation import student_quantile
 BATCH = 2**15
 FEWEST_BATCHES = 8
 
-_ONE_STEP = Scheme(steps=1, basis=LocalPolynomials(0), samples=BATCH, z_samples=1)
+# Importance sampling would stop this one step at five deviations, and cut off a heavy tail.
+_ONE_STEP = Scheme(
+    steps=1, basis=LocalPolynomials(0), samples=BATCH, z_samples=1, variance_reduction=False
+)
 
 
 def can_anchor(problem: Problem) -> bool:
@@ -69,8 +72,13 @@ class Anchor:
 
     def error(self, run: Run) -> float:
         """A 95% bound on what the estimate of E ξ adds to the value of every run on this grid."""
-        deviation = float(np.std(self._batches, ddof=1)) / math.sqrt(self.batches)
-        return abs(float(self._growth(run).prod())) * student_quantile(self.batches - 1) * deviation
+        deviations = np.subtract(self._batches, np.mean(self._batches))
+        size, root = math.hypot(*deviations) / math.sqrt(self.batches - 1), math.sqrt(self.batches)
+        # A batch's error comes from its outermost points and is skewed, more so than few batches
+        # show. The term for that is Edgeworth's.
+        skew = 1 + 2 * abs(np.mean((deviations / (size or 1)) ** 3))
+        quantile = student_quantile(self.batches - 1) + 1.5 * skew / root
+        return float(abs(self._growth(run).prod()) * quantile * size / root)
 
     def value(self, run: Run) -> float:
         """A better y0. Before `extend`, it is only right up to a constant for each grid."""

@@ -20,6 +20,7 @@ from .._types import Array
 _RANDOM = core.Sampling.__members__["random"]
 _AUDIT_CLOUD = 5
 _MOST_STEPS = 12
+NEGLIGIBLE_VARIANCE = 2e-3  # as a share of that of Y
 
 
 class Move(NamedTuple):
@@ -183,25 +184,24 @@ def _path_gaps(run: Run, count: int, seed: int) -> Array:
 
 
 def first_order_gap(
-    runs: Sequence[Run], goal: float, most_paths: int, seed: int, progress: Progress
+    runs: Sequence[Run], goal: float, seed: int, progress: Progress, usual: int, most: int
 ) -> tuple[float, float]:
     """How far y0 would move if the residuals were put right, and the standard error of that.
 
     Each residual is weighted by y0's sensitivity to it, which ends where the path is exercised.
     With exercise, this is the value of the fitted rule (low) less the fitted value (high). Paths
-    are added until the standard error is below `goal`.
+    are added until the standard error is below `goal`, up to `usual` of them, and while a gap that
+    matters is in doubt, up to `most`.
     """
     count = max(1024, 32768 // runs[0].mesh.problem.forward.dimension // 64 * 64)
-    count = min(count, 8192, max(most_paths, 1024))
+    count = min(count, 4096, max(usual, 1024))
     parts: list[Array] = []
     while True:
         progress.poll()
         parts.append(_path_gaps(runs[len(parts) % len(runs)], count, seed + len(parts)))
         gaps = np.concatenate(parts)
         mean, error = float(gaps.mean()), float(gaps.std()) / math.sqrt(len(gaps))
-        if (
-            not (error > goal or 1.5 * error < abs(mean) > goal)
-            or abs(mean) > 6 * error
-            or len(gaps) >= most_paths
-        ):
+        suspect = 1.5 * error < abs(mean) > goal
+        limit = most if suspect else usual if error > goal else 0
+        if len(gaps) >= limit or abs(mean) > 6 * error:
             return mean, error

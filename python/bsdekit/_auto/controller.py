@@ -10,11 +10,11 @@ from .._errors import DivergenceError, NonFiniteError
 from .._limits import MAX_SAMPLES, MAX_STEPS, LimitError
 from .._progress import OutOfTimeError
 from .._run import Run
+from .findings import examine
 from .remedies import Remedies, StuckError
-from .rounds import Round, Tolerance, examine, play
+from .rounds import Round, Tolerance, play
 from .sampler import Sampler, Setting
 from .search import CHEAP_DIMENSIONS, choose_ladder
-from .tails import spread
 
 _MOST_FAILURES = 7
 
@@ -45,11 +45,11 @@ class _Controller:
         self.last: Round | None = None
 
     def _examine(self, round_: Round) -> None:
-        if not round_.findings:
-            examine(round_, self.sampler, self.tolerance.at(round_.value))
-            # The normal quantiles have single precision.
-            scale = spread(round_.levels[0][0].mesh)
-            round_.findings["precision"] = 3e-7 * scale + 1e-13 * abs(round_.value)
+        last = self.last
+        if last and last.findings.examined and last.levels == round_.levels:
+            round_.findings = last.findings
+        else:
+            round_.findings = examine(round_, self.sampler, self.tolerance)
 
     def _play(self, setting: Setting) -> Round:
         """Plays a round. Long steps and thin samples can blow up a sound problem, so it retries."""
@@ -61,7 +61,7 @@ class _Controller:
                 with np.errstate(over="ignore", invalid="ignore"):
                     round_ = play(self.sampler, setting, self.tolerance, self.last)
                     if round_.excess(self.tolerance)[0] < 1 or (
-                        self.last and self.last.findings.get("span")
+                        self.last and self.last.findings.span
                     ):
                         self._examine(round_)
                     return round_
@@ -99,7 +99,7 @@ class _Controller:
             progress.deadline = max_time
             progress.note = f"y0 = {round_.value:.6g} ± {round_.errors[0]:.2g}"
             pace = (progress.seconds - start) / max(work, 10**7)
-            if round_.excess(self.tolerance)[0] <= 1 and round_.findings:
+            if round_.excess(self.tolerance)[0] <= 1 and round_.findings.examined:
                 return
             setting = remedies.next(round_)
 
@@ -121,16 +121,16 @@ class _Controller:
         self._examine(round_)
         error = float(round_.errors[0])
         if reason is None:
-            return Outcome(round_.terms, round_.shift, error, None)
+            return Outcome(round_.terms, round_.findings.shift, error, None)
         points = round_.excess(self.tolerance)[1]
         causes = round_.causes(points)
-        cause = max(_CAUSES, key=lambda name: causes.get(name, 0.0))
+        cause = max(_CAUSES, key=lambda name: causes[name])
         complaint = (
             f"the tolerance of {self.tolerance.at(round_.value):.2g} was not reached"
             f"{'' if points.stop else ' across the region'}: "
             f"y0 = {round_.value:.6g} ± {error:.2g}, limited by {_CAUSES[cause]}; {reason}"
         )
-        return Outcome(round_.terms, round_.shift, error, complaint)
+        return Outcome(round_.terms, round_.findings.shift, error, complaint)
 
 
 def solve_to_tolerance(engine: Engine, tolerance: Tolerance, seed: int) -> Outcome:

@@ -107,6 +107,9 @@ def _finest(levels: _Levels, ratio: Array, presumed: float) -> Limit:
     # Only what is more than noise can be the start of a slow series.
     remaining = np.maximum((np.abs(last) - 2 * last_noise) / np.clip(ratio - 1, 0.2, 1), abs(last))
     remaining = 1.3 * np.maximum(remaining, np.abs(before) / np.where(ratio < 0, 1, 3))
+    if not levels.four:
+        # On the coarsest grid a second order can cancel the first, so no ratio is presumed.
+        return levels.limit((1,), np.maximum(remaining, np.abs(before + last)), 1.5 * last_noise)
     # With a known ratio, the whole change tells what remains, and that estimate has less noise.
     surprise, doubt = levels.bend(presumed)
     known, rest = np.abs(surprise) <= 2 * doubt, 1.5 / (presumed**2 - 1)

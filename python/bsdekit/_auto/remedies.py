@@ -13,7 +13,7 @@ from .ladders import (
     power_of_two,
 )
 from .rounds import Round, Tolerance
-from .sampler import Sampler, Setting
+from .sampler import FEWEST_REPLICATES, Sampler, Setting
 from .search import CHEAP_DIMENSIONS, Search
 from .tails import spread
 
@@ -39,8 +39,8 @@ class _Errors:
     def _mean(self, values: Array) -> float:
         return float(np.mean(values[self.points])) / self.allowed
 
-    def largest(self) -> str:
-        return max(self.causes, key=lambda name: self.causes[name])
+    def largest(self, but: str = "") -> str:
+        return max((name for name in self.causes if name != but), key=self.causes.__getitem__)
 
 
 def _richer(setting: Setting) -> Setting:
@@ -78,9 +78,8 @@ class Remedies:
             if not self._stalled and (wider := self._wider_span(round_)):
                 return wider
             self._stalled = True
-            span = errors.causes.pop("span")
-            cause = errors.largest()
-            if errors.causes[cause] < span / 2:
+            cause = errors.largest(but="span")
+            if errors.causes[cause] < errors.causes["span"] / 2:
                 raise StuckError(
                     "no available basis captures the solution; Problem(features=...) may help"
                 )
@@ -91,9 +90,11 @@ class Remedies:
         return self._refined(setting, errors, cause)
 
     def _dominant(self, round_: Round, errors: _Errors) -> str:
-        causes, cause = errors.causes, errors.largest()
+        # Another span is the dearest remedy, and waits while the others can meet the tolerance.
+        causes = errors.causes
+        cause = errors.largest(but="span" if causes["span"] < 0.65 else "")
         noise, scale = causes["samples"], errors.allowed * round_.setting.steps**_TIME_ORDER
-        seen = causes["steps"] - round_.findings.get("steps", 0.0) / errors.allowed
+        seen = causes["steps"] - round_.findings.steps / errors.allowed
         # A better extrapolation can bring the error down faster than the usual order does.
         most = float(np.mean(round_.limit.time + round_.limit.time_noise / 2)) / errors.allowed
         known = seen if seen > 2 * noise else min(self._known_time_error / scale, most)
@@ -142,6 +143,11 @@ class Remedies:
             wild = self._before is not None and errors.excess > 10 * self._before[1].excess
             most = 2 if wild else max(4, 32768 // setting.samples)
             factor = power_of_two(min(max((noise / aim) ** 1.1, 2), most))
+            # New runs gain more from their size than from their number.
+            if self._problem.forward.dimension <= CHEAP_DIMENSIONS:
+                merged = setting.replicates // FEWEST_REPLICATES
+                factor *= power_of_two(merged + 1) // 2
+                refined = refined._replace(replicates=FEWEST_REPLICATES)
             refined = self._with_samples(refined, factor * setting.samples)
         # The basis's error grows with the steps. On a pool of paths a richer basis costs noise.
         early = self._problem.forward._exact and (
@@ -169,7 +175,7 @@ class Remedies:
     def _replicates(self, round_: Round, errors: _Errors) -> int | None:
         """The number that would meet the tolerance, if that beats new runs with more samples."""
         bias = sum(errors.causes.values()) - errors.causes["samples"] + errors.thinning
-        bias += round_.findings.get("samples", 0.0) / errors.allowed
+        bias += round_.findings.samples / errors.allowed
         if bias >= 0.95:
             return None
         present = round_.setting.replicates
@@ -191,9 +197,10 @@ class Remedies:
         """A basis that may explain more, or None if there is none left to try."""
         setting, dimension = round_.setting, self._problem.forward.dimension
         ladder, sampler = setting.ladder, self._sampler
-        helped, self._missed_before = round_.missed < 0.7 * self._missed_before, round_.missed
+        found = round_.findings
+        helped, self._missed_before = found.missed < 0.7 * self._missed_before, found.missed
         dear = dimension > CHEAP_DIMENSIONS
-        if (dear or dimension <= CUBE_DIMENSIONS) and round_.basis[0] < round_.findings["span"] / 4:
+        if (dear or dimension <= CUBE_DIMENSIONS) and round_.basis[0] < found.span / 4:
             helped = False
         if helped or not isinstance(ladder, AdditiveLadder):
             return _richer(setting)

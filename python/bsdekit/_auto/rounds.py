@@ -3,23 +3,18 @@
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import derived_seed
 from .._errors import DivergenceError, NonFiniteError
 from .._run import Run
 from .._types import Array
-from . import audit
 from .anchor import BATCH, FEWEST_BATCHES, Anchor, can_anchor
-from .between import unseen_in_time
 from .extrapolation import FIRST_ORDER, Limit, candidates, presumed_ratio
-from .ladders import AdditiveLadder
 from .sampler import Sampler, Setting
-from .tails import unseen_tail
 
 _Z_SLACK = 30
 # A curve over a region rests on local fits, not on one average, and is held to a wider tolerance.
@@ -36,10 +31,27 @@ class Tolerance(NamedTuple):
         return max(self.atol, self.rtol * abs(value))
 
 
+class Findings(NamedTuple):
+    """What an examination adds to a round. The first four are biases, by remedy.
+
+    `doubt` is a 95% bound on an error of span that the audit could not resolve, `missed` the
+    variance that the fits leave unexplained, and `shift` a correction of the value.
+    """
+
+    samples: float = 0.0
+    steps: float = 0.0
+    span: float = 0.0
+    precision: float = 0.0
+    doubt: float = 0.0
+    missed: float = 0.0
+    shift: float = 0.0
+    examined: bool = False
+
+
 @dataclass
 class Round:
     """`basis` is what a poorer basis changes, and `sample_bias` the finest level's bias from its
-    finite samples. `ratio` is the presumed one. `findings` are the audit's errors, by remedy.
+    finite samples. `ratio` is the presumed one.
     """
 
     setting: Setting
@@ -51,13 +63,11 @@ class Round:
     sample_bias: Array
     anchored: bool
     anchor_error: float
-    findings: dict[str, float] = field(default_factory=dict)
-    missed: float = math.nan
-    shift: float = 0.0
+    findings: Findings = Findings()  # noqa: RUF009 (a tuple)
 
     @property
     def value(self) -> float:
-        return float(self.limit.value[0]) + self.shift
+        return float(self.limit.value[0]) + self.findings.shift
 
     @property
     def terms(self) -> list[tuple[float, Run]]:
@@ -84,8 +94,10 @@ class Round:
     def errors(self) -> Array:
         """At each point. Biases may share a sign, so they add up. Noise is independent of them."""
         bias = np.hypot(self.limit.time, self.limit.time_noise) + self.basis + self.thinning
-        bias += sum(self.findings.values())
-        return np.asarray(np.hypot(np.hypot(self.limit.noise, self.anchor_error), bias))
+        found = self.findings
+        bias += found.samples + found.steps + found.span + found.precision
+        noise = np.hypot(self.limit.noise, math.hypot(self.anchor_error, found.doubt))
+        return np.asarray(np.hypot(noise, bias))
 
     def excess(self, tolerance: Tolerance) -> tuple[float, slice]:
         """The error over the tolerance, and the points where that is worst."""
@@ -108,6 +120,8 @@ class Round:
             "steps": 0.0,
             "basis": 0.0,
             "anchor": self.anchor_error,
+            "span": math.hypot(self.findings.span, self.findings.doubt),
+            "precision": self.findings.precision,
         }
         for name, value, noise in (
             ("steps", self.limit.time, self.limit.time_noise),
@@ -117,8 +131,8 @@ class Round:
                 causes[name] = size(value)
             else:
                 causes["samples"] = math.hypot(causes["samples"], size(value))
-        for name, finding in self.findings.items():
-            causes[name] = causes.get(name, 0.0) + finding
+        causes["samples"] += self.findings.samples
+        causes["steps"] += self.findings.steps
         return causes
 
 
@@ -222,43 +236,12 @@ def play(sampler: Sampler, setting: Setting, tolerance: Tolerance, last: Round |
         basis = _basis_error(partial(values_of, schemes.poorer), values[-2], share, negligible)
     if bias is None:
         bias = _sample_bias(partial(values_of, schemes.thinned), values[-1], negligible)
+    if not sampler.engine.problem.forward._exact:
+        # A pool's bias comes from the same few outer points as its noise, and may change its sign
+        # between a quarter of the samples and all of them.
+        bias = np.maximum(bias, values[-1].std(axis=0, ddof=1) / 2)
     error = sampler.anchor.error(levels[-1][0]) if anchored and sampler.anchor else 0.0
     rounds = [
         Round(setting, levels, ratio, limit, *basis, bias, anchored, error) for limit in limits
     ]
     return min(rounds, key=lambda round_: float(round_.errors[0] + round_.errors.mean()))
-
-
-def examine(round_: Round, sampler: Sampler, tolerance: float) -> None:
-    """Adds the errors that replicates and refinements cannot show."""
-    runs, setting = round_.levels[-1], round_.setting
-    problem = sampler.engine.problem
-    seed = derived_seed(sampler.seed, 0, setting.steps, setting.rung, setting.samples)
-    findings = {"samples": unseen_tail(runs[0].mesh, setting.samples * setting.replicates)}
-    findings["steps"] = unseen_in_time(runs[0])
-    additive = isinstance(setting.ladder, AdditiveLadder)
-    if problem.forward.dimension > 1 and (additive or problem.driver is not None):
-        missed, uncertainty, _ = audit.unexplained(runs[0], 1024, seed)
-        missed = max(missed - uncertainty, 0.0)
-        if additive:
-            square, uncertainty = audit.accumulated_error(runs[0], 1024, seed)
-            # `curvature_bias` takes the variance at that time to be a third of the sum.
-            missed = max(missed, 3 * square * (square > 3 * uncertainty))
-        round_.missed = missed
-        if bias := 1.5 * audit.curvature_bias(runs[0], missed, 256, seed):
-            share = min(audit.sampling_variance(runs[0], runs[1], 256) / missed, 1.0)
-            findings["samples"] += bias * share
-            findings["span"] = bias * (1 - share)
-    if problem.exercise is not None or (additive and (problem.driver or problem.region)):
-        goal = max(tolerance, float(round_.errors[0])) / 4
-        most = setting.samples * setting.replicates * (4 if problem.exercise else 0.25)
-        gap, error = audit.first_order_gap(runs, goal, int(most), seed, sampler.engine.progress)
-        if problem.exercise is None:
-            span = 1.3 * abs(gap) * (abs(gap) > 3.5 * error)
-        else:
-            # The truth lies between the fitted rule's value and the fitted value.
-            proven = math.copysign(max(abs(gap) - error, 0.0), gap)
-            round_.shift, span = proven / 2, 0.65 * abs(proven)
-            findings["samples"] += error
-        findings["span"] = findings.get("span", 0.0) + span
-    round_.findings = findings

@@ -19,6 +19,7 @@ from .anchor import BATCH, Anchor
 from .jumps import has_half_order
 from .ladders import Ladder
 
+FEWEST_REPLICATES = 4
 _REGION_POINTS = 8
 
 
@@ -29,7 +30,7 @@ class Setting(NamedTuple):
     ladder: Ladder
     rung: int
     samples: int
-    replicates: int = 4
+    replicates: int = FEWEST_REPLICATES
     batches: int = 0
 
 

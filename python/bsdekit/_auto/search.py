@@ -25,7 +25,6 @@ _LONE_KNOTS = 17
 _SOFTNESS = (0.15, 0.3, 0.6)
 CHEAP_DIMENSIONS = 16
 _WORTHWHILE = 0.01  # of the score
-_NEGLIGIBLE = 2e-3  # of the variance of Y
 
 
 class _Trial(NamedTuple):
@@ -111,9 +110,10 @@ class Search:
         if run not in self._audits:
             self._audits[run] = audit.unexplained(run, 512, self.seed)
         missed, uncertainty, total = self._audits[run]
+        negligible = audit.NEGLIGIBLE_VARIANCE * total
         if surely:
-            return max(missed, 0) + 2 * uncertainty <= _NEGLIGIBLE * total
-        return missed <= _NEGLIGIBLE * total and uncertainty <= 5 * _NEGLIGIBLE * total
+            return max(missed, 0) + 2 * uncertainty <= negligible
+        return missed <= negligible and uncertainty <= 5 * negligible
 
     def _directions(self) -> list[Feature]:
         """The main axes of the gradient, from a pilot that lets it point anywhere."""

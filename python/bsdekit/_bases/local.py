@@ -123,7 +123,7 @@ class LocalPolynomials(Basis):
             else:
                 # A pool has few distinct points in the corners, so its outer cells are wider.
                 wide = dimension > 1 and not mesh.problem.forward._exact
-                tails = mesh.tails(step, k, min((4 if wide else 1.5) / cells**2, 0.2))
+                tails = mesh.tails(step, k, min((2.5 if wide else 1.5) / cells**2, 0.2))
                 axes.append(_with_long_ends(self.degree, low, high, cells, *tails))
         layout = LocalLayout(self.degree if any(axis[1] for axis in axes) else 0, axes)
         remedy = "Use fewer cells or a lower degree, or AdditiveBasis in high dimension"
