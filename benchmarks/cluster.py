@@ -35,6 +35,7 @@ if __name__ == "__main__":
     dask.config.set({"distributed.worker.profile.enabled": False})
     local = bk.solve(PROBLEM, SCHEME, seed=0, threads=2)
     heading(f"paper's example, N = {SCHEME.steps}", "time in U", "ms per round trip")
+    row(["local, 1 thread", bk.solve(PROBLEM, SCHEME, seed=0, threads=1).stats.seconds / u, ""])
     row(["local, 2 threads", local.stats.seconds / u, ""])
     turns = [[on_workers(workers, local.y0) for workers in (1, 2)] for _ in range(2)]
     for name, (time, latency) in zip(("1 worker", "2 workers"), np.mean(turns, 0), strict=True):

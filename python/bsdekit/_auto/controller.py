@@ -11,8 +11,9 @@ from .._limits import MAX_SAMPLES, MAX_STEPS, LimitError
 from .._progress import OutOfTimeError
 from .._run import Run
 from .findings import examine
+from .play import play
 from .remedies import Remedies, StuckError
-from .rounds import Round, Tolerance, play
+from .rounds import Round, Tolerance
 from .sampler import Sampler, Setting
 from .search import CHEAP_DIMENSIONS, choose_ladder
 
