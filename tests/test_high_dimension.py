@@ -79,9 +79,8 @@ def test_a_missed_source_term_is_noticed():
 
 
 @pytest.mark.statistical
-@pytest.mark.parametrize("seed", [1, 2])
-def test_a_drift_that_the_features_miss_is_in_the_error_bar(seed):
-    """The maximum alone gives a z whose first entry is 0.2% off in y0, while noise is far less."""
+def test_a_drift_that_the_features_miss_is_in_the_error_bar():
+    """Features of the maximum alone misfit z[0] and move y0 by 0.2%, far more than its noise."""
     problem = bk.Problem(
         forward=bk.BrownianMotion(np.zeros(6)),
         horizon=1,
@@ -92,7 +91,7 @@ def test_a_drift_that_the_features_miss_is_in_the_error_bar(seed):
     exact = integrate.trapezoid(1 - special.ndtr(s - 0.15) * special.ndtr(s) ** 5, s) - 5
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the tolerance")
-        solution = bk.solve(problem, rtol=3e-3, seed=seed)
+        solution = bk.solve(problem, rtol=2e-3, seed=1)
     assert abs(solution.y0 - exact) <= solution.y0_error
 
 

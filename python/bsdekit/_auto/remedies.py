@@ -79,7 +79,7 @@ class Remedies:
                 return wider
             self._stalled = True
             cause = errors.largest(but="span")
-            if errors.causes[cause] < errors.causes["span"] / 2:
+            if errors.causes["span"] > max(2 * errors.causes[cause], 0.95):
                 raise StuckError(
                     "no available basis captures the solution; Problem(features=...) may help"
                 )
