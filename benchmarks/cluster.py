@@ -13,6 +13,13 @@ from measure import heading, row, seconds, unit
 PROBLEM = bk.problems.bender_meyer().problem
 SCHEME = bk.problems.bender_meyer_scheme(26, 2 / 7)
 TINY = bk.Scheme(steps=50, basis=bk.LocalPolynomials(1), samples=1024)
+# Dask's profiler and monitors would take their share of the workers' two cores.
+QUIET = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.worker.memory.monitor-interval": "5s",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+}
 
 
 def on_workers(count: int, expected: float) -> tuple[float, float]:
@@ -31,11 +38,9 @@ def on_workers(count: int, expected: float) -> tuple[float, float]:
 
 if __name__ == "__main__":
     u = unit()
-    # Dask's profiler would take its share of the two cores.
-    dask.config.set({"distributed.worker.profile.enabled": False})
+    dask.config.set(QUIET)
     local = bk.solve(PROBLEM, SCHEME, seed=0, threads=2)
     heading(f"paper's example, N = {SCHEME.steps}", "time in U", "ms per round trip")
-    row(["local, 1 thread", bk.solve(PROBLEM, SCHEME, seed=0, threads=1).stats.seconds / u, ""])
     row(["local, 2 threads", local.stats.seconds / u, ""])
     turns = [[on_workers(workers, local.y0) for workers in (1, 2)] for _ in range(2)]
     for name, (time, latency) in zip(("1 worker", "2 workers"), np.mean(turns, 0), strict=True):
