@@ -72,8 +72,6 @@ class Remedies:
         scale = self._tolerance.rtol * spread(round_.levels[0][0].mesh)
         if abs(round_.value) <= 2 * round_.errors[0] <= 0.2 * scale and errors.points.stop:
             raise StuckError("y0 is zero within its error, so rtol cannot be met; give atol")
-        if cause == "precision":
-            raise StuckError("the tolerance is below the precision of the random numbers")
         if cause == "span":
             if not self._stalled and (wider := self._wider_span(round_)):
                 return wider
@@ -83,6 +81,8 @@ class Remedies:
                 raise StuckError(
                     "no available basis captures the solution; Problem(features=...) may help"
                 )
+        if cause == "precision":
+            raise StuckError("the tolerance is below the precision of the random numbers")
         if cause == "anchor":
             return setting._replace(batches=self._batches(errors))
         if cause == "samples" and (replicates := self._replicates(round_, errors)):
