@@ -43,6 +43,15 @@ class Run:
     def y(self, step: int, x: Array) -> Array:
         return self.mesh.problem._final(x) if step == self.mesh.steps else self.at(step, x).y
 
+    def driver_slopes(self, step: int, x: Array) -> Array:
+        """∂f/∂y at the step's fit, by a difference. It need not be finite."""
+        t, driver = self.mesh.times[step], self.mesh.problem._driver
+        if driver is None:
+            return np.zeros(len(x))
+        q, _, _, z = self.at(step, x)
+        bump = 1e-6 * np.abs(q).max() + 1e-300
+        return np.asarray((driver(t, x, q + bump, z) - driver(t, x, q, z))[:, 0] / bump)
+
     @cached_property
     def start(self) -> Values:
         return self.at(0, np.array(self.mesh.problem.forward.x0)[None])

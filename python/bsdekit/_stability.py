@@ -40,10 +40,7 @@ def require_stable(run: Run) -> None:
     factors = []
     for step in steps:
         t, x = mesh.times[step], mesh.states(step)
-        q, _, _, z = run.at(step, x)
-        bump = 1e-6 * np.abs(q).max() + 1e-300
-        slopes = (problem._driver(t, x, q + bump, z) - problem._driver(t, x, q, z)) / bump
-        middle = np.sort(np.nan_to_num(slopes), axis=None)[len(x) // 2]
+        middle = np.sort(np.nan_to_num(run.driver_slopes(step, x)))[len(x) // 2]
         factors.append(1 + (mesh.times[step + 1] - t) * middle)
     if np.log(np.maximum(-np.array(factors), 1)).mean() * mesh.steps > np.log(10):
         raise diverged(f"a step multiplies errors in y by {min(factors):.3g}")

@@ -37,12 +37,7 @@ def can_anchor(problem: Problem) -> bool:
 
 def _slope(run: Run, step: int) -> float:
     """The mean of ∂f/∂y."""
-    t, x, driver = run.mesh.times[step], run.mesh.states(step, 256), run.mesh.problem._driver
-    if driver is None:
-        return 0.0
-    q, _, _, z = run.at(step, x)
-    bump = 1e-6 * np.abs(q).max() + 1e-300
-    slopes = (driver(t, x, q + bump, z) - driver(t, x, q, z)) / bump
+    slopes = run.driver_slopes(step, run.mesh.states(step, 256))
     return float(np.nan_to_num(slopes, posinf=0, neginf=0).mean())
 
 

@@ -75,7 +75,7 @@ class _Controller:
                     raise
                 # Once a round has got through, its steps are known to be short enough.
                 if self.last is None or failures % 2:
-                    setting = setting._replace(steps=2 * setting.steps)
+                    setting = setting.with_twice_the_steps()
                     self.sampler.coarsest = setting.steps // 4
                 if self.last is not None or failures % 2:
                     setting = setting._replace(samples=2 * setting.samples)

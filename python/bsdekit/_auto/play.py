@@ -55,7 +55,7 @@ def _carried(
 
     Each grows at most like the steps, and needs no new runs if it is negligible even so.
     """
-    if last is None or last.setting._replace(steps=2 * last.setting.steps) != setting:
+    if last is None or last.setting.with_twice_the_steps() != setting:
         return None, None
     basis, noise, bias = 2 * last.basis, 2 * last.basis_noise, 2 * last.sample_bias
     return (

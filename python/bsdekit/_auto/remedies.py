@@ -123,7 +123,7 @@ class Remedies:
         if self._before is None:
             return False
         earlier, before = self._before
-        only_steps = earlier._replace(steps=2 * earlier.steps) == setting
+        only_steps = earlier.with_twice_the_steps() == setting
         return only_steps and 0.8 * before.time < errors.time < 2
 
     def _refined(self, setting: Setting, errors: _Errors, cause: str) -> Setting:
@@ -132,7 +132,7 @@ class Remedies:
         """
         refined, noise = setting, errors.noise
         if cause == "steps":
-            refined = setting._replace(steps=2 * setting.steps)
+            refined = setting.with_twice_the_steps()
             # Each further doubling that is still to come lowers the noise as well.
             noise /= max(errors.causes["steps"] / 8, 1) ** 0.4
         # Too many samples are cheap while they are few, and then save rounds.

@@ -33,6 +33,9 @@ class Setting(NamedTuple):
     replicates: int = FEWEST_REPLICATES
     batches: int = 0
 
+    def with_twice_the_steps(self) -> "Setting":
+        return self._replace(steps=2 * self.steps)
+
 
 class Schemes(NamedTuple):
     """From coarse to fine; the second finest with a poorer basis; the finest with fewer samples."""
