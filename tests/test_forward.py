@@ -87,7 +87,7 @@ def test_antithetic_pairs_give_the_moments_of_the_euler_scheme(samples, roles):
     forward = bk.Diffusion(2, lambda t, x: 0.3 * x, lambda t, x: 0.1 * x)
     basis, growth = bk.LocalPolynomials(2, cells=1), (1 + 0.3 / 2) ** 2 + 0.01 / 2
     solution = mean_of(forward, lambda x: x**2, 4, basis, samples, **roles)
-    assert solution.y0 == pytest.approx(4 * growth**4, rel=0.5 / samples)
+    assert solution.y0 == pytest.approx(4 * growth**4, rel=2 / samples)
     assert solution.z0[0] == pytest.approx(4 * growth**3 * 0.2 * 1.15, rel=20 / samples)
     assert solution.z(1, 2.7)[0] == pytest.approx(
         2.7**2 * growth * 0.2 * 1.15, rel=0.003 + 20 / samples

@@ -57,6 +57,16 @@ void Diffusion::advance(Index step, ConstBlock increments, ConstBlock /*extra*/,
   flat(to.states) = flat(from.states) + step_size(step) * flat(drift) + flat(shock);
 }
 
+void Diffusion::advance_pair(Index step, ConstBlock increments, ConstBlock /*extra*/, Points from,
+                             Points to, Points mirrored, Arena& arena) const {
+  Scratch scratch(arena);
+  const Block shock = scratch.block(increments.rows, dimension());
+  evaluate_finite(*drift_[step], "drift", time(step), {from.states}, to.states, arena);
+  displace(step, from, increments, shock, arena);
+  flat(mirrored.states) = flat(from.states) + step_size(step) * flat(to.states) - flat(shock);
+  flat(to.states) = flat(from.states) + step_size(step) * flat(to.states) + flat(shock);
+}
+
 void Diffusion::to_z(Index step, Points points, ConstBlock gradient, Block z, Arena& arena) const {
   Scratch scratch(arena);
   const Block sigma = volatility(step, points, scratch, arena);

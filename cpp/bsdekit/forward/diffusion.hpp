@@ -20,6 +20,8 @@ class Diffusion final : public Forward {
 
   void advance(Index step, ConstBlock increments, ConstBlock extra, Points from, Points to,
                Arena& arena) const override;
+  void advance_pair(Index step, ConstBlock increments, ConstBlock extra, Points from, Points to,
+                    Points mirrored, Arena& arena) const override;
   void displace(Index step, Points points, ConstBlock increments, Block out,
                 Arena& arena) const override;
   void to_z(Index step, Points points, ConstBlock gradient, Block z, Arena& arena) const override;

@@ -4,6 +4,7 @@
 #include <functional>
 #include <utility>
 
+#include "bsdekit/support/eigen.hpp"
 #include "bsdekit/support/elementary.hpp"
 #include "bsdekit/support/errors.hpp"
 
@@ -32,6 +33,15 @@ void Forward::update_states(Points points) const {
 
 void Forward::update_coordinates(Points points) const {
   if (logarithmic_) logarithms(points.states.data, points.states.size(), points.coordinates.data);
+}
+
+void Forward::advance_pair(Index step, ConstBlock increments, ConstBlock extra, Points from,
+                           Points to, Points mirrored, Arena& arena) const {
+  Scratch scratch(arena);
+  const Block opposite = scratch.block(increments.rows, increments.cols);
+  flat(opposite) = -flat(increments);
+  advance(step, increments, extra, from, to, arena);
+  advance(step, opposite, extra, from, mirrored, arena);
 }
 
 }  // namespace bsdekit

@@ -33,6 +33,9 @@ class Forward {
   /// Moves points from `step` to the next time. `to` may be `from`.
   virtual void advance(Index step, ConstBlock increments, ConstBlock extra, Points from, Points to,
                        Arena& arena) const = 0;
+  /// Likewise, and to `mirrored` with the opposite increments. Neither may be `from`.
+  virtual void advance_pair(Index step, ConstBlock increments, ConstBlock extra, Points from,
+                            Points to, Points mirrored, Arena& arena) const;
   /// out (rows x D) = sigma increments, with sigma the volatility of the coordinates.
   virtual void displace(Index step, Points points, ConstBlock increments, Block out,
                         Arena& arena) const = 0;

@@ -115,12 +115,13 @@ void PathPool::store_sorted(ConstBlock unsorted, Team& team) {
   for (Index i = 0; i < size_; ++i) ++positions[keys[i]];
   int total = 0;
   for (const int key : curve_) total += std::exchange(positions[key], total);
-  for (Index i = 0; i < size_; ++i) keys[i] = positions[keys[i]]++;
+  int* order = scratch.array<int>(size_);
+  for (int i = 0; i < size_; ++i) order[positions[keys[i]]++] = i;
 
   // The threads share the work of touching fresh memory, which is most of this function's.
   double* sorted = coordinates_.emplace_back(new double[unsorted.size()]).get();
   team.for_each(dimension_, true, [&](Index k, int /*thread*/) {
-    for (Index i = 0; i < size_; ++i) sorted[k * size_ + keys[i]] = unsorted.col(k)[i];
+    for (Index i = 0; i < size_; ++i) sorted[k * size_ + i] = unsorted.col(k)[order[i]];
   });
 }
 
@@ -153,6 +154,10 @@ Extent PathPool::extent(Index step) const {
 }
 
 void PathPool::draw(Index step, const Draws& source, Block coordinates, Arena& arena) const {
+  if (source.total == size_) {
+    matrix(coordinates) = matrix(points(step)).middleRows(source.first, coordinates.rows);
+    return;
+  }
   Scratch scratch(arena);
   const Block picks = scratch.block(coordinates.rows, 1);
   source.stream.uniforms(source.dimension, source.first, picks);

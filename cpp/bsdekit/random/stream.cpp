@@ -36,11 +36,12 @@ void Stream::orient(std::vector<double> direction) {
 }
 
 void Stream::words(Index dimension, std::uint32_t first, Index count, std::uint32_t* out) const {
-  const auto block = static_cast<Index>(mirror_.size());
+  const Index block = folded_ ? 0 : static_cast<Index>(mirror_.size());
   if (block > 0 && (dimension == 1 || dimension == block)) dimension = block + 1 - dimension;
   if (dimension < static_cast<Index>(scrambling_.size())) {
     sobol_reversed(dimension, first, count, out);
     scramble(scrambling_[dimension], count, out);
+    for (Index i = 0; folded_ && dimension == 0 && i < count; ++i) out[i] >>= 1;
     return;
   }
   for (std::uint32_t tile = 0; tile < count; tile += kRowMultiple) {

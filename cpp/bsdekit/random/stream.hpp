@@ -28,6 +28,10 @@ class Stream {
   /// stays the same, but a function of that direction alone becomes a two-dimensional integral.
   void orient(std::vector<double> direction);
 
+  /// Prepares Sobol points for antithetic pairs that take their starts in order. The first normal
+  /// keeps one sign, which doubles its resolution, and the first block keeps the best dimensions.
+  void fold() { folded_ = true; }
+
   /// Column k of `out` gets dimension `dimension + k` of the samples from `first` on, times
   /// `scale`. `first` is a multiple of kRowMultiple.
   void normals(Index dimension, Index first, Block out, double scale = 1.0) const;
@@ -46,6 +50,7 @@ class Stream {
   std::vector<PhiloxWords> scrambling_;
   /// v in the reflection I - v v^T; empty for none.
   std::vector<double> mirror_;
+  bool folded_ = false;
 };
 
 }  // namespace bsdekit

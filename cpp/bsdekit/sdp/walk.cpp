@@ -107,6 +107,7 @@ Walk::Walk(const Problem& problem, const Scheme& scheme, const std::vector<Stati
     if (stations_[step + 1].estimate) largest_guess_ = 3 * flat(z).abs().maxCoeff();
     if (orient) direction = main_direction(z);
   }
+  if (cloud.paired) stream_.fold();
   if (!direction.empty()) stream_.orient(direction);
   // On a longer segment the weights would only add to the noise of the later increments.
   if (sobol && variance_reduction_ && length() == 1) stretch(direction);
@@ -169,24 +170,19 @@ void Walk::terminal_value(Points points, Block value, Arena& arena) const {
   }
 }
 
-void Walk::follow(Index first, Points start, ConstBlock first_increments, Block response,
-                  Block end_value, Arena& arena) const {
-  const Index rows = response.rows;
-  const Index noises = forward_.noise_dimension();
-  Scratch scratch(arena);
-  const Points points = forward_.make_points(scratch, rows);
-  const Block extra = scratch.block(rows, forward_.extra_draws());
-  Index dimension = noises + problem_.start->draws();
-  stream_.normals(dimension, first, extra);
-  dimension += extra.cols;
-  forward_.advance(step_, first_increments, extra, start, points, arena);
+void Walk::follow(Index first, Points points, Block response, Block end_value, Arena& arena) const {
   if (end_ == forward_.steps()) {
     terminal_value(points, response, arena);
     flat(end_value) = flat(response);
     return;
   }
 
+  const Index rows = response.rows;
+  const Index noises = forward_.noise_dimension();
+  Index dimension = problem_.start->draws() + step_draws(forward_);
+  Scratch scratch(arena);
   const Block increments = scratch.block(rows, noises);
+  const Block extra = scratch.block(rows, forward_.extra_draws());
   const Block fitted = scratch.block(rows, 1 + noises);
   const Block q = fitted.columns(0, 1);
   const Block z = fitted.columns(1, noises);
@@ -226,13 +222,22 @@ void Walk::follow(Index first, Points start, ConstBlock first_increments, Block 
   }
 }
 
-void Walk::pair_up(Index first, Points start, ConstBlock increments, Block response,
-                   Block end_value, Block odd, Arena& arena) const {
+void Walk::walk(Index first, Points start, ConstBlock increments, Block response, Block end_value,
+                Block odd, Arena& arena) const {
+  const Index rows = response.rows;
   Scratch scratch(arena);
-  const Block mirrored = scratch.block(increments.rows, increments.cols);
-  const Block other_end = scratch.block(increments.rows, 1);
-  flat(mirrored) = -flat(increments);
-  follow(first, start, mirrored, odd, other_end, arena);
+  const Points points = forward_.make_points(scratch, rows);
+  const Block extra = scratch.block(rows, forward_.extra_draws());
+  stream_.normals(increments.cols + problem_.start->draws(), first, extra);
+  if (!cloud_.paired) {
+    forward_.advance(step_, increments, extra, start, points, arena);
+    return follow(first, points, response, end_value, arena);
+  }
+  const Points mirrored = forward_.make_points(scratch, rows);
+  const Block other_end = scratch.block(rows, 1);
+  forward_.advance_pair(step_, increments, extra, start, points, mirrored, arena);
+  follow(first, points, response, end_value, arena);
+  follow(first, mirrored, odd, other_end, arena);
   flat(end_value) = (flat(end_value) + flat(other_end)) * 0.5;
   flat(odd) = (flat(response) - flat(odd)) * 0.5;
   flat(response) -= flat(odd);
@@ -300,9 +305,8 @@ void Walk::add(Index first, Index count, Sums& sums, Arena& arena) const {
                        start.coordinates, arena);
   exponentials(weights.data, weights.size(), weights.data);
   forward_.update_states(start);
-  follow(first, start, increments, response, end_value, arena);
   const Block odd = scratch.block(rows, cloud_.paired ? 1 : 0);
-  if (cloud_.paired) pair_up(first, start, increments, response, end_value, odd, arena);
+  walk(first, start, increments, response, end_value, odd, arena);
 
   Block all;
   double* totals = sums.totals.data();

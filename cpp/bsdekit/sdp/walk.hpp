@@ -53,17 +53,17 @@ class Walk {
   void stretch(const std::vector<double>& direction);
   /// The next step's z on a few fixed points. For the last step, differences of xi stand in.
   Block survey(Scratch& scratch, Arena& arena) const;
+  /// Gives each start its response, which for a pair is the mean of the two.
+  void walk(Index first, Points start, ConstBlock increments, Block response, Block end_value,
+            Block odd, Arena& arena) const;
   /// Xi of the paper, less the control variates of the steps after the first, and its last term.
-  void follow(Index first, Points start, ConstBlock first_increments, Block response,
-              Block end_value, Arena& arena) const;
+  /// `points` have made the first step, and move on.
+  void follow(Index first, Points points, Block response, Block end_value, Arena& arena) const;
   void terminal_value(Points points, Block value, Arena& arena) const;
   /// The 1 + d responses for q and z, which need no weights any more.
   /// `odd` is empty, or half the difference within each pair, whose mean is then the response.
   void responses(const Observations& plain, ConstBlock odd, ConstBlock increments, Block out,
                  Arena& arena) const;
-  /// Walks the mirror images too, and averages each pair.
-  void pair_up(Index first, Points start, ConstBlock increments, Block response, Block end_value,
-               Block odd, Arena& arena) const;
 
   const Problem& problem_;
   const Forward& forward_;
