@@ -199,6 +199,20 @@ def exchange_with_random_rate():
     return Benchmark(problem, black(21, 20, math.sqrt(0.13 - 0.5 * 0.06)), "Margrabe")
 
 
+def call_with_switching_rate(rate=0.1):
+    """The rate applies while a factor is positive. That time has the arcsine law.
+
+    The factor looks smooth beside the stock, but one polynomial along it misses the switch.
+    """
+    problem = bk.Problem(
+        forward=bk.Diffusion([50, 0], lambda t, x: 0 * x, lambda t, x: x * [0.25, 0] + [0, 1]),
+        horizon=1,
+        terminal=lambda x: np.maximum(x[:, 0] - 52, 0),
+        driver=lambda t, x, y, z: -rate * np.heaviside(x[:, 1], 0.5) * y,
+    )
+    return Benchmark(problem, black(50, 52, 0.25) * special.i0e(rate / 2), "closed form")
+
+
 ALL = {
     "calm_heston": calm_heston,
     "call_with_random_rate": call_with_random_rate,
@@ -206,6 +220,7 @@ ALL = {
     "best_of_three": best_of_three,
     "hyperbolic_pair": hyperbolic_pair,
     "exchange_with_random_rate": exchange_with_random_rate,
+    "call_with_switching_rate": call_with_switching_rate,
     **{
         f"{make.__name__}({dimension})": partial(make, dimension)
         for make in (stepped_basket, coupled_waves, entropic_factors)

@@ -147,6 +147,76 @@ def twisted_triple():
     return entropic(bk.BrownianMotion(start, volatility=noise), 1, terminal, 0.7, mean)
 
 
+def vulnerable_put():
+    """A put whose writer defaults at a square-root intensity, and then pays 40% of its value."""
+    speed, level, noise, start, loss = 0.7, 0.06, 0.2, 0.04, 0.6
+    problem = bk.Problem(
+        forward=bk.Diffusion(
+            [start, 30],
+            lambda t, x: np.column_stack([speed * (level - x[:, 0]), 0 * x[:, 1]]),
+            lambda t, x: np.column_stack([noise * np.sqrt(np.maximum(x[:, 0], 0)), 0.35 * x[:, 1]]),
+        ),
+        horizon=1.5,
+        terminal=lambda x: np.maximum(33 - x[:, 1], 0),
+        driver=lambda t, x, y, z: -loss * x[:, 0] * y,
+    )
+    riccati = lambda t, v: [loss - speed * v[0] - noise**2 * v[0] ** 2 / 2, speed * level * v[0]]
+    slope, shift = integrate.solve_ivp(riccati, (0, 1.5), [0, 0], rtol=1e-10, atol=1e-12).y[:, -1]
+    value = black(33, 30, 0.35 * 1.5**0.5) * math.exp(-slope * start - shift)
+    return Benchmark(problem, value, "closed form")
+
+
+def linear_moments(matrix, shift, covariance, start, horizon):
+    """The mean and covariance of dX = (matrix X + shift) dt + dM at the horizon."""
+    flow = lambda t: linalg.expm(np.array(matrix) * t)
+    mean = flow(horizon) @ start + integrate.quad_vec(lambda t: flow(t) @ shift, 0, horizon)[0]
+    return mean, integrate.quad_vec(lambda t: flow(t) @ covariance @ flow(t).T, 0, horizon)[0]
+
+
+def commodity_call():
+    """A convenience yield, a price and an interest rate, all correlated."""
+    noise = np.array([0.15, 0.3, 0.015])
+    correlation = np.array([[1, 0.6, 0], [0.6, 1, 0.15], [0, 0.15, 1]])
+
+    def drift(t, x):
+        carry, price, rate = x.T
+        return np.column_stack([1.2 * (0.03 - carry), (rate - carry) * price, 0.4 * (0.04 - rate)])
+
+    def volatility(t, x):
+        return noise * np.column_stack([np.ones(len(x)), x[:, 1], np.ones(len(x))])
+
+    problem = bk.Problem(
+        forward=bk.Diffusion([0.05, 70, 0.03], drift, volatility, correlation),
+        horizon=0.75,
+        terminal=lambda x: np.maximum(x[:, 1] - 68, 0),
+        driver=lambda t, x, y, z: -x[:, 2] * y,
+    )
+    # The yield, the price's logarithm, the rate and its integral are jointly normal.
+    mean, covariance = linear_moments(
+        [[-1.2, 0, 0, 0], [-1, 0, 1, 0], [0, 0, -0.4, 0], [0, 0, 1, 0]],
+        [0.036, -0.045, 0.016, 0],
+        np.pad(correlation * np.outer(noise, noise), (0, 1)),
+        [0.05, math.log(70), 0.03, 0],
+        0.75,
+    )
+    price = math.exp(mean[1] + covariance[1, 1] / 2 - covariance[1, 3])
+    bond = math.exp(covariance[3, 3] / 2 - mean[3])
+    return Benchmark(problem, bond * black(price, 68, covariance[1, 1] ** 0.5), "closed form")
+
+
+def wandering_spread():
+    """A straddle, with no driver, on a spread that reverts to a wandering level."""
+    matrix, noise = np.array([[-1.5, 1.5], [0, -0.3]]), np.array([0.8, 0.3])
+    problem = bk.Problem(
+        forward=bk.Diffusion([0.5, 0.2], lambda t, x: x @ matrix.T, lambda t, x: noise + 0 * x),
+        horizon=1,
+        terminal=lambda x: np.abs(x[:, 0] - 0.1),
+    )
+    mean, covariance = linear_moments(matrix, [0, 0], np.diag(noise**2), [0.5, 0.2], 1)
+    value = normal_mean(lambda s: np.abs(s - 0.1), mean[0], covariance[0, 0] ** 0.5)
+    return Benchmark(problem, value, "closed form")
+
+
 def three_ridges(dimension=12):
     """Functions of three orthogonal directions, so that E exp(ξ) factorises."""
     axes = np.linalg.qr(np.random.default_rng(11).normal(size=(dimension, 3)))[0].T
@@ -203,5 +273,13 @@ LOW_DIMENSIONAL = [
     double_well,
     correlated_product,
 ]
-SPATIAL = [asian_call, quanto_put, chained_factors, twisted_triple]
+SPATIAL = [
+    asian_call,
+    quanto_put,
+    chained_factors,
+    twisted_triple,
+    vulnerable_put,
+    commodity_call,
+    wandering_spread,
+]
 HIGH_DIMENSIONAL = [three_ridges, reverting_portfolio, separate_kinks, index_spread]

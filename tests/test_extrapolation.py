@@ -42,3 +42,12 @@ def test_three_levels_whose_orders_cancel_at_first_do_not_vouch_for_the_finest()
     finest = candidates(values, FIRST_ORDER, half_order=False)[0]
     assert finest.weights == (1,)
     assert finest.error[0] >= 0.69
+
+
+@pytest.mark.parametrize("errors", [(1.26, 1.07, 0.93), (0.57, 0.85, 0.64)])
+def test_eulers_error_is_not_taken_for_absent_when_three_levels_hardly_differ(errors):
+    """Measured on an exchange option and on a call with a switching rate."""
+    noise = np.array([[-0.3], [0.3], [-0.3], [0.3]])
+    values = [error + noise for error in errors]
+    assert candidates(values, FIRST_ORDER, half_order=False, euler=True)[0].time[0] >= 0.8
+    assert candidates(values, FIRST_ORDER, half_order=False)[0].time[0] < 0.5

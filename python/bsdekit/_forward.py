@@ -212,13 +212,16 @@ class Diffusion(Forward):
         self._mixing = _mixing(correlation, self.noise_dimension)
 
     def _on_grid(self, times: list[float], compiler: Compiler, starts: Array) -> core.Forward:
-        # The callbacks are checked along a few Euler paths of their own.
+        # Callbacks that use t are checked anew at each step, along a few Euler paths of their own.
+        timed = self._drift.may_use_time or self._volatility.may_use_time
         generator = np.random.default_rng(0)
         x = starts
         drifts, volatilities = [], []
         for t, dt in zip(times, np.diff(times), strict=False):
             drifts.append(compiler.callback(self._drift, t, (x,).__iter__))
             volatilities.append(compiler.callback(self._volatility, t, (x,).__iter__))
+            if not timed:
+                continue
             noise = generator.normal(0, math.sqrt(dt), (len(x), 1, self.noise_dimension))
             rows, matrix = self._sigma(t, x)
             x = x + dt * self._drift.finite(t, x) + rows * (matrix * noise).sum(axis=2)

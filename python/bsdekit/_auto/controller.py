@@ -83,7 +83,7 @@ class _Controller:
 
     def _converge(self) -> None:
         progress, max_time = self.engine.progress, self.tolerance.max_time
-        ladder = choose_ladder(self.engine, self.seed, max_time / 2)
+        ladder = choose_ladder(self.engine, self.seed, self.tolerance)
         # Very few samples give erratic error estimates, and save little unless samples are dear.
         cheap = (
             self.engine.problem.forward.dimension <= CHEAP_DIMENSIONS and self.tolerance.rtol < 5e-3

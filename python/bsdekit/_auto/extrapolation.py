@@ -101,7 +101,7 @@ def _half_order(levels: _Levels, certain: bool) -> Limit:
     return levels.limit((-weight, 1 + weight), time, 1.3 * weight * noise)
 
 
-def _finest(levels: _Levels, ratio: Array, presumed: float) -> Limit:
+def _finest(levels: _Levels, ratio: Array, presumed: float, euler: bool) -> Limit:
     before, last = levels.changes[-2:]
     last_noise = levels.mix(-1, 1)[1]
     # Only what is more than noise can be the start of a slow series.
@@ -109,7 +109,9 @@ def _finest(levels: _Levels, ratio: Array, presumed: float) -> Limit:
     remaining = 1.3 * np.maximum(remaining, np.abs(before) / np.where(ratio < 0, 1, 3))
     if not levels.four:
         # On the coarsest grid a second order can cancel the first, so no ratio is presumed.
-        return levels.limit((1,), np.maximum(remaining, np.abs(before + last)), 1.5 * last_noise)
+        # Euler's scheme always has an error, so changes that are lost in the noise prove little.
+        whole = np.abs(before) + np.abs(last) + 2 * last_noise if euler else np.abs(before + last)
+        return levels.limit((1,), np.maximum(remaining, whole), 1.5 * last_noise)
     # With a known ratio, the whole change tells what remains, and that estimate has less noise.
     surprise, doubt = levels.bend(presumed)
     known, rest = np.abs(surprise) <= 2 * doubt, 1.5 / (presumed**2 - 1)
@@ -162,7 +164,9 @@ def _romberg(levels: _Levels) -> Limit:
     return levels.limit((1 / 3, -2, 8 / 3), np.maximum(0.8 * np.abs(change), floor), 0.8 * noise)
 
 
-def candidates(values: list[Array], presumed: float, half_order: bool) -> list[Limit]:
+def candidates(
+    values: list[Array], presumed: float, half_order: bool, euler: bool = False
+) -> list[Limit]:
     """The finest level as it is, and the extrapolations that the observed order supports.
 
     A fourth, coarser level in front sharpens the estimate. The first point decides on the order.
@@ -176,7 +180,7 @@ def candidates(values: list[Array], presumed: float, half_order: bool) -> list[L
     ratio, doubt = before * np.sign(last) / size, 2 * levels.bend(presumed)[1] / size
     ratio += np.clip(presumed - ratio, -doubt, doubt)
 
-    limits = [_finest(levels, ratio, presumed)]
+    limits = [_finest(levels, ratio, presumed, euler)]
     if levels.four and ratio[0] >= 2 and levels.changes[-3, 0] * before[0] > 2.2 * before[0] ** 2:
         limits += _above_first_order(levels)
     if levels.four and 1.33 <= ratio[0] <= 1.6:

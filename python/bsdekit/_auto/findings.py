@@ -52,7 +52,7 @@ def examine(round_: Round, sampler: Sampler, tolerance: Tolerance) -> Findings:
         proven = math.copysign(max(abs(gap) - error, 0.0), gap)
         shift = proven / 2
         noise, span = noise + error, span + 0.65 * abs(proven)
-    elif additive and (problem.driver or problem.region):
+    elif not setting.ladder.is_complete and (problem.driver or problem.region):
         usual = most = samples // 4
         if progress.seconds < tolerance.max_time:
             most = max(usual, _AUDITED_NUMBERS // (16 + problem.forward.dimension))

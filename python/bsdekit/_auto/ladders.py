@@ -23,6 +23,11 @@ class Ladder(ABC):
         """A bound on a rung's error, as a share of its difference from the rung below."""
         return 1.0
 
+    @property
+    def is_complete(self) -> bool:
+        """Whether the rungs approach every function. If not, only an audit sees what they miss."""
+        return False
+
     @abstractmethod
     def basis(self, rung: int) -> Basis: ...
 
@@ -33,19 +38,27 @@ class Ladder(ABC):
 
 @dataclass(frozen=True)
 class LocalLadder(Ladder):
+    """`scales` multiply the cells of each axis, down to one. Without them the grid is even."""
+
     dimension: int
+    scales: tuple[float, ...] = ()
 
     @property
     def remaining_share(self) -> float:
         return 0.8 if self.dimension == 1 else 1.0
 
-    def _cells(self, rung: int) -> int:
+    @property
+    def is_complete(self) -> bool:
+        return all(self.scales)
+
+    def _cells(self, rung: int, scale: float = 1.0) -> int:
         first, growth = {1: (7, 2.0), 2: (4, 1.5), 3: (3, 1.35)}.get(self.dimension, (2.2, 1.35))
-        return round(first * growth**rung)
+        return max(round(scale * first * growth**rung), 1)
 
     def basis(self, rung: int) -> Basis:
+        cells = [self._cells(rung, scale) for scale in self.scales] or self._cells(rung)
         # Higher degrees swing wildly in the far tails, and a quadratic driver then blows up.
-        return LocalPolynomials(2, cells=self._cells(rung))
+        return LocalPolynomials(2, cells=cells)
 
     def samples(self, rung: int) -> int:
         functions = self._cells(rung) ** self.dimension * math.comb(self.dimension + 2, 2)

@@ -202,6 +202,8 @@ class Remedies:
         dear = dimension > CHEAP_DIMENSIONS
         if (dear or dimension <= CUBE_DIMENSIONS) and round_.basis[0] < found.span / 4:
             helped = False
+        if isinstance(ladder, LocalLadder) and not ladder.is_complete:
+            return setting._replace(ladder=LocalLadder(dimension))
         if helped or not isinstance(ladder, AdditiveLadder):
             return _richer(setting)
         if dimension > CUBE_DIMENSIONS and not self._searched_thoroughly:

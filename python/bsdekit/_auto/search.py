@@ -1,7 +1,5 @@
-"""Finds a family of bases for a problem, by pilot runs that are judged on fresh paths."""
+"""Finds a family of bases for a problem, by pilot runs."""
 
-import contextlib
-import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -10,16 +8,15 @@ import numpy as np
 from .._bases import AdditiveBasis
 from .._checks import derived_seed
 from .._engine import Engine
-from .._errors import DivergenceError, NonFiniteError
 from .._features import Feature, distinct, inner_features, own_features, softened
 from .._run import Run
-from .._scheme import Scheme
-from .._times import coarsest_steps
 from .._types import Array
 from . import audit
 from .ladders import CUBE_DIMENSIONS, MOST_LOCAL_DIMENSIONS, AdditiveLadder, Ladder, LocalLadder
+from .pilots import FAILED, Pilots, gain, pilot_mesh
+from .rounds import Tolerance
+from .shapes import shaped
 
-_PILOT_STEPS = 8
 _KNOTS = 12
 _LONE_KNOTS = 17
 _SOFTNESS = (0.15, 0.3, 0.6)
@@ -40,34 +37,21 @@ class Search:
         self.deadline = deadline
         self.engine = engine
         self.dimension = engine.problem.forward.dimension
-        self.mesh = engine.mesh(coarsest_steps(engine.problem, _PILOT_STEPS))
         self.seed = derived_seed(seed, 0, thorough)
         self.thorough = thorough
         paths = max(1024, min(4096, 65536 // self.dimension)) * (1 + 3 * thorough)
-        self.moves = list(audit.fresh_paths(self.mesh, paths, self.seed))
+        self.pilots = Pilots(engine, self.seed, paths)
+        self.mesh = self.pilots.mesh
         self.best: _Trial
         self._audits: dict[Run, audit.Unexplained] = {}
 
     def _pilot(self, ladder: Ladder) -> Run | None:
         samples = max(4096 * (1 + 3 * self.thorough), ladder.samples(1))
-        scheme = Scheme(steps=self.mesh.steps, basis=ladder.basis(1), samples=samples)
-        try:
-            return self.engine.run(self.engine.job(scheme, self.seed))
-        except (DivergenceError, NonFiniteError):
-            return None
-
-    def _residuals(self, run: Run | None) -> Array:
-        with contextlib.suppress(DivergenceError, NonFiniteError), np.errstate(all="ignore"):
-            if (
-                run is not None
-                and (errors := audit.squared_residuals(run, self.moves)).max() < 1e140
-            ):
-                return errors
-        return np.full(len(self.moves[0].x), 1e140)
+        return self.pilots.run(ladder.basis(1), samples)
 
     def _trial(self, basis: AdditiveBasis) -> _Trial:
         run = self._pilot(AdditiveLadder(self.dimension, basis))
-        return _Trial(basis, run, self._residuals(run))
+        return _Trial(basis, run, self.pilots.residuals(run))
 
     def _changed(self, **changes: Any) -> AdditiveBasis:
         return AdditiveBasis(**{**self.best.basis._arguments(), **changes})
@@ -78,9 +62,8 @@ class Search:
 
     def _gain(self, residuals: Array) -> tuple[bool, float]:
         """Whether these residuals are clearly less than the best so far, and by what share."""
-        gains = (self.best.residuals - residuals) / (self.best.residuals.mean() + 1e-300)
-        doubt = 2 * gains.std() / math.sqrt(len(gains))
-        return bool(gains.mean() > max(doubt, _WORTHWHILE)), float(gains.mean())
+        share, doubt = gain(self.best.residuals, residuals)
+        return share > max(doubt, _WORTHWHILE), share
 
     def _try(self, options: Iterable[AdditiveBasis], simpler: bool = False) -> bool:
         """Takes the best option if it is clearly better, or if `simpler`, not clearly worse."""
@@ -95,8 +78,8 @@ class Search:
         if not trials:
             return False
         trial = min(trials, key=lambda trial: trial.residuals.mean())
-        clearly, gain = self._gain(trial.residuals)
-        if clearly or (simpler and gain > -_WORTHWHILE):
+        clearly, share = self._gain(trial.residuals)
+        if clearly or (simpler and share > -_WORTHWHILE):
             self.best = trial
         return self.best is trial
 
@@ -105,7 +88,7 @@ class Search:
 
     def _explains_all(self, surely: bool = False) -> bool:
         run = self.best.run
-        if run is None or self.best.residuals[0] == 1e140:
+        if run is None or self.best.residuals[0] == FAILED:
             return False
         if run not in self._audits:
             self._audits[run] = audit.unexplained(run, 512, self.seed)
@@ -123,7 +106,7 @@ class Search:
             return []
         gradients = []
         _, low, high = self.mesh.extent(self.mesh.steps)
-        for step, x, _, _ in self.moves[1:]:
+        for step, x, _, _ in self.pilots.moves[1:]:
             x = x[:256]
             gradient = forward._from_z(self.mesh.times[step], x, run.at(step, x).z)[0]
             gradients.append(gradient * (x if forward._logarithmic else 1) * (high - low))
@@ -202,10 +185,10 @@ class Search:
             costly and (self._explains_all() or progress.seconds > self.deadline)
         ):
             before = progress.seconds
-            clearly, gain = self._gain(self._residuals(self._pilot(local)))
+            clearly, share = self._gain(self.pilots.residuals(self._pilot(local)))
             # A first round costs about 25 pilots, and cannot be cut short.
             in_time = not costly or 25 * (progress.seconds - before) < 2 * self.deadline
-            if in_time and (clearly or (gain > 0 and not self._explains_all())):
+            if in_time and (clearly or (share > 0 and not self._explains_all())):
                 return local
         basis = self.best.basis
         # The knots of a spline that stands alone cost next to no time.
@@ -214,15 +197,14 @@ class Search:
         return AdditiveLadder(self.dimension, basis)
 
 
-def choose_ladder(engine: Engine, seed: int, deadline: float) -> Ladder:
+def choose_ladder(engine: Engine, seed: int, tolerance: Tolerance) -> Ladder:
     """Cubes do for few dimensions, unless the problem has features that may do better."""
     problem = engine.problem
     dimension = problem.forward.dimension
-    mesh = engine.mesh(coarsest_steps(problem, _PILOT_STEPS))
-    if dimension == 1 or (
-        dimension <= CUBE_DIMENSIONS
-        and problem.features is None
-        and not inner_features(mesh, "terminal")
+    ladder: Ladder = LocalLadder(dimension)
+    if dimension > CUBE_DIMENSIONS or (
+        dimension > 1
+        and (problem.features is not None or inner_features(pilot_mesh(engine), "terminal"))
     ):
-        return LocalLadder(dimension)
-    return Search(engine, seed, deadline).choose()
+        ladder = Search(engine, seed, tolerance.max_time / 2).choose()
+    return shaped(engine, ladder, tolerance, seed) if isinstance(ladder, LocalLadder) else ladder
