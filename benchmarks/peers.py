@@ -49,7 +49,7 @@ def tuned_schemes(benchmark: problems.Benchmark, cells: int) -> list[Point]:
 
 def compare(name: str, axes: Any, u: float) -> None:
     benchmark, cells, powers = CASES[name]
-    automatic = [score(benchmark, rtol=rtol) for rtol in (3e-2, 1e-2, 3e-3, 1e-3)]
+    automatic = [score(benchmark, rtol=rtol) for rtol in (2e-2, 1e-2, 5e-3, 2e-3, 1e-3)]
     explicit, theirs = tuned_schemes(benchmark, cells), []
     setting = stopt_lsmc.Setting(0, 16, cells, False)
     for k, power in enumerate(powers):

@@ -49,7 +49,7 @@ def basis_error(
     return np.abs(changes.mean(axis=0)), changes.std(axis=0, ddof=1) / math.sqrt(count)
 
 
-def _by_thinning(runs: Runs, full: Array, harmless: Array) -> Array:
+def _by_thinning(runs: Runs, full: Array, negligible: Array) -> Array:
     """A quarter of the samples add three times the bias.
 
     Thinned runs are far noisier, so more are made while the estimate matters and may be chance.
@@ -62,7 +62,7 @@ def _by_thinning(runs: Runs, full: Array, harmless: Array) -> Array:
         noise = np.sqrt(values.var(axis=0, ddof=1) / count + full.var(axis=0, ddof=1) / len(full))
         change = np.abs(np.median(values, axis=0) - full.mean(axis=0))
         bias = np.maximum(change - (count > 2) * noise / 2, 0) / 3
-        if np.mean(1.5 * bias / harmless) <= 1 or (count > 2 and change[0] > 5 * noise[0]):
+        if np.mean(1.5 * bias / negligible) <= 1 or (count > 2 and change[0] > 5 * noise[0]):
             break
     return np.asarray(bias)
 
@@ -74,7 +74,8 @@ def sample_bias(
     if before is not None and (3 * before <= NEGLIGIBLE * budget.allowed).all():
         bias = 2 * before
     else:
-        bias = _by_thinning(runs, full, budget.harmless)
+        # A thinned pool is so noisy that many rounds would otherwise take all eight runs.
+        bias = _by_thinning(runs, full, budget.harmless if pooled else budget.negligible)
     # A pool's bias comes from the same few outer points as its noise, and may change its sign
     # between a quarter of the samples and all of them.
     return np.maximum(bias, full.std(axis=0, ddof=1) / 2) if pooled else bias
