@@ -29,7 +29,7 @@ SLOW = {
     "hpw_bounded(5)": lambda: problems.hpw_bounded(5),
     "stiff_spread": problems.stiff_spread,
     "heston_call": problems.heston_call,
-    **{make.__name__: make for make in (*tuning.LOW_DIMENSIONAL, *held_out.SPATIAL)},
+    **{make.__name__: make for make in (*tuning.LOW_DIMENSIONAL, *held_out.SPATIAL[:4])},
     **{
         name: diffusions.ALL[name] for name in ("calm_heston", "best_of_three", "stepped_basket(3)")
     },

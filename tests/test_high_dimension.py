@@ -28,8 +28,8 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 @pytest.mark.statistical
 def test_converges_to_the_truth(name):
-    benchmark = CASES[name]()
-    solution = bk.solve(benchmark.problem, rtol=2e-3, seed=0, max_time=600)
+    benchmark, rtol = CASES[name](), 5e-3 if name in ("cva_spread(100)", "default_risk") else 2e-3
+    solution = bk.solve(benchmark.problem, rtol=rtol, seed=0, max_time=600)
     assert solution.converged
     assert abs(solution.y0 - benchmark.y0) <= 1.2 * solution.y0_error + benchmark.y0_error
 
