@@ -1,7 +1,14 @@
-cmake_minimum_required(VERSION 3.20)
+cmake_minimum_required(VERSION 3.21)
 project(bsdekit VERSION 0.1.0 LANGUAGES CXX)
 
 option(BSDEKIT_OPENMP "Use OpenMP if the compiler has it" ON)
+# An installed C++ library may be linked for any machine.
+if(SKBUILD)
+  set(portable OFF)
+else()
+  set(portable ON)
+endif()
+option(BSDEKIT_PORTABLE "Also build the instruction sets that this machine cannot run" ${portable})
 option(BSDEKIT_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 option(BSDEKIT_WERROR "Treat compiler warnings as errors" OFF)
 

@@ -1,14 +1,7 @@
 # The executables use the widest build of the core that this processor can run, and its options.
-include(CheckCXXSourceRuns)
 set(core baseline)
-if(avx2 IN_LIST BSDEKIT_CORES)
-  check_cxx_source_runs("int main() { return !__builtin_cpu_supports(\"avx2\"); }" RUNS_AVX2)
-  check_cxx_source_runs("int main() { return !__builtin_cpu_supports(\"avx512dq\"); }" RUNS_AVX512)
-endif()
-if(RUNS_AVX512)
-  set(core avx512)
-elseif(RUNS_AVX2)
-  set(core avx2)
+if(BSDEKIT_HOST_LEVEL)
+  list(GET BSDEKIT_CORES ${BSDEKIT_HOST_LEVEL} core)
 endif()
 
 foreach(name paper_example kernels)

@@ -7,7 +7,8 @@ import numpy as np
 from distributed import Client, LocalCluster
 
 import bsdekit as bk
-from bsdekit._records import encode_step
+from bsdekit._recursion.records import encode_step
+from bsdekit._runtime.facade import internal
 from measure import heading, row, seconds, unit
 
 PROBLEM = bk.problems.bender_meyer().problem
@@ -46,7 +47,7 @@ if __name__ == "__main__":
     for name, (time, latency) in zip(("1 worker", "2 workers"), np.mean(turns, 0), strict=True):
         row([name, time / u, 1e3 * latency])
 
-    run, step = local._surface.finest, SCHEME.steps - 2
+    run, step = internal(local).finest, SCHEME.steps - 2
     fit = pickle.dumps(encode_step(run.estimates[step], run.layouts[step]))
     sums = [8 * basis.sum_count(count) for basis, _, count, _ in run.estimates[step].fits]
     print(

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 import bsdekit as bk
+from bsdekit._runtime.facade import internal
 
 BLOCK = 4096
 
@@ -67,7 +68,10 @@ def solve(steps: int, alpha: float, seed: int = 0) -> float:
         x = start + increment
         if i == steps - 1:
             return start, increment, problem.terminal(x.T)
-        total, end = 0.0, min((i // scheme._segment + 1) * scheme._segment, steps - 1)
+        total, end = (
+            0.0,
+            min((i // internal(scheme).segment + 1) * internal(scheme).segment, steps - 1),
+        )
         for j in range(i + 1, end + 1):
             value = q[j](x)[0]
             total += dt * problem.driver(j * dt, x.T, value, z[j](x).T)
@@ -76,7 +80,7 @@ def solve(steps: int, alpha: float, seed: int = 0) -> float:
         return start, increment, total + value
 
     for i in reversed(range(steps)):
-        step = scheme._step(i, i * dt)
+        step = internal(scheme).step(i, i * dt)
         q[i], z[i] = Cubes(scheme.basis(step), 1), Cubes(scheme.z_basis(step), 2)
         for fit, samples in ((q[i], scheme.samples(step)), (z[i], scheme.z_samples(step))):
             for first in range(0, samples, BLOCK):

@@ -8,6 +8,7 @@ import numpy as np
 from pystopt.regression import LocalLinearRegression
 
 import bsdekit as bk
+from bsdekit._runtime.facade import internal
 
 
 class Setting(NamedTuple):
@@ -21,16 +22,17 @@ class Setting(NamedTuple):
 
 def solve(problem: bk.Problem, setting: Setting, seed: int) -> float:
     """One cloud of antithetic paths, built backwards by a Brownian bridge."""
-    forward, generator = problem.forward, np.random.default_rng(seed)
+    forward, generator = internal(problem.forward), np.random.default_rng(seed)
     size, dt = forward.dimension, problem.horizon / setting.steps
+    volatility = np.diag(forward.sigma(0, forward.x0[None])[1])
 
     def normals() -> np.ndarray:
         half = generator.standard_normal((size, setting.paths // 2))
         return np.hstack([half, -half])
 
     def states(step: int, w: np.ndarray) -> np.ndarray:
-        centre = forward._coordinates(forward.x0) + forward._drift * step * dt
-        return forward._states(centre[:, None] + np.diag(forward._loading)[:, None] * w).T
+        centre = forward.coordinates(forward.x0) + forward.linear_drift.constant * step * dt
+        return forward.states(centre[:, None] + volatility[:, None] * w).T
 
     w = math.sqrt(problem.horizon) * normals()
     response = problem.terminal(states(setting.steps, w))

@@ -5,10 +5,16 @@ import textwrap
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import bsdekit as bk
 
 TESTS = Path(__file__).parent
+
+
+def slow(*values):
+    """A case of a parametrised test that belongs to the slow tier."""
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def small_scheme(**changes):

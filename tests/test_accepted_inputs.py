@@ -172,7 +172,7 @@ def test_an_asset_and_its_running_average(mode):
 
 
 @pytest.mark.parametrize(("scale", "horizon"), [(1e-6, 1), (1e6, 1), (1, 1e-9), (1, 300)])
-@pytest.mark.parametrize(("dimension", "mode"), [(1, "auto"), (1, False), (4, "auto")])
+@pytest.mark.parametrize("dimension", [1, 4])
 def test_scales_do_not_matter(scale, horizon, dimension, mode):
     def value(scale, horizon):
         problem = bk.Problem(

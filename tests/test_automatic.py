@@ -11,16 +11,16 @@ import diffusions
 import held_out
 import tuning
 from bsdekit import problems
-from helpers import simple_problem
+from helpers import simple_problem, slow
 
 pytestmark = pytest.mark.statistical
 
-QUICK = {
+REPEATED = {
     "funding_call": problems.funding_call,
     "funding_spread": problems.funding_spread,
     **{make.__name__: make for make in held_out.LOW_DIMENSIONAL},
 }
-SLOW = {
+SINGLE = {
     "cva_spread(1)": problems.cva_spread,
     "logistic(2)": lambda: problems.logistic(2),
     "hjb(2)": lambda: problems.hjb(2),
@@ -29,16 +29,15 @@ SLOW = {
     "hpw_bounded(5)": lambda: problems.hpw_bounded(5),
     "stiff_spread": problems.stiff_spread,
     "heston_call": problems.heston_call,
-    **{make.__name__: make for make in (*tuning.LOW_DIMENSIONAL, *held_out.SPATIAL[:4])},
-    **{
-        name: diffusions.ALL[name] for name in ("calm_heston", "best_of_three", "stepped_basket(3)")
-    },
+    **{make.__name__: make for make in (*tuning.LOW_DIMENSIONAL, *held_out.SPATIAL)},
+    **diffusions.ALL,
 }
+HALF_ORDER = [*map(tuning.corridor, (0.7, 0.2, -0.05, -0.1)), tuning.cash_or_asset()]
 
 
-@pytest.mark.parametrize("name", QUICK)
+@pytest.mark.parametrize("name", [n if n.startswith("funding") else slow(n) for n in REPEATED])
 def test_the_error_bar_covers_the_truth_and_is_not_idle(name):
-    benchmark, seeds = QUICK[name](), range(20 if name.startswith("funding") else 10)
+    benchmark, seeds = REPEATED[name](), range(20)
     solutions = [bk.solve(benchmark.problem, seed=seed) for seed in seeds]
     errors = np.array([solution.y0 - benchmark.y0 for solution in solutions])
     bars = np.array([solution.y0_error for solution in solutions])
@@ -47,15 +46,17 @@ def test_the_error_bar_covers_the_truth_and_is_not_idle(name):
     assert np.median(bars) <= 10 * np.sqrt(np.mean(errors**2))
 
 
-@pytest.mark.parametrize("name", SLOW)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", SINGLE)
 def test_slower_problems_converge_to_the_truth(name):
-    benchmark, rtol = SLOW[name](), 5e-3 if name == "stiff_spread" else 1e-3
-    solution = bk.solve(benchmark.problem, rtol=rtol, seed=0, max_time=600)
+    benchmark = SINGLE[name]()
+    solution = bk.solve(benchmark.problem, seed=0, max_time=600)
     assert solution.converged
-    assert solution.y0 == pytest.approx(benchmark.y0, rel=1.2 * rtol)
+    assert solution.y0 == pytest.approx(benchmark.y0, rel=1.2e-3)
 
 
-@pytest.mark.parametrize("benchmark", [*map(tuning.corridor, (0.7, -0.1)), tuning.cash_or_asset()])
+@pytest.mark.slow
+@pytest.mark.parametrize("benchmark", HALF_ORDER)
 def test_a_jump_under_a_quadratic_driver_converges_at_half_order(benchmark):
     for seed in range(2):
         solution = bk.solve(benchmark.problem, rtol=2e-3, seed=seed)
@@ -94,7 +95,7 @@ def test_the_chosen_schemes_can_be_run_again():
     assert solution.y(0, 100) == solution.y0
 
 
-@pytest.mark.parametrize("exact_steps", [True, False])
+@pytest.mark.parametrize("exact_steps", [True, slow(False)])
 def test_a_region_gives_a_curve_of_prices_and_deltas(exact_steps):
     call = problems.funding_call()
     euler = bk.Diffusion(100, lambda t, x: 0.06 * x, lambda t, x: 0.2 * x)
@@ -105,22 +106,22 @@ def test_a_region_gives_a_curve_of_prices_and_deltas(exact_steps):
         driver=call.problem.driver,
         region=(60, 150),
     )
-    solution = bk.solve(problem, rtol=2e-3, seed=0)
+    solution = bk.solve(problem, seed=0)
     x = np.linspace(60, 150, 31)[:, None]
     assert abs(solution.y0 - call.y0) <= solution.y0_error
     for t in (0, 0.2):
-        np.testing.assert_allclose(solution.y(t, x), call.y(t, x), rtol=2e-3, atol=0.04)
-        np.testing.assert_allclose(solution.gradient(t, x), call.z(t, x) / (0.2 * x), atol=0.02)
+        np.testing.assert_allclose(solution.y(t, x), call.y(t, x), rtol=2e-3, atol=0.02)
+        np.testing.assert_allclose(solution.gradient(t, x), call.z(t, x) / (0.2 * x), atol=0.01)
 
 
 def test_a_region_stays_covered_when_the_drift_leaves_it():
     forward = bk.OrnsteinUhlenbeck(3, 4, 0, 0.2)
     problem = bk.Problem(forward=forward, horizon=0.5, terminal=lambda x: x**2, region=(2, 4))
     x = np.array([2.0, 3, 4])
-    expected = x**2 * math.exp(-1) + 0.04 * -math.expm1(-1) / 8
-    np.testing.assert_allclose(
-        bk.solve(problem, rtol=5e-3, seed=0).y(0.375, x), expected, rtol=0.01
-    )
+    solution = bk.solve(problem, seed=0)
+    for t in (0.375, 0.4):
+        decay = math.exp(-8 * (0.5 - t))
+        np.testing.assert_allclose(solution.y(t, x), x**2 * decay + 0.005 * (1 - decay), rtol=0.01)
 
 
 def test_running_out_of_time_warns_with_the_cause():
@@ -135,8 +136,8 @@ def test_running_out_of_time_warns_with_the_cause():
 def test_a_true_value_of_zero_ends():
     problem = simple_problem(forward=bk.BrownianMotion(0), driver=lambda t, x, y, z: np.sin(y))
     with pytest.warns(RuntimeWarning, match="zero within its error.*atol"):
-        solution = bk.solve(problem, rtol=5e-3, seed=0, max_time=math.inf)
-    assert abs(solution.y0) <= solution.y0_error < 5e-4
+        solution = bk.solve(problem, seed=0, max_time=math.inf)
+    assert abs(solution.y0) <= solution.y0_error < 1e-4
     assert bk.solve(problem, atol=1e-3, seed=0).converged
 
 
@@ -183,11 +184,12 @@ OFF_THE_GRID = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OFF_THE_GRID)
 def test_what_happens_between_the_first_grids_points_is_noticed(name):
     changes, truth = OFF_THE_GRID[name]
     problem = simple_problem(**{"terminal": lambda x: 1, "driver": None, **changes})
-    solution = bk.solve(problem, rtol=2e-3 if name == "late rate" else 0.025, seed=0)
+    solution = bk.solve(problem, rtol=0.01 if name == "volatility" else 2e-3, seed=0)
     assert abs(solution.y0 - truth) <= solution.y0_error + 1e-9
 
 

@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
-from bsdekit._auto.biases import Budget, basis_error, sample_bias
+from bsdekit._auto.terms.allowance import Allowance
+from bsdekit._auto.terms.basis import basis_error
+from bsdekit._auto.terms.sample_bias import sample_bias
 
-BUDGET = Budget(allowed=np.ones(1), spent=np.full(1, 0.9))
+ROOM = Allowance(allowed=np.ones(1), spent=np.full(1, 0.9))
 FULL = np.array([[-0.1], [0.1], [-0.1], [0.1]])
 
 
@@ -18,19 +20,17 @@ def forbidden(count):
 
 
 def test_a_bias_that_falls_like_the_samples_is_recovered():
-    assert sample_bias(constant(4 * 0.7), 0.7 + FULL / 1e6, False, BUDGET, None) == pytest.approx(
-        0.7
-    )
+    assert sample_bias(constant(4 * 0.7), 0.7 + FULL / 1e6, False, ROOM, None) == pytest.approx(0.7)
 
 
 def test_a_pools_bias_is_at_least_half_its_noise():
-    assert sample_bias(constant(0), FULL, False, BUDGET, None) == 0
-    assert sample_bias(constant(0), FULL, True, BUDGET, None) == FULL.std(ddof=1) / 2
+    assert sample_bias(constant(0), FULL, False, ROOM, None) == 0
+    assert sample_bias(constant(0), FULL, True, ROOM, None) == FULL.std(ddof=1) / 2
 
 
 def test_only_negligible_biases_are_carried_to_twice_the_steps():
     small, large = np.full(1, 0.04), np.full(1, 0.15)
-    assert sample_bias(forbidden, FULL, False, BUDGET, small) == 0.08
-    assert sample_bias(constant(0), FULL, False, BUDGET, large) == 0
-    assert basis_error(forbidden, FULL, 1, BUDGET, (small, small)) == (0.08, 0.08)
-    assert basis_error(constant(0.5), FULL, 1, BUDGET, (large, small))[0] == pytest.approx(0.5)
+    assert sample_bias(forbidden, FULL, False, ROOM, small) == 0.08
+    assert sample_bias(constant(0), FULL, False, ROOM, large) == 0
+    assert basis_error(forbidden, FULL, 1, ROOM, (small, small)) == (0.08, 0.08)
+    assert basis_error(constant(0.5), FULL, 1, ROOM, (large, small))[0] == pytest.approx(0.5)

@@ -12,7 +12,7 @@ from saved_cases import CASES, solve
 
 
 def long_run(path, threads=None):
-    scheme = small_scheme(steps=60, segment=3, samples=2**13, z_samples=2**12)
+    scheme = small_scheme(steps=60, segment=3, samples=2**15, z_samples=2**14)
     return bk.solve(simple_problem(), scheme, seed=2, threads=threads, checkpoint=path)
 
 

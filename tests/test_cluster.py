@@ -8,8 +8,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 import bsdekit as bk
-from bsdekit import _cluster
-from bsdekit._native import core
+from bsdekit._recursion import cluster as splitting
+from bsdekit._runtime.native import core
 from helpers import bits, simple_problem, small_scheme
 from saved_cases import CASES, solve
 
@@ -39,7 +39,7 @@ def test_workers_give_the_bits_of_a_local_run(name, client):
 @pytest.mark.parametrize("workers", [1, 3, 7])
 @pytest.mark.parametrize("name", CASES)
 def test_any_split_gives_the_same_bits(name, workers, mode, monkeypatch):
-    monkeypatch.setattr(_cluster, "_LEAST_PATH_STEPS", 1)
+    monkeypatch.setattr(splitting, "_LEAST_PATH_STEPS", 1)
     with ThreadPoolExecutor(workers) as pool:
         assert bits(solve(name, executor=pool, compile=mode)) == bits(solve(name, compile=mode))
 

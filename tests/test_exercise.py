@@ -3,16 +3,16 @@ import pytest
 
 import bsdekit as bk
 from bsdekit import problems
-from helpers import small_scheme
+from helpers import slow, small_scheme
 
 
 @pytest.mark.parametrize(
     ("make", "dimension", "rtol"),
     [
         (problems.american_product_put, 1, 2e-3),
-        (problems.american_product_put, 5, 4e-3),
-        (problems.bermudan_max_call, 2, 4e-3),
-        (problems.bermudan_max_call, 5, 1e-2),
+        slow(problems.american_product_put, 5, 2e-3),
+        slow(problems.bermudan_max_call, 2, 2e-3),
+        slow(problems.bermudan_max_call, 5, 4e-3),
     ],
 )
 @pytest.mark.statistical

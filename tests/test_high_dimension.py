@@ -9,8 +9,9 @@ import bsdekit as bk
 import held_out
 import tuning
 from bsdekit import problems
-from bsdekit._features import Feature, feature_callback
-from helpers import simple_problem, small_scheme
+from bsdekit._bases.features import Feature, feature_callback
+from bsdekit._runtime.facade import internal
+from helpers import simple_problem, slow, small_scheme
 
 CASES = {
     "hjb(10)": lambda: problems.hjb(10),
@@ -20,21 +21,21 @@ CASES = {
     "hpw_bounded(10)": lambda: problems.hpw_bounded(10),
     "cva_spread(100)": lambda: problems.cva_spread(100),
     "logistic(10)": lambda: problems.logistic(10),
-    "quadratic_control": tuning.quadratic_control,
-    **{make.__name__: make for make in held_out.HIGH_DIMENSIONAL},
+    **{make.__name__: make for make in (*held_out.HIGH_DIMENSIONAL, *tuning.HIGH_DIMENSIONAL)},
 }
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", [n if "(10)" in n else slow(n) for n in CASES])
 @pytest.mark.statistical
 def test_converges_to_the_truth(name):
-    benchmark, rtol = CASES[name](), 5e-3 if name in ("cva_spread(100)", "default_risk") else 2e-3
-    solution = bk.solve(benchmark.problem, rtol=rtol, seed=0, max_time=600)
+    benchmark = CASES[name]()
+    solution = bk.solve(benchmark.problem, rtol=2e-3, seed=0, max_time=600)
     assert solution.converged
     assert abs(solution.y0 - benchmark.y0) <= 1.2 * solution.y0_error + benchmark.y0_error
 
 
 @pytest.mark.statistical
+@pytest.mark.slow
 def test_funding_max_spread_against_a_correction_of_the_closed_form():
     """With V the price at 6%, Y0 = V + 0.02 E ∫ (V - Σ x ∂V)⁺ dt to first order."""
     below = lambda u, tau, level: np.exp(
@@ -56,15 +57,17 @@ def test_funding_max_spread_against_a_correction_of_the_closed_form():
 
 
 @pytest.mark.statistical
+@pytest.mark.slow
 def test_a_solution_beyond_every_basis_is_not_called_converged():
     benchmark = tuning.tangled()
     with pytest.warns(RuntimeWarning, match="not reached"):
-        solution = bk.solve(benchmark.problem, rtol=2e-3, seed=0, max_time=2)
+        solution = bk.solve(benchmark.problem, rtol=2e-3, seed=0, max_time=4)
     assert not solution.converged
     assert abs(solution.y0 - benchmark.y0) <= solution.y0_error
 
 
 @pytest.mark.statistical
+@pytest.mark.slow
 def test_a_missed_source_term_is_noticed():
     """ξ suggests one feature, and the source depends on products that no basis has."""
     source = lambda x: np.sign(x[:, 0] * x[:, 1] * x[:, 2] * x[:, 3] * x[:, 4] * x[:, 5])
@@ -79,7 +82,9 @@ def test_a_missed_source_term_is_noticed():
 
 
 @pytest.mark.statistical
-def test_a_drift_that_the_features_miss_is_in_the_error_bar():
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_drift_that_the_features_miss_is_in_the_error_bar(seed):
     """Features of the maximum alone misfit z[0] and move y0 by 0.2%, far more than its noise."""
     problem = bk.Problem(
         forward=bk.BrownianMotion(np.zeros(6)),
@@ -91,7 +96,7 @@ def test_a_drift_that_the_features_miss_is_in_the_error_bar():
     exact = integrate.trapezoid(1 - special.ndtr(s - 0.15) * special.ndtr(s) ** 5, s) - 5
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the tolerance")
-        solution = bk.solve(problem, rtol=2e-3, seed=1)
+        solution = bk.solve(problem, rtol=2e-3, seed=seed)
     assert abs(solution.y0 - exact) <= solution.y0_error
 
 
@@ -175,10 +180,10 @@ def test_a_feature_that_uses_time_is_traced_at_each_time():
         driver=None,
         exercise=bk.Exercise(lambda t, x: 99 * (1 - t) + (1 - t) * x[:, 0] + t * x[:, 1]),
     )
-    mesh = bk.solve(problem, small_scheme(), seed=0)._surface.finest.mesh
+    grid = internal(bk.solve(problem, small_scheme(), seed=0)).finest.grid
     for step in (0, 2):
-        t, u = mesh.times[step], np.array([[1.0, 2.0]])
-        table = feature_callback(mesh, step, [Feature("payoff")])([u, u], 3)
+        t, u = grid.times[step], np.array([[1.0, 2.0]])
+        table = feature_callback(grid, step, [Feature("payoff")])([u, u], 3)
         np.testing.assert_allclose(table[0], [100 * (1 - t) + 2 * t, 1 - t, t])
 
 
@@ -209,3 +214,14 @@ def test_functions_that_span_the_solution_leave_only_noise(columns, mode):
     np.testing.assert_allclose(solution.y(0.5, 100 + s), s**4 + 3 * s**2 + 0.75, atol=0.05)
     np.testing.assert_allclose(solution.z(0.5, 100 + s)[:, 0], 4 * s**3 + 6 * s, atol=0.2)
     assert solution.stats.compiled == bool(mode)
+
+
+def test_a_function_basis_serves_problems_of_two_dimensions(mode):
+    scheme = small_scheme(basis=bk.FunctionBasis(lambda t, x: np.column_stack([x[:, 0] ** 0, x])))
+    starts = [[0.0], [0.0, 0.0]]
+    linear = [
+        simple_problem(forward=bk.BrownianMotion(x0), terminal=lambda x: x[:, 0], driver=None)
+        for x0 in starts
+    ]
+    line, plane = (bk.solve(problem, scheme, seed=0, compile=mode) for problem in linear)
+    assert [line.y(0.5, 0.3), plane.y(0.5, [0.3, 0])] == pytest.approx([0.3, 0.3], abs=0.01)

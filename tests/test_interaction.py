@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 
 import bsdekit as bk
-from bsdekit import _progress
+from bsdekit._runtime import progress as bars
+from bsdekit._runtime.facade import internal
 from helpers import simple_problem, small_scheme, start_python
 
 
@@ -59,7 +60,7 @@ def test_the_progress_bar(place, progress, shown, monkeypatch):
     stream = io.StringIO()
     stream.isatty = lambda: place == "terminal"
     monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(_progress, "_DELAY", 0)
+    monkeypatch.setattr(bars, "_DELAY", 0)
     if place == "notebook":
         shell = types.SimpleNamespace(kernel=None)
         monkeypatch.setitem(
@@ -80,7 +81,7 @@ def test_a_solve_leaves_nothing_behind(basis, mode):
     forward = bk.Diffusion([0, 1], lambda t, x: -x, lambda t, x: 1)
     problem = simple_problem(forward=forward, terminal=lambda x: np.sin(x).sum(axis=1))
     solution = bk.solve(problem, small_scheme(basis=basis), compile=mode)
-    watched = [weakref.ref(item) for item in (problem, forward, solution._surface.finest.mesh)]
+    watched = [weakref.ref(item) for item in (problem, forward, internal(solution).finest.grid)]
     del problem, forward, solution
     gc.collect()
     assert [reference() for reference in watched] == [None] * 3

@@ -7,6 +7,8 @@ import pytest
 
 import bsdekit as bk
 from bsdekit import problems
+from bsdekit._runtime.facade import internal
+from helpers import slow
 
 pytestmark = pytest.mark.statistical
 
@@ -21,10 +23,10 @@ TABLE = {
 }
 
 
-@pytest.mark.parametrize(("steps", "alpha"), TABLE)
+@pytest.mark.parametrize(("steps", "alpha"), [key if key[0] == 6 else slow(*key) for key in TABLE])
 def test_the_example_gives_the_known_errors(steps, alpha):
     benchmark, scheme = problems.bender_meyer(), problems.bender_meyer_scheme(steps, alpha)
-    repeats = {6: 16, 10: 4, 14: 1}[steps]
+    repeats = {6: 24, 10: 8, 14: 2}[steps]
     (record,) = bk.study(benchmark, [scheme], repeats=repeats, seed=0).records()
     y_error, z_error, path_steps = TABLE[steps, alpha]
     assert record["path_steps"] == scheme.cost(benchmark.problem).path_steps == path_steps
@@ -40,16 +42,16 @@ def test_the_example_gives_the_known_errors(steps, alpha):
     ],
 )
 def test_exact_solutions_satisfy_their_equation(benchmark):
-    problem, forward, h = benchmark.problem, benchmark.problem.forward, 1e-4
+    problem, forward, h = benchmark.problem, internal(benchmark.problem.forward), 1e-4
     x = forward.x0 + np.random.default_rng(0).uniform(0.3, 1, (20, forward.dimension))
     y, t = benchmark.y, 0.1
     residual = (y(t + h, x) - y(t - h, x)) / (2 * h) + problem.driver(
         t, x, y(t, x), benchmark.z(t, x)
     )
     for k, bump in enumerate(h * np.eye(forward.dimension)):
-        slope, sigma = (y(t, x + bump) - y(t, x - bump)) / (2 * h), forward._loading[k, k]
+        slope, sigma = (y(t, x + bump) - y(t, x - bump)) / (2 * h), forward.sigma(t, x)[1][k, k]
         bend = (y(t, x + bump) - 2 * y(t, x) + y(t, x - bump)) / h**2
-        residual += forward._drift[k] * slope + sigma**2 * bend / 2
+        residual += forward.linear_drift.constant[k] * slope + sigma**2 * bend / 2
         np.testing.assert_allclose(benchmark.z(t, x)[:, k], sigma * slope, atol=1e-7)
     np.testing.assert_allclose(residual, 0, atol=1e-6)
 
@@ -73,6 +75,7 @@ def test_optimal_alpha_minimises_the_cost(setting):
     assert bk.optimal_alpha(*setting) == pytest.approx(best, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plain", [False, True])
 @pytest.mark.parametrize(("order", "smoothness"), [(0.5, 1), (1, 2)])
 def test_calibration_reaches_the_order_of_the_theorems(order, smoothness, plain):
@@ -82,7 +85,7 @@ def test_calibration_reaches_the_order_of_the_theorems(order, smoothness, plain)
         dataclasses.replace(
             bk.calibrate(benchmark.problem, n, smoothness=smoothness, order=order), **options
         )
-        for n in ((9, 12, 16) if order == 1 else (12, 20, 32))
+        for n in ((10, 14, 20) if order == 1 else (16, 32, 48))
     ]
     orders = bk.study(benchmark, schemes, repeats=3, seed=0).orders()["scheme"]
     for name in ("C_y_av", "C_z_av"):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from bsdekit._native import core
+from bsdekit._runtime.native import core
 
 KINDS = core.Sampling.__members__
 

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import bsdekit as bk
-from bsdekit._scheme import segment_length
+from bsdekit._recursion.plan import segment_length
+from bsdekit._runtime.facade import internal
 from helpers import simple_problem, small_scheme
 from twin import Cubes, Twin
 
@@ -51,7 +52,7 @@ def largest_difference(
         z_samples=plan(0)[3] and (lambda step: plan(step.index)[3]),
         **options,
     )
-    run = bk.solve(problem, scheme, seed=11, compile=mode)._surface.finest
+    run = internal(bk.solve(problem, scheme, seed=11, compile=mode)).finest
 
     start, to_state = (np.log(x0), np.exp) if geometric else (x0, np.array)
     drift = drift - geometric * (sigma**2).sum(axis=1) / 2

@@ -2,7 +2,7 @@ import pytest
 
 import bsdekit as bk
 from bsdekit import problems
-from bsdekit._native import USABLE
+from bsdekit._runtime.native import USABLE
 from helpers import bits, run_python, simple_problem, small_scheme
 
 RUNS = {
@@ -10,7 +10,7 @@ RUNS = {
     "odd samples": (problems.logistic(3).problem, small_scheme(samples=30_011, segment=2)),
     "diffusion": (problems.heston_call().problem, small_scheme(samples=9001)),
     "additive": (problems.hjb(20).problem, small_scheme(basis=bk.AdditiveBasis(), samples=9001)),
-    "anchored": (problems.cva_spread(1).problem, None),
+    "control variate": (problems.cva_spread(1).problem, None),
     "automatic": (problems.american_product_put(1).problem, None),
 }
 

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -92,3 +94,9 @@ def test_function_bases_are_told_apart():
 def test_a_reference_for_another_problem_is_refused():
     with pytest.raises(ValueError, match="reference solves another problem"):
         bk.study(BENCHMARK, SCHEMES, reference=bk.solve(simple_problem(), small_scheme()))
+
+
+def test_a_calibrated_scheme_travels():
+    problem = bk.problems.logistic(1).problem
+    solution = bk.solve(problem, bk.calibrate(problem, 4, sample_factor=8), seed=0)
+    assert pickle.loads(pickle.dumps(solution)).y0 == solution.y0

@@ -7,8 +7,8 @@ import pytest
 from scipy import interpolate, special
 
 import bsdekit as bk
-from bsdekit._native import core
-from bsdekit._tracing import Trace
+from bsdekit._callbacks import Trace
+from bsdekit._runtime.native import core
 from helpers import simple_problem, small_scheme
 
 SPECIAL = [

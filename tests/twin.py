@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from bsdekit._native import core
+from bsdekit._runtime.native import core
 
 
 @dataclass

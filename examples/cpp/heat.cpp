@@ -30,15 +30,9 @@ int main() try {
     return StepPlan{std::make_shared<LocalPolynomials>(grid, 2), 1 << 14, nullptr, 0};
   };
   const EstimatePtr first = Recursion(problem, scheme, /*threads=*/2).run().front();
-
-  Arena arena;
-  Scratch scratch(arena);
-  const Points origin = forward->make_points(scratch, kRowMultiple);
-  const Block q_and_z = scratch.block(kRowMultiple, 2);
-  std::fill_n(origin.states.data, kRowMultiple, 0.0);
-  first->evaluate(*forward, origin, q_and_z, arena);
-  std::printf("Y0 = %.4f, exact %.4f\n", q_and_z.data[0], std::exp(-0.5));
-  return std::abs(q_and_z.data[0] - std::exp(-0.5)) < 1e-3 ? 0 : 1;
+  const double y0 = initial_value(*forward, *first, problem.rule(0, first), zero);
+  std::printf("Y0 = %.4f, exact %.4f\n", y0, std::exp(-0.5));
+  return std::abs(y0 - std::exp(-0.5)) < 1e-3 ? 0 : 1;
 } catch (const std::exception& error) {
   std::puts(error.what());
   return 1;

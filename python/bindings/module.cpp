@@ -1,8 +1,6 @@
-// Compiled once per instruction set, with BSDEKIT_MODULE as the module's name.
-
 #include "bindings.hpp"
 
-PYBIND11_MODULE(BSDEKIT_MODULE, module) {
+PYBIND11_MODULE(_core, module) {
   using namespace bsdekit::bindings;
   bind_support(module);
   bind_random(module);

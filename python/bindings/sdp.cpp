@@ -19,7 +19,7 @@ std::shared_ptr<Estimate> make_estimate(const Forward& forward, Index step,
   auto estimate = std::make_shared<Estimate>(
       Estimate{step, {}, to_vector(low), to_vector(high), starved, {means.first, means.second}});
   for (const auto& [basis, first, count, coefficients] : fits) {
-    estimate->fits.push_back({{basis, first, count}, to_vector(coefficients)});
+    estimate->fits.push_back({{basis, {first, count}}, to_vector(coefficients)});
   }
   estimate->validate(forward);
   return estimate;
@@ -29,11 +29,13 @@ std::vector<FitRecord> fit_records(const Estimate& estimate) {
   std::vector<FitRecord> records;
   records.reserve(estimate.fits.size());
   for (const auto& [target, coefficients] : estimate.fits) {
-    records.emplace_back(target.basis, target.first, target.count, to_array(coefficients));
+    records.emplace_back(target.basis, target.columns.first, target.columns.count,
+                         to_array(coefficients));
   }
   return records;
 }
 
+/// (q, z), each in its own columns.
 ColumnMajor evaluate(const Estimate& estimate, const Forward& forward, const Array& states) {
   const auto fill = [&](Index first, Block out, Arena& arena) {
     Scratch scratch(arena);
@@ -42,8 +44,49 @@ ColumnMajor evaluate(const Estimate& estimate, const Forward& forward, const Arr
     forward.update_coordinates(points);
     estimate.evaluate(forward, points, out, arena);
   };
-  return by_blocks(states.shape(0), 1 + forward.noise_dimension(),
+  return by_blocks(states.shape(0), Columns(forward.noise_dimension()).all.count,
                    !estimate.thread_safe() || !forward.thread_safe(), fill);
+}
+
+Block rows_of(const Array& array, Index first, Index rows, Scratch& scratch) {
+  require(array.ndim() == 2, "an array has the wrong shape");
+  const Block block = scratch.block(rows, array.shape(1));
+  load_rows(array, first, block);
+  return block;
+}
+
+/// The columns held and y.
+ColumnMajor apply_rule(const StepRule& rule, const Array& x, const Array& q, const Array& z) {
+  const auto fill = [&](Index first, Block out, Arena& arena) {
+    Scratch scratch(arena);
+    const auto rows = [&](const Array& array) { return rows_of(array, first, out.rows, scratch); };
+    rule.apply(rows(x), rows(q), rows(z), {out.columns(0, 1), out.columns(1, 1)}, arena);
+  };
+  return by_blocks(x.shape(0), 2, !rule.thread_safe(), fill);
+}
+
+ColumnMajor settle(const StepRule& rule, const Array& x, const Array& held) {
+  const auto fill = [&](Index first, Block out, Arena& arena) {
+    Scratch scratch(arena);
+    load_rows(held, first, out);
+    rule.settle(rows_of(x, first, out.rows, scratch), out, arena);
+  };
+  return by_blocks(x.shape(0), 1, !rule.thread_safe(), fill);
+}
+
+void bind_step(py::module_& module) {
+  py::class_<Span>(module, "Span")
+      .def_readonly("first", &Span::first)
+      .def_readonly("count", &Span::count);
+  py::class_<Columns>(module, "Columns")
+      .def(py::init<Index>())
+      .def_readonly_static("q", &Columns::q)
+      .def_readonly("z", &Columns::z)
+      .def_readonly("all", &Columns::all);
+  py::class_<StepRule>(module, "StepRule")
+      .def(py::init<double, double, CallbackPtr, CallbackPtr>())
+      .def("apply", apply_rule)
+      .def("settle", settle);
 }
 
 void bind_results(py::module_& module) {
@@ -52,6 +95,11 @@ void bind_results(py::module_& module) {
       .def_readonly("step", &Estimate::step)
       .def_readonly("low", &Estimate::low)
       .def_readonly("high", &Estimate::high)
+      .def_property_readonly("q_bound",
+                             [](const Estimate& estimate) {
+                               const Index q = Columns::q.first;
+                               return std::max(-estimate.low[q], estimate.high[q]);
+                             })
       .def_readonly("starved", &Estimate::starved)
       .def_property_readonly("fits", fit_records)
       .def_property_readonly("means",
@@ -78,8 +126,10 @@ void bind_results(py::module_& module) {
 }  // namespace
 
 void bind_sdp(py::module_& module) {
+  bind_step(module);
   bind_results(module);
   module.def("segment_end", segment_end);
+  module.def("initial_value", initial_value);
 
   py::class_<StepPlan>(module, "StepPlan").def(py::init<BasisPtr, Index, BasisPtr, Index>());
   py::class_<Bounds>(module, "Bounds").def(py::init<double, double>());

@@ -55,11 +55,12 @@ void translate(std::exception_ptr failure) {  // NOLINT(performance-unnecessary-
   try {
     if (failure) std::rethrow_exception(failure);
   } catch (const NonFinite& error) {
-    const py::object make = py::module_::import("bsdekit._errors").attr("non_finite");
+    const py::object make = py::module_::import("bsdekit._runtime.errors").attr("non_finite");
     const py::object raised = make(error.callback, error.time, error.arguments);
     py::set_error(py::type::of(raised), raised);
   } catch (const Diverged& error) {
-    const py::object raised = py::module_::import("bsdekit._errors").attr("diverged")(error.what());
+    const py::object raised =
+        py::module_::import("bsdekit._runtime.errors").attr("diverged")(error.what());
     py::set_error(py::type::of(raised), raised);
   }
 }

@@ -1,14 +1,21 @@
 """Backward SDEs and semilinear PDEs by segment-wise dynamic programming."""
 
-from . import problems
+from . import _released, problems
 from ._bases import AdditiveBasis, FunctionBasis, LocalPolynomials
-from ._calibration import calibrate, cost_exponent, optimal_alpha
-from ._forward import BrownianMotion, Diffusion, GeometricBrownianMotion, OrnsteinUhlenbeck
-from ._problem import Exercise, Problem
-from ._scheme import Scheme
-from ._solution import Solution, load
+from ._model import (
+    BrownianMotion,
+    Diffusion,
+    Exercise,
+    GeometricBrownianMotion,
+    OrnsteinUhlenbeck,
+    Problem,
+)
+from ._paper import calibrate, cost_exponent, optimal_alpha, study
+from ._recursion import Scheme
+from ._results import Solution, load
 from ._solve import solve
-from ._study import study
+
+_released.register()
 
 __version__ = "0.1.0"
 

@@ -4,24 +4,19 @@ import math
 from contextlib import ExitStack, closing
 from typing import Any
 
-from . import _checks
 from ._auto import Tolerance, solve_to_tolerance
-from ._checkpoint import Checkpoint, open_journal
-from ._cluster import Cluster
-from ._compiler import Compiler
-from ._engine import Engine
-from ._errors import warn
-from ._files import Path
-from ._limits import thread_count
-from ._native import SIMD
-from ._problem import Problem
-from ._progress import Progress
-from ._records import scheme_digest
-from ._run import Run
-from ._scheme import Scheme
-from ._solution import Solution, Stats
-from ._stability import require_bounded, require_stable
-from ._surface import Surface
+from ._callbacks import Compiler
+from ._io import Checkpoint, Path, open_journal
+from ._model import Problem
+from ._recursion import Cluster, Combination, Engine, Run, Scheme, require_bounded, require_stable
+from ._recursion.records import scheme_digest
+from ._results import Solution, Stats
+from ._runtime import checks
+from ._runtime.errors import warn
+from ._runtime.facade import internal
+from ._runtime.limits import thread_count
+from ._runtime.native import SIMD
+from ._runtime.progress import Progress
 
 _DEFAULT_SECONDS = 60.0
 
@@ -68,37 +63,36 @@ def solve(
     `threads` (by default one) in each task. `checkpoint` is a file that keeps every finished step,
     and from which the same call resumes.
     """
-    _checks.instance("problem", problem, Problem, "a Problem")
+    checks.instance("problem", problem, Problem, "a Problem")
     if scheme is not None:
-        _checks.instance("scheme", scheme, Scheme, "a Scheme or None")
+        checks.instance("scheme", scheme, Scheme, "a Scheme or None")
     if max_time is None:
         max_time = _DEFAULT_SECONDS if scheme is None else math.inf
     elif not (isinstance(max_time, float) and max_time == math.inf):
-        max_time = _checks.number("max_time", max_time, 0, above=True)
-    tolerance = Tolerance(
-        _checks.number("rtol", rtol, 0), _checks.number("atol", atol, 0), max_time
-    )
+        max_time = checks.number("max_time", max_time, 0, above=True)
+    tolerance = Tolerance(checks.number("rtol", rtol, 0), checks.number("atol", atol, 0), max_time)
     if tolerance.rtol == tolerance.atol == 0:
         raise ValueError("rtol or atol must be greater than 0")
+    equation = internal(problem)
     compiler, count = Compiler(compile), thread_count(threads)
     cluster = None if executor is None else Cluster(executor, count if threads else 1)
     with ExitStack() as stack:
         bar = stack.enter_context(closing(Progress(progress)))
         task = (
-            "automatic" if scheme is None or checkpoint is None else scheme_digest(problem, scheme)
+            "automatic" if scheme is None or checkpoint is None else scheme_digest(equation, scheme)
         )
-        journal, seed = open_journal(checkpoint, problem, task, seed)
+        journal, seed = open_journal(checkpoint, equation, task, seed)
         store = None if journal is None else Checkpoint(stack.enter_context(closing(journal)))
-        engine = Engine(problem, compiler, count, bar, store, cluster)
+        engine = Engine(equation, compiler, count, bar, store, cluster)
         if scheme is None:
-            terms, shift, error, complaint = solve_to_tolerance(engine, tolerance, seed)
+            combination, error, complaint = solve_to_tolerance(engine, tolerance, seed)
         else:
             bar.deadline = max_time
-            terms = [(1.0, _run_scheme(engine, scheme, seed))]
-            shift, error, complaint = 0.0, None, None
+            combination = Combination([(1.0, _run_scheme(engine, scheme, seed))])
+            error, complaint = None, None
     if complaint:
         warn(complaint)
     fallbacks = dict(compiler.fallbacks)
     stats = Stats(bar.done, bar.seconds, not fallbacks, SIMD, count, fallbacks)
     converged = None if error is None else complaint is None
-    return Solution(Surface(problem, terms, shift), seed, stats, error, converged)
+    return Solution(problem, combination, seed, stats, error, converged)

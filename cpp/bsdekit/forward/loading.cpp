@@ -27,7 +27,8 @@ Loading Loading::diagonal(std::vector<double> values) {
   return loading;
 }
 
-double Loading::covariance(Index a, Index b) const {
+// Inlined, its products would fuse with its sums for some callers only, and move seeded digits.
+[[gnu::noinline]] double Loading::covariance(Index a, Index b) const {
   if (diagonal_) return a == b ? values_[a] * values_[a] : 0.0;
   const double* row = values_.data() + a * cols_;
   return std::inner_product(row, row + cols_, values_.data() + b * cols_, 0.0);

@@ -9,9 +9,9 @@ namespace bsdekit {
 namespace {
 
 // log(1 + m) / m for 1 + m between 1/sqrt(2) and sqrt(2), highest power first.
-constexpr std::array<float, 9> kLog = {0.0863337563F, -0.141975142F, 0.149090459F,
-                                       -0.165830884F, 0.199629565F,  -0.250013598F,
-                                       0.333339993F,  -0.499999944F, 0.999999982F};
+constexpr std::array<float, 9> kSingleLog = {0.0863337563F, -0.141975142F, 0.149090459F,
+                                             -0.165830884F, 0.199629565F,  -0.250013598F,
+                                             0.333339993F,  -0.499999944F, 0.999999982F};
 
 // With w = -log(4p(1 - p)), the quantile over (2p - 1) is smooth in sqrt(w + 8) - 3.2. This is its
 // minimax polynomial for all p that 32 bits give, so there is no branch for the tails.
@@ -35,7 +35,7 @@ float log_of_normal_number(float x) {
   constexpr std::int32_t kRootHalf = 0x3F3504F3;
   const std::int32_t shifted = bit_cast<std::int32_t>(x) - kRootHalf;
   const float m = bit_cast<float>((shifted & 0x007FFFFF) + kRootHalf) - 1.0F;
-  return static_cast<float>(shifted >> 23) * 0.693147181F + m * polynomial(kLog, m);
+  return static_cast<float>(shifted >> 23) * 0.693147181F + m * polynomial(kSingleLog, m);
 }
 
 }  // namespace

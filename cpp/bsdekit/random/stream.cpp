@@ -12,7 +12,7 @@
 namespace bsdekit {
 namespace {
 
-constexpr Index kStrip = 256;
+constexpr Index kWordsAtOnce = 256;
 // Samples use counters below 2^30, so this one is free for the scrambling keys.
 constexpr std::uint32_t kKeyCounter = 0xFFFFFFFF;
 
@@ -52,10 +52,10 @@ void Stream::words(Index dimension, std::uint32_t first, Index count, std::uint3
 
 template <class Transform>
 void Stream::fill(Index dimension, Index first, Block out, Transform transform) const {
-  std::array<std::uint32_t, kStrip> strip;
+  std::array<std::uint32_t, kWordsAtOnce> strip;
   for (Index k = 0; k < out.cols; ++k) {
-    for (Index row = 0; row < out.rows; row += kStrip) {
-      const Index count = std::min(kStrip, out.rows - row);
+    for (Index row = 0; row < out.rows; row += kWordsAtOnce) {
+      const Index count = std::min(kWordsAtOnce, out.rows - row);
       words(dimension + k, static_cast<std::uint32_t>(first + row), count, strip.data());
       transform(strip.data(), count, out.col(k) + row);
     }

@@ -11,7 +11,6 @@
 namespace bsdekit {
 namespace {
 
-using Quad = Eigen::Array4d;
 constexpr Index kQuad = CubeSums::kQuad;
 
 /// sums += weight * values, over whole quads; returns the end of the sums.
@@ -34,13 +33,13 @@ void accumulate_cubes(const Monomials& monomials, const std::int32_t* cubes, Con
     return;
   }
   // A tile of monomials is written before it is read, or quad loads would wait on scalar stores.
-  constexpr Index kTile = 16;
+  constexpr Index kBatch = 16;
   const Index width = round_up(terms, kQuad);
   Scratch scratch(arena);
-  double* tile = scratch.array<double>(kTile * width);
-  std::fill_n(tile, kTile * width, 0.0);
-  for (Index first = 0; first < count; first += kTile) {
-    const Index size = std::min(kTile, count - first);
+  double* tile = scratch.array<double>(kBatch * width);
+  std::fill_n(tile, kBatch * width, 0.0);
+  for (Index first = 0; first < count; first += kBatch) {
+    const Index size = std::min(kBatch, count - first);
     for (Index i = 0; i < size; ++i) {
       evaluate_monomials(monomials, local, first + i, tile + i * width);
     }

@@ -12,8 +12,6 @@
 namespace bsdekit {
 namespace {
 
-using Quad = Eigen::Array4d;
-
 // With u the distance from the cell's left knot, m the move and y the response, a cell holds the
 // sums of (1, u, u^2, u^3) times each of these weights.
 enum Weight : std::uint8_t { kOne, kU, kM, kMM, kY, kMY, kWeights };

@@ -7,17 +7,26 @@
 
 namespace bsdekit {
 
+Estimate Estimate::blank(Index step, const Columns& columns) {
+  Estimate estimate;
+  estimate.step = step;
+  estimate.low.assign(columns.all.count, -std::numeric_limits<double>::infinity());
+  estimate.high.assign(columns.all.count, std::numeric_limits<double>::infinity());
+  return estimate;
+}
+
 void Estimate::validate(const Forward& forward) const {
-  Index columns = 0;
+  Index filled = 0;
   for (const auto& [target, coefficients] : fits) {
-    require(target.basis && target.first == columns && target.count > 0 &&
-                static_cast<Index>(coefficients.size()) ==
-                    target.basis->coefficient_count(target.count),
+    const auto& [basis, span] = target;
+    require(basis && span.first == filled && span.count > 0 &&
+                static_cast<Index>(coefficients.size()) == basis->coefficient_count(span.count),
             "a fit does not match its basis");
-    columns += target.count;
+    filled = span.end();
   }
-  require(step >= 0 && step < forward.steps() && columns == 1 + forward.noise_dimension() &&
-              static_cast<Index>(low.size()) == columns && high.size() == low.size(),
+  require(step >= 0 && step < forward.steps() &&
+              filled == Columns(forward.noise_dimension()).all.count &&
+              static_cast<Index>(low.size()) == filled && high.size() == low.size(),
           "an estimate does not match the forward process");
 }
 
@@ -27,19 +36,19 @@ bool Estimate::thread_safe() const {
 }
 
 void Estimate::evaluate(const Forward& forward, Points points, Block out, Arena& arena) const {
+  const Columns columns(forward.noise_dimension());
   for (const auto& [target, coefficients] : fits) {
     if (!target.basis->fits_gradient()) {
-      target.basis->evaluate(coefficients.data(), points, out.columns(target.first, target.count),
-                             arena);
+      target.basis->evaluate(coefficients.data(), points, target.columns.of(out), arena);
       continue;
     }
     Scratch scratch(arena);
     const Block fitted = scratch.block(out.rows, 1 + forward.dimension());
+    const Block gradient = fitted.columns(1, forward.dimension());
     target.basis->evaluate(coefficients.data(), points, fitted, arena);
-    if (target.first == 0) column(out, 0) = column(fitted, 0);
-    if (target.first + target.count > 1) {
-      forward.to_z(step, points, fitted.columns(1, forward.dimension()),
-                   out.columns(1, out.cols - 1), arena);
+    if (target.columns.holds(columns.q)) flat(columns.q.of(out)) = column(fitted, 0);
+    if (target.columns.holds(columns.z)) {
+      forward.to_z(step, points, gradient, columns.z.of(out), arena);
     }
   }
   for (Index k = 0; k < out.cols; ++k) column(out, k) = column(out, k).max(low[k]).min(high[k]);

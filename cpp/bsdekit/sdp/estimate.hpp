@@ -6,14 +6,14 @@
 
 #include "bsdekit/forward/forward.hpp"
 #include "bsdekit/regression/basis.hpp"
+#include "bsdekit/sdp/columns.hpp"
 
 namespace bsdekit {
 
-/// Which of the 1 + d columns (q, z) a regression gives, and in what basis.
+/// Which columns a regression gives, and in what basis.
 struct Target {
   BasisPtr basis;
-  Index first;
-  Index count;
+  Span columns;
 };
 
 struct Fit {
@@ -33,16 +33,19 @@ struct Estimate {
   Index step = 0;
   /// One fit for all columns, or one for q and one for z.
   std::vector<Fit> fits;
-  /// Each of the 1 + d columns is clamped to [low, high].
+  /// Each column is clamped to [low, high].
   std::vector<double> low;
   std::vector<double> high;
   bool starved = false;
   Means means;
 
+  /// Without fits, and unbounded.
+  static Estimate blank(Index step, const Columns& columns);
+
   /// Throws unless the parts fit each other and the process, as for an estimate read from a file.
   void validate(const Forward& forward) const;
   [[nodiscard]] bool thread_safe() const;
-  /// Fills the 1 + d columns of `out` with q and z.
+  /// Fills `out` with q and z, as `Columns` lays them out.
   void evaluate(const Forward& forward, Points points, Block out, Arena& arena) const;
 };
 

@@ -4,13 +4,13 @@
 #include <functional>
 #include <vector>
 
-#include "bsdekit/sdp/walk.hpp"
+#include "bsdekit/sdp/algorithm.hpp"
 
 namespace bsdekit {
 
-/// The backward recursion of Bender and Meyer's section 3. A step is: sum over the chunks of each
-/// cloud, merge, fit. The bits depend on the problem and the scheme alone.
-class Recursion {
+/// Runs the algorithm on threads. Each cloud is summed in chunks, which merge in a fixed order, so
+/// the bits depend on the problem and the scheme alone.
+class Recursion : private Backend {
  public:
   /// Every hook is optional, runs on the calling thread, and may throw to stop the run.
   struct Hooks {
@@ -36,20 +36,17 @@ class Recursion {
   [[nodiscard]] Index path_steps() const { return path_steps_; }
 
  private:
-  [[nodiscard]] std::vector<Cloud> clouds(Index step) const;
-  void prepare_segment(Index step);
-  Sums sum(Index step, const Cloud& cloud, Index first, Index last);
-  /// Fits every cloud of the estimate's step.
-  void regress(Estimate& estimate);
-  void fit(const Cloud& cloud, const Sums& sums, Estimate& estimate);
-  void truncate(Estimate& estimate, const Bounds& bounds) const;
+  std::vector<Sums> sum(Index step, const std::vector<Cloud>& clouds) override;
+  void finished(const EstimatePtr& estimate) override;
+  Team& team() override { return team_; }
+
+  Sums sum_chunks(Index step, const Cloud& cloud, Index first, Index last);
 
   Problem problem_;
   Scheme scheme_;
   Hooks hooks_;
   Team team_;
-  std::vector<Station> stations_;
-  std::vector<bool> prepared_;
+  Stages stages_;
   std::atomic<Index> path_steps_{0};
 };
 

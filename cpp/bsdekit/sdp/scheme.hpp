@@ -1,27 +1,13 @@
 #pragma once
 
-#include <algorithm>
 #include <cstdint>
 #include <functional>
 #include <optional>
 
-#include "bsdekit/sdp/estimate.hpp"
-#include "bsdekit/support/callback.hpp"
+#include "bsdekit/random/stream.hpp"
+#include "bsdekit/regression/basis.hpp"
 
 namespace bsdekit {
-
-/// The equation on a time grid. The functions that give callbacks are called on the calling
-/// thread, at most once per step.
-struct Problem {
-  ForwardPtr forward;
-  StartLawPtr start;
-  /// xi(x).
-  CallbackPtr terminal;
-  /// f(x, y, z) at a step from 1 to N - 1, given that step's estimate. Unset for f = 0.
-  std::function<CallbackPtr(Index, const EstimatePtr&)> driver;
-  /// The payoff(x) at a step from 1 to N, or null where exercise is not allowed. May be unset.
-  std::function<CallbackPtr(Index)> payoff;
-};
 
 /// The regressions of one step.
 struct StepPlan {
@@ -49,10 +35,5 @@ struct Scheme {
   std::optional<Bounds> bounds;
   std::uint64_t seed = 0;
 };
-
-/// The step at which the paths of `step` end: the paper's tau, and N for the last step.
-constexpr Index segment_end(Index step, Index segment, Index steps) {
-  return step == steps - 1 ? steps : std::min((step / segment + 1) * segment, steps - 1);
-}
 
 }  // namespace bsdekit

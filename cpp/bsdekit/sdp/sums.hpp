@@ -14,7 +14,7 @@ namespace bsdekit {
 /// All that a regression needs to know of a range of samples.
 struct Sums {
   AlignedVector totals;
-  /// The range of each of the 1 + d responses.
+  /// The range of the responses of each column.
   std::vector<double> low;
   std::vector<double> high;
 

@@ -10,6 +10,7 @@ namespace bsdekit {
 
 /// The fewest rows that a block can have, of one column.
 using Tile = Eigen::Array<double, kRowMultiple, 1>;
+using Quad = Eigen::Array4d;
 
 inline Eigen::Map<Eigen::ArrayXd> column(Block block, Index index) {
   return {block.col(index), block.rows};

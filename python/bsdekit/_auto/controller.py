@@ -1,138 +1,116 @@
-"""The loop that plays rounds until the tolerance is met, or cannot be."""
+"""The loop that refines until the tolerance is met, or cannot be."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from .._engine import Engine
-from .._errors import DivergenceError, NonFiniteError
-from .._limits import MAX_SAMPLES, MAX_STEPS, LimitError
-from .._progress import OutOfTimeError
-from .._run import Run
-from .findings import examine
-from .play import play
-from .remedies import Remedies, StuckError
-from .rounds import Round, Tolerance
-from .sampler import Sampler, Setting
-from .search import CHEAP_DIMENSIONS, choose_ladder
-
-_MOST_FAILURES = 7
-
-_CAUSES = {
-    "samples": "sampling error",
-    "steps": "time-step error",
-    "basis": "basis error",
-    "span": "basis error",
-    "anchor": "sampling error",
-}
+from .._recursion import Combination, Engine
+from .._runtime.errors import DivergenceError, NonFiniteError
+from .._runtime.limits import MAX_SAMPLES, MAX_STEPS, LimitError
+from .._runtime.progress import OutOfTimeError
+from . import tuning
+from .budget import Budget, Refinement
+from .evidence import Evidence
+from .refinement import Needs, Refiner, StuckError
+from .replicates import Replicates
+from .selection import first_setting
+from .setting import Setting, Tolerance
+from .terms import CHECKS, ESTIMATES
 
 
 class Outcome(NamedTuple):
     """`complaint` says why the tolerance was missed, if it was."""
 
-    terms: list[tuple[float, Run]]
-    shift: float
+    combination: Combination
     error: float
     complaint: str | None
 
 
 class _Controller:
     def __init__(self, engine: Engine, tolerance: Tolerance, seed: int) -> None:
-        self.engine = engine
+        self.progress = engine.progress
         self.tolerance = tolerance
-        self.seed = seed
-        self.sampler = Sampler(engine, seed)
-        self.last: Round | None = None
+        self.replicates = Replicates(engine, seed)
+        self.last: Budget | None = None
 
-    def _examine(self, round_: Round) -> None:
-        last = self.last
-        if last and last.findings.examined and last.levels == round_.levels:
-            round_.findings = last.findings
-        else:
-            round_.findings = examine(round_, self.sampler, self.tolerance)
-
-    def _play(self, setting: Setting) -> Round:
-        """Plays a round. Long steps and thin samples can blow up a sound problem, so it retries."""
-        progress = self.engine.progress
-        for failures in range(_MOST_FAILURES):
-            if setting.steps > MAX_STEPS or setting.samples > MAX_SAMPLES:
-                raise StuckError("the limit on steps or samples was reached")
-            try:
-                with np.errstate(over="ignore", invalid="ignore"):
-                    round_ = play(self.sampler, setting, self.tolerance, self.last)
-                    if round_.excess(self.tolerance)[0] < 1 or (
-                        self.last and self.last.findings.span
-                    ):
-                        self._examine(round_)
-                    return round_
-            except (DivergenceError, NonFiniteError) as error:
-                hopeless = isinstance(error, NonFiniteError) and (
-                    error.name != "driver" or failures > 2
-                )
-                late = progress.seconds > self.tolerance.max_time
-                if hopeless or late or failures == _MOST_FAILURES - 1:
-                    raise
-                # Once a round has got through, its steps are known to be short enough.
-                if self.last is None or failures % 2:
-                    setting = setting.with_twice_the_steps()
-                    self.sampler.coarsest = setting.steps // 4
-                if self.last is not None or failures % 2:
-                    setting = setting._replace(samples=2 * setting.samples)
-        raise AssertionError("unreachable")
-
-    def _converge(self) -> None:
-        progress, max_time = self.engine.progress, self.tolerance.max_time
-        ladder = choose_ladder(self.engine, self.seed, self.tolerance)
-        # Very few samples give erratic error estimates, and save little unless samples are dear.
-        cheap = (
-            self.engine.problem.forward.dimension <= CHEAP_DIMENSIONS and self.tolerance.rtol < 5e-3
-        )
-        least = 4096 if cheap else 0
-        setting = Setting(4 * self.sampler.coarsest, ladder, 1, max(ladder.samples(1), least))
-        remedies, pace = Remedies(self.sampler, self.tolerance), 0.0
+    def converge(self) -> None:
+        setting, refiner, pace = first_setting(self.replicates, self.tolerance), Refiner(), 0.0
         while True:
-            start, work = progress.seconds, self.sampler.work(setting)
-            if start + 0.7 * pace * work > max_time and self.last:
+            start, work = self.progress.seconds, self.replicates.work(setting)
+            if self.last and start + tuning.FORECAST_SHARE * pace * work > self.tolerance.max_time:
                 raise OutOfTimeError
-            self.last = round_ = self._play(setting)
-            # The first round always finishes, so that there is something to return.
-            progress.deadline = max_time
-            progress.note = f"y0 = {round_.value:.6g} ± {round_.errors[0]:.2g}"
-            pace = (progress.seconds - start) / max(work, 10**7)
-            if round_.excess(self.tolerance)[0] <= 1 and round_.findings.examined:
+            self.last = budget = self._retrying(setting)
+            # The first iteration always finishes, so that there is something to return.
+            self.progress.deadline = self.tolerance.max_time
+            self.progress.note = f"y0 = {budget.value:.6g} ± {budget.error:.2g}"
+            pace = (self.progress.seconds - start) / max(work, tuning.OVERHEAD_PATH_STEPS)
+            if budget.excess <= 1:
                 return
-            setting = remedies.next(round_)
+            setting = refiner.next(budget)
 
-    def solve(self) -> Outcome:
-        reason = None
-        try:
-            self._converge()
-        except OutOfTimeError:
-            reason = f"max_time = {self.tolerance.max_time:g} s does not allow more"
-        except StuckError as stuck:
-            reason = str(stuck)
-        except (MemoryError, LimitError, DivergenceError) as failure:
-            if self.last is None:
-                raise
-            reason = f"a finer scheme failed: {failure}"
-        self.engine.progress.deadline = math.inf
-        round_ = self.last
-        assert round_ is not None
-        self._examine(round_)
-        error = float(round_.errors[0])
-        if reason is None:
-            return Outcome(round_.terms, round_.findings.shift, error, None)
-        points = round_.excess(self.tolerance)[1]
-        causes = round_.causes(points)
-        cause = max(_CAUSES, key=lambda name: causes[name])
-        complaint = (
-            f"the tolerance of {self.tolerance.at(round_.value):.2g} was not reached"
-            f"{'' if points.stop else ' across the region'}: "
-            f"y0 = {round_.value:.6g} ± {error:.2g}, limited by {_CAUSES[cause]}; {reason}"
+    def _measure(self, setting: Setting) -> Budget:
+        """The budget of the limit with the least error. One that meets the tolerance is checked."""
+        last = self.last
+        evidence = Evidence(
+            self.replicates, setting, self.tolerance, last.evidence if last else None
         )
-        return Outcome(round_.terms, round_.findings.shift, error, complaint)
+        budgets = (Budget(evidence, limit).estimated(ESTIMATES) for limit in evidence.limits)
+        budget = min(budgets, key=lambda budget: budget.error + budget.errors.mean())
+        # Only the checks show whether another family of bases has helped.
+        doubted = last and any(Needs(last).sizes(Refinement.FAMILY, noise=False))
+        if not (budget.excess <= 1 or doubted):
+            return budget
+        if last and last.checks is not None and last.evidence.levels == evidence.levels:
+            evidence.measured = last.evidence.measured | evidence.measured
+            return replace(budget, checks=last.checks)
+        return budget.checked(CHECKS)
+
+    def _retrying(self, setting: Setting, failures: int = 0) -> Budget:
+        if setting.steps > MAX_STEPS or setting.samples > MAX_SAMPLES:
+            raise StuckError("the limit on steps or samples was reached")
+        try:
+            with np.errstate(over="ignore", invalid="ignore"):
+                return self._measure(setting)
+        except (DivergenceError, NonFiniteError) as error:
+            most = tuning.MOST_FAILURES - 1
+            if isinstance(error, NonFiniteError):
+                most = tuning.MOST_DRIVER_FAILURES if error.name == "driver" else 0
+            if failures >= most or self.progress.seconds > self.tolerance.max_time:
+                raise
+        # Once an iteration has got through, its steps are known to be short enough.
+        if self.last is None or failures % 2:
+            setting = setting.with_twice_the_steps()
+            self.replicates.coarsest = setting.steps // 4
+        if self.last is not None or failures % 2:
+            setting = setting._replace(samples=2 * setting.samples)
+        return self._retrying(setting, failures + 1)
+
+
+def _complaint(budget: Budget, reason: str) -> str:
+    return (
+        f"the tolerance of {budget.evidence.tolerance.at(budget.value):.2g} was not reached"
+        f"{'' if budget.worst[1].stop else ' across the region'}: "
+        f"y0 = {budget.value:.6g} ± {budget.error:.2g}, limited by {Needs(budget).cause}; {reason}"
+    )
 
 
 def solve_to_tolerance(engine: Engine, tolerance: Tolerance, seed: int) -> Outcome:
-    return _Controller(engine, tolerance, seed).solve()
+    controller, reason = _Controller(engine, tolerance, seed), None
+    try:
+        controller.converge()
+    except OutOfTimeError:
+        reason = f"max_time = {tolerance.max_time:g} s does not allow more"
+    except StuckError as stuck:
+        reason = str(stuck)
+    except (MemoryError, LimitError, DivergenceError) as failure:
+        if controller.last is None:
+            raise
+        reason = f"a finer scheme failed: {failure}"
+    engine.progress.deadline = math.inf
+    budget = controller.last
+    assert budget is not None
+    if budget.checks is None:
+        budget = budget.checked(CHECKS)
+    return Outcome(budget.combination, budget.error, reason and _complaint(budget, reason))

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._features import Feature, distinct, feature_callback, inner_features, own_features
-from .._limits import MAX_DEGREE, MAX_KNOTS
-from .._mesh import Mesh
-from .._native import core
-from .._types import Array, Nodes
+from .._model import GridProblem
+from .._runtime import checks
+from .._runtime.limits import MAX_DEGREE, MAX_KNOTS
+from .._runtime.native import core
+from .._runtime.types import Array, Flags, Nodes
+from .features import Feature, default_features, feature_callback
 from .interface import Basis, Layout, require_functions
 
 
@@ -35,31 +35,35 @@ class AdditiveLayout(Layout):
     def doubles(self, responses: int) -> tuple[int, int]:
         return 2 * (2 * self.size + 1) ** 2, 2 * self.size
 
-    def callback(self, mesh: Mesh, step: int) -> core.Callback | None:
-        return _callback(mesh, step, tuple(map(as_feature, self.features)))
+    def _callback(self, grid: GridProblem, step: int) -> core.Callback | None:
+        if not (features := tuple(map(as_feature, self.features))):
+            return None
+        return grid.remember(
+            ("callback", step, features), lambda: feature_callback(grid, step, features)
+        )
 
-    def build(self, mesh: Mesh, step: int, basis: Basis | None) -> core.Basis:
+    def beyond_range(self, grid: GridProblem, step: int, coordinates: Array) -> Flags:
+        if (callback := self._callback(grid, step)) is None:
+            return super().beyond_range(grid, step, coordinates)
+        count, states = len(self.features), grid.process.states(coordinates)
+        table = callback([coordinates, states], count * (1 + coordinates.shape[1]))
+        scaled = (table[:, :count] - self.centre[:count]) / self.scale[:count]
+        return np.asarray((np.abs(scaled) > 1.3).any(axis=1))
+
+    def build(self, grid: GridProblem, step: int, basis: Basis | None) -> core.Basis:
         return core.Additive(
-            self.callback(mesh, step),
+            self._callback(grid, step),
             len(self.features),
             self.centre,
             self.scale,
             self.products,
             self.splines,
-            mesh.times[step],
+            grid.times[step],
         )
 
 
-def _callback(mesh: Mesh, step: int, features: tuple[Feature, ...]) -> core.Callback | None:
-    if not features:
-        return None
-    return mesh.remember(
-        ("callback", step, features), lambda: feature_callback(mesh, step, features)
-    )
-
-
-def _sample(mesh: Mesh, step: int) -> Array:
-    return mesh.coordinates(step, 2048 if mesh.problem.forward.dimension <= 16 else 512)
+def _sample(grid: GridProblem, step: int) -> Array:
+    return grid.coordinates(step, 2048 if grid.process.dimension <= 16 else 512)
 
 
 def _distinct(values: Array) -> Array:
@@ -68,16 +72,16 @@ def _distinct(values: Array) -> Array:
     return np.concatenate([values[:1], values[1:][values[1:] > values[:-1]]])
 
 
-def _survey(mesh: Mesh, step: int, feature: Feature) -> Array:
+def _survey(grid: GridProblem, step: int, feature: Feature) -> Array:
     """The distinct values, in order, of a feature on a sample of the step's law."""
 
     def measure() -> Array:
-        u = _sample(mesh, step)
-        x = mesh.problem.forward._states(u)
-        values = feature_callback(mesh, step, [feature], gradients=False)([u, x], 1)[:, 0]
+        u = _sample(grid, step)
+        x = grid.process.states(u)
+        values = feature_callback(grid, step, [feature], gradients=False)([u, x], 1)[:, 0]
         return _distinct(values)
 
-    return mesh.remember(("values", step, feature), measure)
+    return grid.remember(("values", step, feature), measure)
 
 
 @lru_cache
@@ -132,7 +136,7 @@ def as_feature(item: Any) -> Feature:
     if isinstance(item, tuple | list) and item and isinstance(item[0], str):
         source, index, inner, softness, direction = item
         return Feature(source, index, inner, softness, tuple(direction))
-    vector = _checks.real_array("a feature that is not a name", item)
+    vector = checks.real_array("a feature that is not a name", item)
     if vector.ndim != 1:
         raise ValueError(f"features must be a list of names and vectors, got an item {item!r}")
     return Feature("direction", direction=tuple(vector.tolist()))
@@ -158,41 +162,31 @@ class AdditiveBasis(Basis):
         coordinate_knots: int = 0,
         interactions: int = 0,
     ) -> None:
-        self.degree = _checks.integer("degree", degree, 0, MAX_DEGREE)
+        self.degree = checks.integer("degree", degree, 0, MAX_DEGREE)
         if isinstance(features, str):
             features = [features]
         if callable(features):
             raise TypeError("features must be a list; give a function to Problem(features=...)")
         self.features = None if features is None else tuple(map(as_feature, features))
-        self.knots = _checks.integer("knots", knots, 1, MAX_KNOTS)
-        self.coordinate_knots = _checks.integer("coordinate_knots", coordinate_knots, 0, MAX_KNOTS)
-        self.interactions = _checks.integer("interactions", interactions, 0, MAX_DEGREE)
+        self.knots = checks.integer("knots", knots, 1, MAX_KNOTS)
+        self.coordinate_knots = checks.integer("coordinate_knots", coordinate_knots, 0, MAX_KNOTS)
+        self.interactions = checks.integer("interactions", interactions, 0, MAX_DEGREE)
 
-    def _size(self, dimension: int, features: int) -> int:
-        """An upper bound on the number of functions."""
-        products = math.comb(features + self.interactions, features) - features * self.interactions
-        splines = features * self.knots + dimension * self.coordinate_knots
-        return math.comb(dimension + self.degree, dimension) + products - 1 + splines
-
-    def _features(self, mesh: Mesh) -> tuple[Feature, ...]:
+    def _features(self, grid: GridProblem) -> tuple[Feature, ...]:
         if self.features is not None:
             for feature in self.features:
                 if feature.source == "direction":
-                    _checks.per_coordinate("a direction", feature.direction, len(mesh.origin))
+                    checks.per_coordinate("a direction", feature.direction, len(grid.origin))
             return self.features
+        return grid.remember("default features", lambda: tuple(default_features(grid)))
 
-        def find() -> tuple[Feature, ...]:
-            inner = [*inner_features(mesh, "terminal"), *inner_features(mesh, "payoff")]
-            whole = [Feature("terminal"), *[Feature("payoff")] * bool(mesh.problem.exercise)]
-            return tuple(distinct(mesh, own_features(mesh) + (inner or whole)))
-
-        return mesh.remember("default features", find)
-
-    def _layout(self, mesh: Mesh, step: int) -> AdditiveLayout:
-        mean, low, high = mesh.extent(step)
+    def _layout(self, grid: GridProblem, step: int) -> AdditiveLayout:
+        mean, low, high = grid.extent(step)
         dimension = len(mean)
-        features = self._features(mesh)
-        require_functions(self, self._size(dimension, len(features)), "Use a lower degree")
+        features = self._features(grid)
+        require_functions(
+            self, most_functions(self, dimension, len(features)), "Use a lower degree"
+        )
         if (low == high).all():
             # At a single point, the linear functions give the whole gradient.
             linear = [[k] for k in range(dimension)]
@@ -200,7 +194,7 @@ class AdditiveBasis(Basis):
 
         kept, centre, scale, splines = [], [], [], []
         for feature in features:
-            values = _survey(mesh, step, feature)
+            values = _survey(grid, step, feature)
             if len(values) and values[-1] - values[0] > 1e-12 * abs(values[0]):
                 kept.append(feature)
                 centre.append(float(values[0] + values[-1]) / 2)
@@ -214,7 +208,7 @@ class AdditiveBasis(Basis):
         centre += ((low + high) / 2).tolist()
         scale += np.where(high > low, 0.75 * (high - low), 1.0).tolist()
         if self.coordinate_knots:
-            u = _sample(mesh, step)
+            u = _sample(grid, step)
             scaled = (u - centre[count:]) / scale[count:]
             splines += [
                 (count + k, _knots(_distinct(scaled[:, k]), self.coordinate_knots)) for k in spread
@@ -224,3 +218,10 @@ class AdditiveBasis(Basis):
             (count + k for k in spread), self.degree, pure=not self.coordinate_knots
         )
         return AdditiveLayout(list(kept), centre, scale, products, splines)
+
+
+def most_functions(basis: AdditiveBasis, dimension: int, features: int) -> int:
+    """An upper bound on the number of functions."""
+    products = math.comb(features + basis.interactions, features) - features * basis.interactions
+    splines = features * basis.knots + dimension * basis.coordinate_knots
+    return math.comb(dimension + basis.degree, dimension) + products - 1 + splines

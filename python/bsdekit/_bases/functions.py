@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._callbacks import UserFunction
-from .._mesh import Mesh
-from .._native import core
-from .._types import Array
-from .interface import Basis, Layout, require_functions
+from .._model import GridProblem
+from .._runtime.native import core
+from .._runtime.types import Array
+from .interface import Basis, Layout, code_of, require_functions
 
 
 def _whitening(values: Array) -> Array:
@@ -45,18 +45,18 @@ class FunctionLayout(Layout):
     def doubles(self, responses: int) -> tuple[int, int]:
         return (self.count + responses) ** 2, self.count * (self.count + responses)
 
-    def build(self, mesh: Mesh, step: int, basis: Basis | None) -> core.Basis:
-        if not isinstance(basis, FunctionBasis):
+    def build(self, grid: GridProblem, step: int, basis: Basis | None) -> core.Basis:
+        t = grid.times[step]
+        function = grid.remember(("code", step, basis), lambda: code_of(basis) if basis else None)
+        if function is None:
             raise ValueError("this solution used a FunctionBasis; pass its Scheme as scheme=")
-        t = mesh.times[step]
-        function = basis._at(t)
-        callback = mesh.callback(function, step)
+        callback = grid.callback(function, step)
         values = function(t, np.array(self.probe))
         if values.shape[1] != self.count or not np.allclose(values, self.values, 1e-8, 0):
             raise ValueError(
                 f"the FunctionBasis gives other values at t = {t:g} than it did before"
             )
-        sample = function.finite(t, mesh.states(step, max(1024, 8 * self.count)))
+        sample = function.finite(t, grid.states(step, max(1024, 8 * self.count)))
         return core.FunctionBasis(callback, _whitening(sample), t)
 
 
@@ -68,17 +68,14 @@ class FunctionBasis(Basis):
 
     def __init__(self, functions: Callable[[float, Array], Any]) -> None:
         self.functions = functions
-        self._by_time = {0.0: UserFunction("functions", functions, "tx", None)}
+        self._code()
 
-    def _at(self, t: float) -> UserFunction:
-        if t not in self._by_time:
-            self._by_time[t] = UserFunction("functions", self.functions, "tx", None)
-        return self._by_time[t]
+    def _code(self) -> UserFunction:
+        """A new one each time, as it takes its number of columns from its first result."""
+        return UserFunction("functions", self.functions, "tx", None)
 
-    def _layout(self, mesh: Mesh, step: int) -> FunctionLayout:
-        t, x = mesh.times[step], mesh.states(step)
-        function = self._at(t)
-        function.shape = None
-        values = function.finite(t, x)
+    def _layout(self, grid: GridProblem, step: int) -> FunctionLayout:
+        t, x = grid.times[step], grid.states(step)
+        values = self._code().finite(t, x)
         require_functions(self, values.shape[1], "Use fewer columns")
         return FunctionLayout(values.shape[1], x[:3].tolist(), values[:3].tolist())

@@ -1,12 +1,16 @@
-"""What the solver needs of a basis."""
+"""What the solver needs of a basis, and what a basis can offer it."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from .._limits import MAX_FUNCTIONS, LimitError, gigabytes
-from .._mesh import Mesh
-from .._native import core
+import numpy as np
+
+from .._callbacks import UserFunction
+from .._model import GridProblem
+from .._runtime.limits import MAX_FUNCTIONS, LimitError, gigabytes
+from .._runtime.native import core
+from .._runtime.types import Array, Flags
 
 
 @dataclass(frozen=True)
@@ -25,32 +29,52 @@ class Layout(ABC):
         """How many sums and how many coefficients a regression takes, at most."""
 
     @abstractmethod
-    def build(self, mesh: Mesh, step: int, basis: "Basis | None") -> core.Basis:
+    def build(self, grid: GridProblem, step: int, basis: "Basis | None") -> core.Basis:
         """`basis` is where the layout came from; only a user's own functions need it."""
+
+    def beyond_range(self, grid: GridProblem, step: int, coordinates: Array) -> Flags:
+        """Which points its functions were not laid out for, though the paths' box holds them."""
+        return np.zeros(len(coordinates), dtype=bool)
+
+    def cells(self) -> list[tuple[Array, Array]] | None:
+        """For a layout of cubes, each axis's centres and the faces between and around them."""
+        return None
 
 
 class Basis(ABC):
+    """Its attributes without an underscore are its constructor's arguments."""
+
     @abstractmethod
-    def _layout(self, mesh: Mesh, step: int) -> Layout: ...
+    def _layout(self, grid: GridProblem, step: int) -> Layout: ...
 
-    def _layout_on(self, mesh: Mesh, step: int) -> Layout:
-        return mesh.remember(("layout", step, self), lambda: self._layout(mesh, step))
-
-    def _arguments(self) -> dict[str, Any]:
-        """The constructor's arguments, without those that are None."""
-        return {k: v for k, v in vars(self).items() if v is not None and not k.startswith("_")}
+    def _code(self) -> UserFunction | None:
+        """A user's function that is part of the basis. Files cannot hold it."""
+        return None
 
     def __repr__(self) -> str:
-        arguments = ", ".join(f"{name}={value!r}" for name, value in self._arguments().items())
+        arguments = ", ".join(f"{name}={value!r}" for name, value in arguments_of(self).items())
         return f"{type(self).__name__}({arguments})"
 
     def __eq__(self, other: object) -> bool:
         return other is self or (
-            type(other) is type(self) and other._arguments() == self._arguments()
+            type(other) is type(self) and arguments_of(other) == arguments_of(self)
         )
 
     def __hash__(self) -> int:
         return hash(tuple(v for v in vars(self).values() if isinstance(v, int | float | tuple)))
+
+
+def arguments_of(basis: Basis) -> dict[str, Any]:
+    """The constructor's arguments, without those that are None."""
+    return {k: v for k, v in vars(basis).items() if v is not None and not k.startswith("_")}
+
+
+def layout_of(basis: Basis, grid: GridProblem, step: int) -> Layout:
+    return grid.remember(("layout", step, basis), lambda: basis._layout(grid, step))  # noqa: SLF001
+
+
+def code_of(basis: Basis) -> UserFunction | None:
+    return basis._code()  # noqa: SLF001
 
 
 def require_functions(basis: Basis, count: int, remedy: str) -> None:

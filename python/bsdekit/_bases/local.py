@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._limits import MAX_CUBES, MAX_DEGREE, LimitError, gigabytes
-from .._mesh import Mesh
-from .._native import core
+from .._model import GridProblem
+from .._runtime import checks
+from .._runtime.limits import MAX_CUBES, MAX_DEGREE, LimitError, gigabytes
+from .._runtime.native import core
+from .._runtime.types import Array
 from .interface import Basis, Layout, require_functions
 
 _DEFAULT_CELLS = {1: 16, 2: 6, 3: 3, 4: 2}
@@ -39,10 +40,21 @@ class LocalLayout(Layout):
         sums = (self.terms + 1) * (padded + 1) // 2 + responses * padded
         return self.cubes * sums, self.size * responses
 
-    def build(self, mesh: Mesh, step: int, basis: Basis | None) -> core.Basis:
-        if len(self.axes) != mesh.problem.forward.dimension or not 0 <= self.degree <= MAX_DEGREE:
+    def build(self, grid: GridProblem, step: int, basis: Basis | None) -> core.Basis:
+        if len(self.axes) != grid.process.dimension or not 0 <= self.degree <= MAX_DEGREE:
             raise IndexError("the layout does not fit the problem")
         return core.LocalPolynomials(self.degree, self.axes)
+
+    def cells(self) -> list[tuple[Array, Array]]:
+        found: list[tuple[Any, Any]] = []
+        for centre, edge, cells, below, above in self.axes:
+            faces = np.arange(cells + 1) - cells / 2
+            centres = centre + edge * (faces[:-1] + 0.5)
+            faces[[0, -1]] += -below, above
+            found.append(
+                (centres, centre + edge * faces if edge > 0 else np.array([-np.inf, np.inf]))
+            )
+        return found
 
 
 def cells_to_cover(width: float, edge: float) -> int:
@@ -85,10 +97,10 @@ class LocalPolynomials(Basis):
     ) -> None:
         if cells is not None and edge is not None and half_width is not None:
             raise ValueError("give at most two of cells, edge and half_width: they fix the third")
-        self.degree = _checks.integer("degree", degree, 0, MAX_DEGREE)
-        self.cells = _per_axis("cells", cells, lambda n, v: _checks.integer(n, v, 1, MAX_CUBES))
-        self.edge = _per_axis("edge", edge, lambda n, v: _checks.number(n, v, 0, above=True))
-        self.half_width = _per_axis("half_width", half_width, lambda n, v: _checks.number(n, v, 0))
+        self.degree = checks.integer("degree", degree, 0, MAX_DEGREE)
+        self.cells = _per_axis("cells", cells, lambda n, v: checks.integer(n, v, 1, MAX_CUBES))
+        self.edge = _per_axis("edge", edge, lambda n, v: checks.number(n, v, 0, above=True))
+        self.half_width = _per_axis("half_width", half_width, lambda n, v: checks.number(n, v, 0))
 
     def _axes(self, name: str, dimension: int) -> tuple[Any, ...]:
         value = getattr(self, name)
@@ -100,12 +112,12 @@ class LocalPolynomials(Basis):
             )
         return value
 
-    def _layout(self, mesh: Mesh, step: int) -> LocalLayout:
-        dimension = mesh.problem.forward.dimension
+    def _layout(self, grid: GridProblem, step: int) -> LocalLayout:
+        dimension = grid.process.dimension
         axes = []
         for k, (mean, low, high, cells, edge, half_width) in enumerate(
             zip(
-                *(values.tolist() for values in mesh.extent(step)),
+                *(values.tolist() for values in grid.extent(step)),
                 *(self._axes(name, dimension) for name in ("cells", "edge", "half_width")),
                 strict=True,
             )
@@ -122,8 +134,8 @@ class LocalPolynomials(Basis):
                 axes.append((centre, width / cells, cells, 0.0, 0.0))
             else:
                 # A pool has few distinct points in the corners, so its outer cells are wider.
-                wide = dimension > 1 and not mesh.problem.forward._exact
-                tails = mesh.tails(step, k, min((2.5 if wide else 1.5) / cells**2, 0.2))
+                wide = dimension > 1 and not grid.process.has_exact_law
+                tails = grid.tails(step, k, min((2.5 if wide else 1.5) / cells**2, 0.2))
                 axes.append(_with_long_ends(self.degree, low, high, cells, *tails))
         layout = LocalLayout(self.degree if any(axis[1] for axis in axes) else 0, axes)
         remedy = "Use fewer cells or a lower degree, or AdditiveBasis in high dimension"

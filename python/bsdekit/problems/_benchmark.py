@@ -1,8 +1,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .._problem import Problem
-from .._types import Array
+from .._model import Problem
+from .._runtime.types import Array
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._forward import Diffusion, GeometricBrownianMotion
-from .._limits import MAX_DIMENSION
-from .._problem import Exercise, Problem
-from .._types import Array
+from .._model import Diffusion, Exercise, GeometricBrownianMotion, Problem
+from .._runtime import checks
+from .._runtime.limits import MAX_DIMENSION
+from .._runtime.types import Array
 from ._benchmark import Benchmark
 
 _VOLATILITY = 0.2
@@ -18,7 +17,7 @@ _ESTIMATE = 1e-3  # the relative accuracy of published Monte Carlo figures
 
 
 def _assets(count: Any, start: float, drift: float) -> GeometricBrownianMotion:
-    dimension = _checks.integer("D", count, 1, MAX_DIMENSION)
+    dimension = checks.integer("D", count, 1, MAX_DIMENSION)
     return GeometricBrownianMotion(np.full(dimension, start), drift, _VOLATILITY)
 
 

@@ -6,14 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._bases import LocalPolynomials
-from .._bases.local import cells_to_cover
-from .._forward import BrownianMotion
-from .._limits import MAX_DIMENSION, MAX_STEPS
-from .._problem import Problem
-from .._scheme import Scheme, Step
-from .._types import Array
+from .._bases import LocalPolynomials, cells_to_cover
+from .._model import BrownianMotion, Problem
+from .._recursion import Scheme, Step
+from .._runtime import checks
+from .._runtime.limits import MAX_DIMENSION, MAX_STEPS
+from .._runtime.types import Array
 from ._benchmark import Benchmark
 
 _HORIZON = 0.2
@@ -45,7 +43,7 @@ def _steepest(dimension: int) -> float:
 
 def bender_meyer(D: int = 2) -> Benchmark:
     """The paper's example, with φ read as a product. Its solution is φ."""
-    dimension = _checks.integer("D", D, 1, MAX_DIMENSION)
+    dimension = checks.integer("D", D, 1, MAX_DIMENSION)
     cap = _steepest(dimension)
 
     def driver(t: float, x: Array, y: Array, z: Array) -> Any:
@@ -72,8 +70,8 @@ def bender_meyer(D: int = 2) -> Benchmark:
 
 def bender_meyer_scheme(steps: int, alpha: float) -> Scheme:
     """Section 5's scheme for `bender_meyer(2)`: SDP for α = 2/7, and MDP for α = 1."""
-    steps = _checks.integer("steps", steps, 1, MAX_STEPS)
-    alpha = _checks.number("alpha", alpha, 0, 1)
+    steps = checks.integer("steps", steps, 1, MAX_STEPS)
+    alpha = checks.number("alpha", alpha, 0, 1)
     root = math.sqrt(_HORIZON)
     z_edge = root * steps**-0.5
 

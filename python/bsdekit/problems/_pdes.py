@@ -5,16 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._forward import BrownianMotion
-from .._limits import MAX_DIMENSION
-from .._problem import Problem
-from .._types import Array
+from .._model import BrownianMotion, Problem
+from .._runtime import checks
+from .._runtime.limits import MAX_DIMENSION
+from .._runtime.types import Array
 from ._benchmark import Benchmark
 
 
 def _origin(count: Any) -> Array:
-    return np.zeros(_checks.integer("D", count, 1, MAX_DIMENSION))
+    return np.zeros(checks.integer("D", count, 1, MAX_DIMENSION))
 
 
 def logistic(D: int) -> Benchmark:

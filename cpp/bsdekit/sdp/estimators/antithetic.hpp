@@ -1,0 +1,24 @@
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "bsdekit/sdp/estimate.hpp"
+#include "bsdekit/sdp/estimators/samples.hpp"
+#include "bsdekit/sdp/scheme.hpp"
+
+namespace bsdekit {
+
+// Antithetic pairs: two paths from each start, with opposite first increments.
+
+/// A pool's points are used twice anyway, so pairs share the work at the start and add little
+/// noise. With an exact law they add as much noise as they save time.
+bool pairs_pay(const StartLaw& start, const Scheme& scheme, const std::vector<Target>& targets);
+
+/// Takes both first steps, lets `follow(points, xi, end_value)` finish each path, and combines the
+/// two.
+void follow_pairs(const Forward& forward, Index step, const Samples& samples,
+                  const std::function<void(Points, Block, Block)>& follow, Outcomes out,
+                  Arena& arena);
+
+}  // namespace bsdekit

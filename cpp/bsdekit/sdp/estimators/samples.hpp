@@ -1,0 +1,37 @@
+#pragma once
+
+#include "bsdekit/support/block.hpp"
+
+namespace bsdekit {
+
+/// The random numbers of one time step.
+struct Noise {
+  /// Of the Brownian motion: rows x d.
+  Block increments;
+  /// The standard normals that the process needs besides.
+  Block extra;
+};
+
+/// A block of a cloud's observations. Only the first `count` rows count.
+struct Samples {
+  /// The position of the first row in its cloud.
+  Index first;
+  Index count;
+  Points start;
+  /// Of the first step.
+  Noise noise;
+  /// The likelihood ratios of importance sampling: one column, or none.
+  Block weights;
+};
+
+/// What the samples' paths gave, in one column each.
+struct Outcomes {
+  /// The paper's Xi, less the control variates of the steps after the first.
+  Block xi;
+  /// Its term at the end of the segment.
+  Block end_value;
+  /// For antithetic pairs, half the difference of xi within each. The others are then its means.
+  Block odd;
+};
+
+}  // namespace bsdekit

@@ -1,0 +1,56 @@
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "bsdekit/sdp/estimate.hpp"
+#include "bsdekit/sdp/step_rule.hpp"
+
+namespace bsdekit {
+
+/// The equation on a time grid. The functions that give callbacks are called on the calling
+/// thread, at most once per step and run.
+struct Problem {
+  ForwardPtr forward;
+  StartLawPtr start;
+  /// xi(x).
+  CallbackPtr terminal;
+  /// f(x, y, z) at a step before N, given that step's estimate. Unset for f = 0.
+  std::function<CallbackPtr(Index, const EstimatePtr&)> driver;
+  /// The payoff(x) at a step, or null where exercise is not allowed. May be unset.
+  std::function<CallbackPtr(Index)> payoff;
+
+  [[nodiscard]] Columns columns() const { return Columns(forward->noise_dimension()); }
+  /// At step N, `estimate` is null.
+  [[nodiscard]] StepRule rule(Index step, const EstimatePtr& estimate) const;
+};
+
+/// What a run knows so far: the estimate and the rule at each time of the grid.
+class Stages {
+ public:
+  explicit Stages(const Problem& problem);
+
+  [[nodiscard]] const Problem& problem() const { return problem_; }
+  /// Null at step N, and where there is none yet.
+  [[nodiscard]] const EstimatePtr& estimate(Index step) const { return stages_[step].estimate; }
+  void set(const EstimatePtr& estimate) { stages_[estimate->step].estimate = estimate; }
+
+  /// Makes the rules from step `first` to `last`, which must have their estimates. Returns whether
+  /// those steps may be evaluated on any thread.
+  bool prepare(Index first, Index last);
+  [[nodiscard]] const StepRule& rule(Index step) const { return stages_[step].rule; }
+  /// Y at step N.
+  void terminal_value(ConstBlock x, Block y, Arena& arena) const;
+
+ private:
+  struct Stage {
+    EstimatePtr estimate;
+    StepRule rule;
+    bool prepared = false;
+  };
+
+  const Problem& problem_;
+  std::vector<Stage> stages_;
+};
+
+}  // namespace bsdekit

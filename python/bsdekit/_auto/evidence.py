@@ -1,0 +1,82 @@
+"""The runs of one setting, and the limits that they support."""
+
+import math
+from collections.abc import Callable
+from operator import attrgetter
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from .._recursion import Run, Scheme
+from .._runtime.types import Array
+from . import terminal_control, tuning
+from .extrapolation import FIRST_ORDER, candidates, presumed_ratio
+from .replicates import Replicates
+from .setting import Setting, Tolerance
+
+T = TypeVar("T")
+
+
+class Evidence:
+    """Makes the runs of each level. `controlled` says whether their values use E ξ as a control."""
+
+    def __init__(
+        self,
+        replicates: Replicates,
+        setting: Setting,
+        tolerance: Tolerance,
+        last: "Evidence | None",
+    ) -> None:
+        self.replicates = replicates
+        self.setting = setting
+        self.tolerance = tolerance
+        self.equation = replicates.engine.equation
+        self.schemes = replicates.schemes(setting)
+        replicates.keep(self.schemes)
+        self.levels = [replicates.runs(s, setting.replicates) for s in self.schemes.levels]
+        self.controlled = self._control_pays()
+        self.values = [self.values_of(s, setting.replicates) for s in self.schemes.levels]
+        self.ratio: float = presumed_ratio(self.values, last.ratio if last else FIRST_ORDER)
+        euler = not self.equation.process.steps_exactly
+        self.limits = candidates(self.values, self.ratio, replicates.half_order, euler)
+        self.measured: dict[str, Any] = {}
+        # What was measured with half the steps and all else equal, if anything.
+        self.with_half_the_steps: dict[str, Any] = (
+            last.measured if last and last.setting.with_twice_the_steps() == setting else {}
+        )
+
+    def values_of(self, scheme: Scheme, count: int) -> Array:
+        return self.replicates.values(scheme, count, self.controlled)
+
+    def remember(self, name: str, measure: Callable[[], T]) -> T:
+        if name not in self.measured:
+            self.measured[name] = measure()
+        return cast(T, self.measured[name])
+
+    def _noise(self, value: Callable[[Run], float], levels: int = 2) -> float:
+        """About what the last levels' noise adds to the error bar."""
+        variances = [np.var([value(run) for run in runs], ddof=1) for runs in self.levels[-levels:]]
+        return tuning.NOISE_BOUND * math.sqrt(np.mean(variances) / self.setting.replicates)
+
+    def _control_pays(self) -> bool:
+        """If so, it estimates E ξ well enough."""
+        replicates, setting, run = self.replicates, self.setting, self.levels[-1][0]
+        y0, negligible = attrgetter("y0"), tuning.NEGLIGIBLE * self.tolerance.at(run.y0)
+        plain = self._noise(y0)
+        if plain <= 2 * negligible or not terminal_control.is_available(self.equation):
+            return False
+        control = replicates.control = replicates.control or terminal_control.TerminalControl(
+            replicates.engine, replicates.seed, run
+        )
+        if self._noise(control.value, 3) >= self._noise(y0, 3):
+            return False
+        # E ξ sees at least as far into the tails as the last steps did.
+        batches = setting.samples * setting.replicates / tuning.BATCH
+        control.extend(max(tuning.FEWEST_BATCHES, setting.batches, int(4 * batches)))
+        affordable = max(control.batches, int(2 * setting.steps * batches))
+        variance = control.error(run) ** 2 * control.batches
+        if 2 * variance >= affordable * plain**2:
+            return False
+        goal = max(negligible, self._noise(control.value) / 2, 1e-150)
+        control.extend(math.ceil(min(variance / goal**2, affordable)))
+        return True

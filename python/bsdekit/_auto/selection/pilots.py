@@ -1,0 +1,50 @@
+"""Short runs on a coarse grid, which are judged on fresh paths."""
+
+import contextlib
+import math
+
+import numpy as np
+
+from ..._bases import Basis
+from ..._model import GridProblem
+from ..._recursion import Engine, Run, Scheme
+from ..._runtime.errors import DivergenceError, NonFiniteError
+from ..._runtime.types import Array
+from .. import residuals, tuning
+
+FAILED = 1e140  # the residual of a run that blew up
+
+
+def pilot_grid(engine: Engine) -> GridProblem:
+    return engine.grid(engine.equation.calendar.fewest_steps(tuning.PILOT_STEPS))
+
+
+def gain(present: Array, proposed: Array) -> tuple[float, float]:
+    """The share by which the proposed residuals are less, and twice its standard error."""
+    gains = (present - proposed) / (present.mean() + 1e-300)
+    return float(gains.mean()), 2 * float(gains.std()) / math.sqrt(len(gains))
+
+
+class Pilots:
+    """All runs of one replicate share their random numbers, and all are judged on `moves`."""
+
+    def __init__(self, engine: Engine, seed: int, paths: int) -> None:
+        self._engine = engine
+        self._seed = seed
+        self.grid = pilot_grid(engine)
+        self.moves = list(residuals.fresh_paths(self.grid, paths, seed))
+
+    def run(self, basis: Basis, samples: int, replicate: int = 0) -> Run | None:
+        scheme = Scheme(steps=self.grid.steps, basis=basis, samples=samples)
+        try:
+            return self._engine.run(self._engine.job(scheme, self._seed ^ replicate))
+        except (DivergenceError, NonFiniteError):
+            return None
+
+    def scores(self, run: Run | None) -> Array:
+        with contextlib.suppress(DivergenceError, NonFiniteError), np.errstate(all="ignore"):
+            if run is not None:
+                errors = residuals.squared_residuals(run, self.moves)
+                if errors.max() < FAILED:
+                    return errors
+        return np.full(len(self.moves[0].x), FAILED)

@@ -1,0 +1,32 @@
+"""The first setting."""
+
+from ..._bases.features import inner_features
+from ..._recursion import Engine
+from .. import tuning
+from ..families import Family, LocalFamily
+from ..replicates import Replicates
+from ..setting import Setting, Tolerance
+from .cells import shaped
+from .features import Search
+from .pilots import pilot_grid
+
+
+def choose_family(engine: Engine, seed: int, tolerance: Tolerance) -> Family:
+    """Cubes do for few dimensions, unless the problem has features that may do better."""
+    dimension = engine.equation.process.dimension
+    family: Family = LocalFamily(dimension)
+    if dimension > tuning.CUBE_DIMENSIONS or (
+        dimension > 1
+        and (engine.equation.features is not None or inner_features(pilot_grid(engine), "terminal"))
+    ):
+        family = Search(engine, seed, tolerance.max_time / 2).choose()
+    return shaped(engine, family, tolerance, seed) if isinstance(family, LocalFamily) else family
+
+
+def first_setting(replicates: Replicates, tolerance: Tolerance) -> Setting:
+    family = choose_family(replicates.engine, replicates.seed, tolerance)
+    samples = family.samples(1)
+    cheap = replicates.engine.equation.process.dimension <= tuning.CHEAP_DIMENSIONS
+    if cheap and tolerance.rtol < tuning.LOOSE_RTOL:
+        samples = max(samples, tuning.FEWEST_SAMPLES)
+    return Setting(4 * replicates.coarsest, family, 1, samples)

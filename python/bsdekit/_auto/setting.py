@@ -1,0 +1,34 @@
+"""What is asked of the automatic solver, and what it can vary."""
+
+from typing import NamedTuple
+
+from . import tuning
+from .families import Family
+
+
+class Tolerance(NamedTuple):
+    rtol: float
+    atol: float
+    max_time: float
+
+    def at(self, value: float) -> float:
+        return max(self.atol, self.rtol * abs(value))
+
+
+class Setting(NamedTuple):
+    """`steps` is that of the finest level. `batches` is the least number for E ξ."""
+
+    steps: int
+    family: Family
+    resolution: int
+    samples: int
+    replicates: int = tuning.FEWEST_REPLICATES
+    batches: int = 0
+
+    def with_twice_the_steps(self) -> "Setting":
+        return self._replace(steps=2 * self.steps)
+
+    def with_richer_basis(self) -> "Setting":
+        resolution = self.resolution + 1
+        samples = max(self.samples, self.family.samples(resolution))
+        return self._replace(resolution=resolution, samples=samples)

@@ -1,0 +1,9 @@
+"""The noise of the limit, from the spread of the replicates."""
+
+from collections.abc import Iterator
+
+from ..budget import Budget, Refinement, Term
+
+
+def measure(budget: Budget) -> Iterator[Term]:
+    yield Term("sampling error", budget.limit.noise, Refinement.SAMPLES, is_noise=True)

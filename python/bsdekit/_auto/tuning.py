@@ -1,0 +1,182 @@
+"""Every tuned number of the automatic solver, with its reason.
+
+Each was chosen on the gallery and on tests/tuning.py and tests/diffusions.py. After a change, run
+benchmarks/automatic.py. A rule that makes no difference there should go.
+"""
+
+# ---- The first setting
+
+# Student's t needs a few replicates, and each costs a run on every level.
+FEWEST_REPLICATES = 4
+FEWEST_STEPS = 4  # of the coarsest level; fewer show no order of convergence
+# Steps longer than this many times of mean reversion would all miss the same transient.
+STEP_IN_REVERSION_TIMES = 2
+MOST_FIRST_STEPS = 1024  # the first iteration cannot be cut short
+# Fewer samples give erratic error estimates, and save little unless samples are dear or the
+# tolerance is loose.
+FEWEST_SAMPLES = 4096
+LOOSE_RTOL = 5e-3
+# Beyond this dimension samples are dear, and Sobol points gain little from their number.
+CHEAP_DIMENSIONS = 16
+# Most of the noise arises where the solution is roughest. So the last step has four times the
+# samples, as has the one before on grids finer than this, and this share of the steps has twice.
+COARSE_STEPS = 8
+LATE_SHARE = 1 / 6
+
+# ---- The loop
+
+# Long steps and thin samples can blow up a sound problem, so both are doubled in turn. A driver
+# that is still not finite after a few tries is itself at fault.
+MOST_FAILURES = 7
+MOST_DRIVER_FAILURES = 3
+# Larger iterations are faster per path-step, so one starts if this share of its forecast fits.
+FORECAST_SHARE = 0.7
+OVERHEAD_PATH_STEPS = 10**7  # below this, an iteration's time says nothing about the pace
+# A y0 within its bar of zero, and a bar below this share of rtol times the spread of ξ, is zero.
+ZERO_SHARE = 0.1
+# A curve over a region rests on local fits, not on one average, and gets a wider tolerance.
+REGION_SLACK = 3
+REGION_POINTS = 8
+
+# ---- Refinements
+
+SIGNIFICANT = 1.9  # standard errors; a smaller term asks for samples, not for its own refinement
+# The share of the tolerance that new samples aim at. Too many are cheap while they are few, and
+# then save iterations.
+FEW_SAMPLES = 32768
+AIM_WITH_FEW = 0.5
+AIM_WITH_MANY = 0.85
+MOST_GROWTH = 4  # of many samples at once, as a noise from four replicates is a rough guide
+# Samples grow along with another refinement once the noise is this far above its aim. More steps
+# lower the noise by themselves, and get more room.
+NOISE_SLACK = 1.2
+NOISE_SLACK_WITH_STEPS = 1.6
+# A time-step error of this many tolerances takes one doubling. Those still to come beyond it lower
+# the noise by this power of the error.
+ONE_DOUBLING = 8
+NOISE_DECAY = 0.4
+# A basis's error grows with the steps, so a proven one of this share is mended in the same
+# iteration. On a pool of paths a richer basis costs noise, and waits for the whole tolerance.
+EARLY_BASIS_SHARE = 0.3
+# Beyond these many replicates, larger runs are cheaper: in cheap dimensions, and in dear ones.
+MOST_REPLICATES = 12
+MOST_DEAR_REPLICATES = 20
+MOST_BIAS = 0.95  # of the tolerance; a larger bias leaves no room for any noise
+FAMILY_SHARE = 0.65  # of the tolerance; another family is the dearest refinement, and waits for it
+HELPFUL = 0.7  # a richer basis helped if it leaves less than this share unexplained
+
+# ---- Bases
+
+# Up to the first, cubes cost less than a search for features. Then they are a last resort.
+CUBE_DIMENSIONS = 3
+MOST_LOCAL_DIMENSIONS = 5
+# By dimension, the cells per axis at resolution 0 and their growth, which about doubles the cubes.
+CELLS = {1: (7, 2.0), 2: (4, 1.5), 3: (3, 1.35)}
+OTHER_CELLS = (2.2, 1.35)
+# Higher degrees swing wildly in the far tails, and a quadratic driver then blows up.
+LOCAL_DEGREE = 2
+# Fewer samples per function starve the outer cubes, the more so the finer they are.
+SAMPLES_PER_LOCAL_FUNCTION = 30
+SAMPLES_GROWTH = 1.15
+# In one dimension cells halve, so a basis's error is at most this share of its last change.
+REMAINING_SHARE = 0.8
+KNOT_GROWTH = 1.6  # quarters a quadratic spline's error
+# An additive basis needs the most of: a floor, so many per function, and so many per coordinate.
+ADDITIVE_SAMPLES = (2048, 32, 16)
+
+# ---- Extrapolation in the steps. A "bend" is the change between two extrapolated values.
+
+# Few replicates give a poor variance, so the last three levels lend to each other. A coarse level
+# lends up to this many times theirs, as it may be unstable, and each keeps this share of its own.
+MOST_LENT = 4
+LEAST_OWN = 0.8
+POOLED_FREEDOM = 2.2  # the degrees of freedom then, over one level's
+SAFETY = 1.3  # on a bound that rests on one difference
+NOISY_SAFETY = 1.5  # where a presumed order or one more level of noise enters as well
+SLOWEST_RATIO = 1.2  # of two changes; below it a series cannot be told from noise
+RICHARDSON_RATIOS = (1.5, 3)  # orders from 0.6 to 1.6
+# A bend can be small by accident, so this share of the last change remains. Terms of order 3/2,
+# as from kinks, leave up to the second share of the bend after a second extrapolation.
+BEND_FLOOR = 0.15
+KINK_SHARE = 0.35
+ROMBERG_RATIOS = (2.5, 5.5)  # of two bends, around the 4 of second order
+ROMBERG_SHARE = 0.8  # of the change from the like value one level down
+# Where changes shrink by more than this ratio, the limit lies between the finest value and
+# Richardson's. It is put this share of the way, and bounded by these shares of the last change: on
+# its own, and beside the change from the like value one level down.
+FAST_RATIO = 2.2
+FASTEST_RATIO = 3.5  # faster is more likely a change of sign
+PART_WAY = 0.6
+PART_WAY_BOUNDS = (0.45, 0.27)
+# At order 1/2, terms of order 1 and 3/2 can cancel in the bend. With four levels this share of the
+# last change covers them.
+HALF_ORDER_SHARE = 0.3
+# Order 1/2 needs a jump in ξ and a driver that is superlinear in z. A jump keeps this share of ξ's
+# spread over so many bisections, between at least this share of pairs of states.
+JUMP_SIZE = 0.02
+JUMP_BISECTIONS = 16
+JUMP_SHARE = 0.005
+JUMP_Z = 8  # times the usual z, as next to a jump
+
+# ---- Biases that replicates share
+
+NEGLIGIBLE = 0.2  # of the tolerance, or of the error if that is larger
+HARMLESS = 0.7  # of what the other terms leave of the tolerance
+THINNING = 4  # fewer samples make the bias stand out, and more would cost too much
+CLEAR_BIAS = 5  # standard errors; more runs would not change it
+POOL_BIAS = 0.5  # at least, in standard deviations of one run
+
+# ---- The control variate E ξ
+
+BATCH = 2**15  # samples; enough for Sobol points to pay, and for a call's overhead not to
+FEWEST_BATCHES = 8  # for a spread and a skew
+BATCH_COST = 0.25  # of a path-step, per sample
+NOISE_BOUND = 4  # about Student's quantile times the weights of an extrapolation
+SKEW_ALLOWANCE = 1.5  # Edgeworth's term, with room for a skew from few batches
+
+# ---- Checks on fresh paths
+
+# Numbers of states or paths: for a rough mean, for a variance, and at most in one batch.
+FEW_STATES = 256
+STATES = 1024
+MOST_STATES = 4096
+NUMBERS_AT_ONCE = 32768  # of paths times coordinates, to stay in the cache
+MOST_NUMBERS = 2**22  # likewise in all, which takes about as long as an iteration
+PATH_OVERHEAD = 16  # the cost of a path, in coordinates
+CHECKED_STEPS = 12  # residuals change slowly with time
+FEW_NOISES = 8  # up to here, two draws of a residual align often enough to be multiplied
+NEGLIGIBLE_VARIANCE = 2e-3  # as a share of that of Y
+# A gap is resolved to this share of the tolerance. In standard errors it is then a hint that asks
+# for more paths, a fact, or so clear that no more are needed.
+GAP_RESOLUTION = 0.25
+GAP_HINT, GAP_FACT, GAP_CLEAR = 1.5, 3, 6
+FINE_TIMES = 400  # at which callbacks are integrated; sees about a day in a year
+TAIL_STRETCHES = (1.5, 2, 3, 5, 10)  # of the law at the horizon, until ξ is no longer flat
+FLAT_EXCEPTIONS = 4  # ξ counts as flat if no more of the usual states differ
+NORMAL_PRECISION = 3e-7  # of single-precision quantiles, in units of ξ's spread
+ROUNDING = 1e-13  # of y0, from long sums of doubles
+
+# ---- Pilot runs, which choose features and cells
+
+PILOT_STEPS = 8  # a coarse grid ranks bases as a fine one does
+PILOT_SAMPLES = 4096
+THOROUGH = 4  # times the samples, paths and functions, in a second search
+MOST_PILOT_FUNCTIONS = 130  # a larger Gram matrix would dominate the search
+PILOTS_PER_ITERATION = 25  # the cost of a first iteration
+WORTHWHILE_GAIN = 0.01  # of the residuals; less is not worth a function
+UNCERTAIN_VARIANCE = 5  # times the negligible one; a noisier estimate proves nothing
+# The knots of a spline, and of one that stands alone, whose knots cost next to no time. The kink
+# where a path stops takes twice as many.
+KNOTS = 12
+LONE_KNOTS = 17
+COORDINATE_KNOTS = 4  # few, as there are D such splines
+DEGREES = (2, 3, 4)  # tried for the polynomial; the first and last also for products of features
+SOFTNESS = (0.15, 0.3, 0.6)  # of a maximum, around the width that diffusion gives it
+MOST_DIRECTIONS = 3  # products of more would be too many functions
+LEAST_DIRECTION = 0.02  # of the gradient's variance; less is noise
+# By dimension, the scales of the cells along the smoothest axis and along the others.
+CELL_SHAPES = {2: [(0.5, 1.5), (0.0, 1.67)], 3: [(0.0, 1.5)]}
+QUIET = 9  # tolerances between two replicates' q, where y0 varies by about a fifth of one
+WORTHWHILE_NOISE = 0.85  # of the even grid's; less gain is within the pilots' own noise
+MOST_LOSS = 0.15  # of the residuals, which hardly depend on the thin cubes
+MOST_CHANGE = 1.25  # of the noise, so that y away from x0 stays as good

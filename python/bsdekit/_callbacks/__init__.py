@@ -1,0 +1,18 @@
+"""Users' functions: calling, checking, tracing and compiling them."""
+
+from .compiler import Compiler, trace_call
+from .function import UserFunction, accepts, agree, probe_rows
+from .tracing import Aggregate, Trace, Traced, UntraceableError
+
+__all__ = [
+    "Aggregate",
+    "Compiler",
+    "Trace",
+    "Traced",
+    "UntraceableError",
+    "UserFunction",
+    "accepts",
+    "agree",
+    "probe_rows",
+    "trace_call",
+]

@@ -1,0 +1,183 @@
+"""Calls a user's function on a batch, and checks what comes back."""
+
+import dis
+import inspect
+import math
+from collections.abc import Callable
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+
+from .._runtime import checks
+from .._runtime.errors import non_finite
+from .._runtime.native import core
+from .._runtime.types import Array
+
+_HOW_TO_BATCH = (
+    "Callbacks act row by row on a batch: x is (n, D), y is (n,) and z is (n, d). Write x[:, 0] "
+    "for the first coordinate, z[:, 0] next to y, and give reductions axis=1, as in "
+    "np.sum(x**2, axis=1)"
+)
+_SCALAR_SYMPTOMS = (
+    "truth value of an array",
+    "can be converted to Python scalars",
+    "doesn't define __round__",
+)
+
+
+def probe_rows(*sizes: int) -> int:
+    """A batch size for trying out a callback, which no other axis shares."""
+    return next(rows for rows in (61, 59, 53) if rows not in sizes)
+
+
+def accepts(function: Callable[..., Any], count: int) -> bool:
+    """Whether it can take `count` positional arguments, as far as its signature tells."""
+    if isinstance(function, np.ufunc):
+        return function.nin == count
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):
+        return True
+    try:
+        signature.bind(*range(count))
+    except TypeError:
+        return False
+    return True
+
+
+def _may_use_first_parameter(function: Callable[..., Any]) -> bool:
+    """False only for a plain function that never mentions it."""
+    if not isinstance(function, FunctionType):
+        return True
+    code = function.__code__
+    if code.co_argcount == 0 or {"locals", "vars", "eval", "exec", "f_locals"} & set(code.co_names):
+        return True
+    name = code.co_varnames[0]
+    arguments = (instruction.argval for instruction in dis.get_instructions(code))
+    return any(item == name or (type(item) is tuple and name in item) for item in arguments)
+
+
+def agree(a: Array, b: Array, tolerance: float) -> bool:
+    """Whether two arrays have the same NaNs and infinities, and are close on the scale of `b`."""
+    finite = np.isfinite(b)
+    if not finite.all():
+        if not np.array_equal(a[~finite], b[~finite], equal_nan=True):
+            return False
+        a, b = a[finite], b[finite]
+    return bool(np.abs(a - b).max(initial=0) <= tolerance * np.abs(b).max(initial=0))
+
+
+class UserFunction:
+    """A callback, with its name, its parameters and the shape of one sample's result.
+
+    It is always called as `function(t, *batches)`, and passes t on only if it is a parameter.
+    A `shape` of None stands for (k,), with k as in the first result.
+    """
+
+    def __init__(
+        self, name: str, function: Any, parameters: str, shape: tuple[int, ...] | None = ()
+    ) -> None:
+        self.name = name
+        self.function: Callable[..., Any] = function
+        self.shape = shape
+        self.takes_time = parameters.startswith("t")
+        self.signature = f"{name}({', '.join(parameters)})"
+        if not callable(function):
+            raise TypeError(
+                f"{name} must be a function {self.signature}, got {checks.describe(function)}"
+            )
+        if not accepts(function, len(parameters)):
+            takes = getattr(function, "nin", None) or inspect.signature(function)
+            raise TypeError(
+                f"{name} must accept the arguments of {self.signature}, but takes {takes}"
+            )
+        self.may_use_time = self.takes_time and _may_use_first_parameter(function)
+        names = getattr(getattr(function, "__code__", None), "co_varnames", ())[: len(parameters)]
+        if sorted(names) == sorted(parameters) and list(names) != list(parameters):
+            raise TypeError(f"{name} takes ({', '.join(names)}), but is called as {self.signature}")
+
+    @property
+    def width(self) -> int:
+        return math.prod(self.shape or ())
+
+    def raw(self, t: float, *batches: Any) -> Any:
+        """The function's own result. NumPy stays quiet, as it is in compiled form."""
+        try:
+            with np.errstate(all="ignore"):
+                return self.function(t, *batches) if self.takes_time else self.function(*batches)
+        except (TypeError, ValueError) as error:
+            if not any(symptom in str(error) for symptom in _SCALAR_SYMPTOMS):
+                raise
+            raise type(error)(
+                f"{self.signature} treats a batch as one number ({error}). Callbacks take whole "
+                "batches: use np.exp for math.exp, np.maximum(a, b) for max(a, b), and "
+                "np.where(y > 0, a, b) for if y > 0"
+            ) from error
+
+    def numbers(self, result: Any) -> Array:
+        try:
+            array = np.asarray(result)
+            if array.dtype.kind == "O" and not any(item is None for item in array.flat):
+                array = array.astype(float)
+        except (TypeError, ValueError):
+            array = np.asarray(None)
+        if array.dtype.kind not in "biuf":
+            kind = "complex numbers" if array.dtype.kind == "c" else checks.describe(result)
+            raise TypeError(f"{self.signature} must return an array of real numbers, got {kind}")
+        if isinstance(result, np.ma.MaskedArray):
+            return np.ma.filled(result.astype(float), np.nan)
+        return array.astype(float)
+
+    def conform(self, array: Any, rows: int) -> Any:
+        """A result as (rows, width), if it is one per sample or one for all."""
+        if self.shape is None and array.ndim in (1, 2) and len(array) == rows and array.size:
+            self.shape = (array.size // rows,)
+        shape = self.shape or ()
+        if array.shape == (rows, *shape) or (
+            self.width == 1 and array.shape[:1] == (rows,) and array.size == rows
+        ):
+            return array.reshape(rows, self.width)
+        if self.shape is not None and (array.size == 1 or array.shape == shape):
+            return np.broadcast_to(array.reshape(-1), (rows, self.width))
+        expected = "(n, k)" if self.shape is None else str(("n", *shape)).replace("'", "")
+        raise ValueError(
+            f"{self.signature} returned the wrong shape: {array.shape} for a batch of n = {rows}, "
+            f"where {expected} is expected. {_HOW_TO_BATCH}; join columns with np.column_stack"
+        )
+
+    def unprotected(self, t: float, *batches: Array) -> Array:
+        """The (n, width) result, for batches that the function is free to keep or change."""
+        result: Array = self.conform(self.numbers(self.raw(t, *batches)), len(batches[0]))
+        return result
+
+    def __call__(self, t: float, *batches: Array) -> Array:
+        return self.unprotected(t, *(batch.copy(order="K") for batch in batches))
+
+    def finite(self, t: float, *batches: Array) -> Array:
+        result = self(t, *batches)
+        if not np.isfinite(result).all():
+            row = int(np.argmin(np.isfinite(result).all(axis=1)))
+            raise non_finite(self.name, t, [np.ravel(batch[row]).tolist() for batch in batches])
+        return result
+
+    def in_python(self, t: float) -> core.Callback:
+        """The function at time t, for the core to call. It takes y as a column."""
+
+        def call(*blocks: Array) -> Array:
+            if len(blocks) > 1:
+                blocks = blocks[0], blocks[1][:, 0], *blocks[2:]
+            return self.unprotected(t, *blocks)
+
+        return core.PythonCallback(call)
+
+    def require_row_wise(self, t: float, batches: tuple[Array, ...], result: Array) -> None:
+        """Raises if a sample's result depends on the others. A random result passes."""
+        for rows in (slice(None, None, -3), slice(0, 2)):
+            spliced = result.copy()
+            spliced[rows] = self(t, *(batch[rows] for batch in batches))
+            if not agree(spliced, result, 1e-6) and agree(self(t, *batches), result, 0.0):
+                raise ValueError(
+                    f"{self.signature} mixes samples: a row's result changes with the rest of the "
+                    f"batch. {_HOW_TO_BATCH}"
+                )

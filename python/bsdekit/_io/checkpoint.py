@@ -1,0 +1,63 @@
+"""Keeps every finished step in a journal, so that a killed solve can go on."""
+
+from typing import Any
+
+from .._model import Equation
+from .._recursion import Job
+from .._recursion.records import decode_step, encode_step, scheme_digest
+from .._runtime import checks
+from .._runtime.native import core
+from .files import Journal, Path
+from .fingerprint import difference, fingerprint
+
+_VERSION = 1
+
+
+def open_journal(
+    path: Path | None, equation: Equation, task: str, seed: Any
+) -> tuple[Journal | None, int]:
+    """The journal of this problem and task, and the seed: a resumed run needs none to be given."""
+    chosen = checks.seed_from(seed)
+    if path is None:
+        return None, chosen
+    journal = Journal(checks.path("checkpoint", path))
+    header = journal.header
+    if header is None:
+        journal.create(
+            {"version": _VERSION, "problem": fingerprint(equation), "task": task, "seed": chosen}
+        )
+        return journal, chosen
+    if header["version"] > _VERSION:
+        mismatch = "a newer bsdekit"
+    elif part := difference(equation, header["problem"]):
+        mismatch = f"another problem (its {part} differs)"
+    elif header["task"] != task:
+        mismatch = "another scheme"
+    elif seed is not None and header["seed"] != chosen:
+        mismatch = f"another seed ({header['seed']})"
+    else:
+        return journal, header["seed"]
+    raise ValueError(
+        f"the checkpoint {journal.path} belongs to {mismatch} and was left untouched; "
+        "delete it or give another path"
+    )
+
+
+class Checkpoint:
+    """The automatic solver is deterministic, so it resumes by finding its runs here again."""
+
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
+        self._run_key = ""
+
+    def resume(self, job: Job) -> None:
+        self._run_key = f"{scheme_digest(job.grid.equation, job.scheme)} {job.seed}"
+        for step in reversed(range(job.grid.steps)):
+            if (entry := self._journal.entries.get(f"{self._run_key} {step}")) is None:
+                break
+            job.estimates[step], job.layouts[step] = decode_step(job.grid, step, *entry, job.scheme)
+
+    def record(self, job: Job, estimate: core.Estimate) -> None:
+        description, numbers = encode_step(estimate, job.layouts[estimate.step])
+        description["means"] = estimate.means
+        self._journal.append(f"{self._run_key} {estimate.step}", description, numbers)

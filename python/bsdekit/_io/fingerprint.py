@@ -1,0 +1,81 @@
+"""Tells whether a file belongs to a problem, from the problem's values at stored probes."""
+
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._callbacks import Compiler, UserFunction, agree
+from .._model import Equation, GridProblem
+from .._runtime.types import Array
+
+_TIMES = [(k + 0.4 * (k > 0)) / 127 for k in range(127)]
+
+
+def _behaviour(equation: Equation, x: Array, y: Array, z: Array) -> dict[str, Any]:
+    """Each callback's values, folded to one per probe. None if it is absent or fails there."""
+
+    def folded(function: Callable[[float], list[Array]], in_time: bool = True) -> Any:
+        with contextlib.suppress(Exception), np.errstate(all="ignore"):
+            total = np.zeros(len(x))
+            for k, share in enumerate(_TIMES if in_time else _TIMES[:1]):
+                columns = np.nan_to_num(
+                    np.hstack(function(share * equation.horizon)), posinf=0, neginf=0
+                )
+                total += (columns * (1.5 + np.sin(k + np.arange(columns.shape[1])))).sum(axis=1)
+            return total
+        return None
+
+    def of(function: UserFunction | None) -> Any:
+        if function is None:
+            return None
+        batches = (x, y, z) if function is equation.driver else (x,)
+        return folded(lambda t: [function(t, *batches)], function.takes_time)
+
+    facts = {"forward process": folded(lambda t: equation.process.fingerprint(t, x))}
+    return facts | {name: of(function) for name, function in equation.functions.items()}
+
+
+def _probes(equation: Equation) -> tuple[Array, Array, Array]:
+    """Ordinary states, and those where ξ and the first coordinates are most extreme."""
+    grid = GridProblem.with_steps(equation, equation.calendar.fewest_steps(8), Compiler(False))
+    states = grid.states(grid.steps, 4096)
+    final = np.nan_to_num(equation.terminal(equation.horizon, states), posinf=0, neginf=0)
+    ranks = np.argsort(np.hstack([final, states[:, :4]]), axis=0)
+    rows = np.concatenate([np.arange(37), ranks[:3].ravel(), ranks[-3:].ravel()])
+    generator, scale = np.random.default_rng(0), final.std() or 1.0
+    y = final[rows, 0] + scale * generator.normal(size=len(rows)) * (np.arange(len(rows)) % 2)
+    z = generator.normal(size=(len(rows), equation.process.noise_dimension))
+    return states[rows], y, z * scale / np.sqrt(equation.horizon * z.shape[1])
+
+
+def fingerprint(equation: Equation) -> dict[str, Any]:
+    probes = _probes(equation)
+    facts = equation.facts
+    again = _behaviour(equation, *probes)
+    # A callback with randomness of its own cannot be recognised, and is left out.
+    facts |= {k: v for k, v in _behaviour(equation, *probes).items() if _same(v, again[k])}
+    return {
+        "probes": [probe.tolist() for probe in probes],
+        "facts": {name: np.asarray(value).tolist() for name, value in facts.items()},
+    }
+
+
+def _same(a: Any, b: Any) -> bool:
+    if a is None or b is None or isinstance(a, str) or isinstance(b, str):
+        return type(a) is type(b) and bool(a == b)
+    a, b = np.ravel(a).astype(float), np.ravel(b).astype(float)
+    return a.shape == b.shape and agree(a, b, 1e-9)
+
+
+def difference(equation: Equation, stored: dict[str, Any]) -> str | None:
+    """The first part of the problem that differs from the stored one."""
+    facts = stored["facts"]
+    for name, value in equation.facts.items():
+        if not _same(value, facts[name]):
+            return name
+    for name, value in _behaviour(equation, *map(np.array, stored["probes"])).items():
+        if name in facts and not _same(value, facts[name]):
+            return name
+    return None

@@ -1,0 +1,89 @@
+"""A process with any drift and volatility."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._callbacks import Compiler, UserFunction, probe_rows
+from .._runtime.native import core
+from .._runtime.types import Array
+from .process import Forward, Process, checked_start, mixing_matrix
+
+
+class EulerProcess(Process):
+    def __init__(
+        self,
+        forward: Forward,
+        drift: UserFunction,
+        volatility: UserFunction,
+        diagonal: bool,
+        mixing: Array,
+    ) -> None:
+        super().__init__(forward)
+        self.drift_in_time = drift if drift.may_use_time else None
+        self.volatility_varies_in_time = volatility.may_use_time
+        self._drift = drift
+        self._volatility = volatility
+        self._diagonal = diagonal
+        self._mixing = mixing
+
+    def on_grid(self, times: list[float], compiler: Compiler, starts: Array) -> core.Forward:
+        # Callbacks that use t are checked anew at each step, along a few Euler paths of their own.
+        timed = self._drift.may_use_time or self._volatility.may_use_time
+        generator = np.random.default_rng(0)
+        x = starts
+        drifts, volatilities = [], []
+        for t, dt in zip(times, np.diff(times), strict=False):
+            drifts.append(compiler.callback(self._drift, t, (x,).__iter__))
+            volatilities.append(compiler.callback(self._volatility, t, (x,).__iter__))
+            if not timed:
+                continue
+            noise = generator.normal(0, math.sqrt(dt), (len(x), 1, self.noise_dimension))
+            rows, matrix = self.sigma(t, x)
+            x = x + dt * self._drift.finite(t, x) + rows * (matrix * noise).sum(axis=2)
+        return core.Diffusion(
+            times, self.dimension, drifts, volatilities, self._diagonal, self._mixing
+        )
+
+    def sigma(self, t: float, x: Array) -> tuple[Array, Array]:
+        values = self._volatility.finite(t, x)
+        if self._diagonal:
+            return values, self._mixing
+        return np.ones_like(x), values.reshape(len(x), self.dimension, -1) @ self._mixing
+
+    def fingerprint(self, t: float, x: Array) -> list[Array]:
+        weights = np.cos(np.arange(self.noise_dimension))
+        volatility = self._volatility(t, x)
+        return [self._drift(t, x), volatility, np.tile(self._mixing @ weights, (len(x), 1))]
+
+
+class Diffusion(Forward):
+    """dX = drift(t, X) dt + σ(t, X) dW, stepped by Euler's scheme.
+
+    `drift(t, x)` returns (n, D). `volatility(t, x)` returns (n, D) for a diagonal matrix, or
+    (n, D, d). With `correlation`, σ is that matrix times the lower Cholesky factor.
+    """
+
+    def __init__(
+        self,
+        x0: Any,
+        drift: Callable[[float, Array], Any],
+        volatility: Callable[[float, Array], Any],
+        correlation: Any = None,
+    ) -> None:
+        self.x0 = checked_start(x0)
+        size = self.dimension
+        self._drift = UserFunction("drift", drift, "tx", (size,))
+        self._volatility = UserFunction("volatility", volatility, "tx", (size,))
+        batch = np.tile(self.x0, (probe_rows(size), 1))
+        shape = self._volatility.numbers(self._volatility.raw(0.0, batch)).shape
+        self._diagonal = not (len(shape) == 3 or (len(shape) == 2 and shape[0] == size))
+        self.noise_dimension = size if self._diagonal else max(shape[-1], 1)
+        if not self._diagonal:
+            self._volatility.shape = (size, self.noise_dimension)
+        self._mixing = mixing_matrix(correlation, self.noise_dimension)
+
+    def _internal(self) -> Process:
+        return EulerProcess(self, self._drift, self._volatility, self._diagonal, self._mixing)

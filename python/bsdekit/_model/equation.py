@@ -1,0 +1,97 @@
+"""A problem as the solver sees it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._callbacks import UserFunction
+from .._runtime.native import core
+from .._runtime.types import Array
+from .exercise import ExerciseRight
+from .process import Process
+from .step_rule import StepRule
+from .times import TIME_ROUNDING, Calendar
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    process: Process
+    horizon: float
+    terminal: UserFunction
+    driver: UserFunction | None
+    exercise: ExerciseRight | None
+    features: UserFunction | None
+    region: tuple[Array, Array] | None
+
+    @property
+    def instant(self) -> float:
+        """Times closer than this are the same time."""
+        return TIME_ROUNDING * self.horizon
+
+    @property
+    def calendar(self) -> Calendar:
+        """With the dates of every part that has some."""
+        parts = [self.exercise]
+        return Calendar(self.horizon, [p.dates for p in parts if p and p.dates is not None])
+
+    @property
+    def columns(self) -> core.Columns:
+        return core.Columns(self.process.noise_dimension)
+
+    @property
+    def functions(self) -> dict[str, UserFunction | None]:
+        """The callbacks of the backward equation, by the names under which files know them."""
+        payoff = self.exercise and self.exercise.payoff
+        return {
+            "terminal": self.terminal,
+            "driver": self.driver,
+            "payoff": payoff,
+            "features": self.features,
+        }
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        """Its plain parameters, likewise."""
+        process, right = self.process, self.exercise
+        return {
+            "forward": process.name,
+            "dimension": [process.dimension, process.noise_dimension],
+            "x0": process.x0,
+            "horizon": self.horizon,
+            "region": None if self.region is None else np.array(self.region),
+            "exercise": right and ("always" if right.dates is None else right.dates),
+        }
+
+    @property
+    def can_stop(self) -> bool:
+        """Whether the step rule may end a path before the horizon."""
+        return self.exercise is not None
+
+    @property
+    def is_plain_mean(self) -> bool:
+        """Whether all that is wanted is y0 = E(ξ + ∫ f dt) along whole paths from x0."""
+        return not self.can_stop and self.region is None
+
+    def payoff_at(self, t: float) -> UserFunction | None:
+        """What a path that stops at t is paid, if it may stop then."""
+        right = self.exercise
+        return right.payoff if right and right.holds_at(t, self.instant) else None
+
+    def rule(
+        self,
+        t: float,
+        duration: float = 0,
+        make: Callable[[UserFunction], core.Callback] | None = None,
+    ) -> StepRule:
+        """The rule at any time. Its functions run in Python, unless `make` gives callbacks."""
+        driver, payoff = (
+            None if function is None else make(function) if make else function.in_python(t)
+            for function in (self.driver if duration else None, self.payoff_at(t))
+        )
+        return StepRule(core.StepRule(t, duration, driver, payoff))
+
+    def final(self, x: Array) -> Array:
+        """Y at the horizon."""
+        return self.rule(self.horizon).settle(x, self.terminal.finite(self.horizon, x)[:, 0])

@@ -1,0 +1,182 @@
+"""An equation on one time grid: its process there, and where that process goes."""
+
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from statistics import NormalDist
+from typing import Any, NamedTuple, TypeVar, cast
+
+import numpy as np
+
+from .._callbacks import Compiler, UserFunction, probe_rows
+from .._runtime.limits import require_memory
+from .._runtime.native import core
+from .._runtime.types import Array
+from .equation import Equation
+from .step_rule import StepRule
+
+T = TypeVar("T")
+
+SOBOL = core.Sampling.__members__["sobol"]
+DEVIATIONS_COVERED = 4  # by the extent of a Gaussian law, to each side
+_POOL_DOUBLES = 2**25
+_SURVEY_PATHS = 4096
+
+
+class Extent(NamedTuple):
+    """The mean of the coordinates at one time, and a box that holds nearly all of their law."""
+
+    centre: Array
+    low: Array
+    high: Array
+
+
+class GridProblem:
+    """Nothing here depends on a seed, so all runs on the same grid share their bases."""
+
+    def __init__(self, equation: Equation, times: list[float], compiler: Compiler) -> None:
+        self.equation = equation
+        self.process = process = equation.process
+        self.times = times
+        self.steps = len(times) - 1
+        self.compiler = compiler
+        self.origin = process.coordinates(process.x0)
+        self._probe_rows = probe_rows(process.dimension, process.noise_dimension)
+        self._columns = equation.columns
+        self._memory: dict[Hashable, Any] = {}
+        self._region = (np.empty(0), np.empty(0))
+        if equation.region is not None:
+            low, high = (process.coordinates(end) for end in equation.region)
+            low, high = np.minimum(low, self.origin), np.maximum(high, self.origin)
+            # Fits are worst at the edge of their samples. A diffusion may not exist beyond it.
+            margin = (high - low) * (0.05 if process.has_exact_law else 0.0)
+            self._region = (low - margin, high + margin)
+
+    @classmethod
+    def with_steps(cls, equation: Equation, steps: int, compiler: Compiler) -> "GridProblem":
+        return cls(equation, equation.calendar.times(steps), compiler)
+
+    @cached_property
+    def dynamics(self) -> core.Forward:
+        starts = np.tile(self.origin, (self._probe_rows, 1))
+        if self.equation.region is not None:
+            starts = np.random.default_rng(0).uniform(*self._region, starts.shape)
+        return self.process.on_grid(self.times, self.compiler, starts)
+
+    def pool_size(self, samples: int) -> int:
+        """The paths that a process without an exact law keeps, so as to start `samples` there.
+
+        Using each twice saves a quarter of the time and adds next to no noise.
+        """
+        if self.process.has_exact_law:
+            return 0
+        room = _POOL_DOUBLES // (len(self.times) * self.process.dimension)
+        return max(1024, min(samples // 2, room) // 64 * 64)
+
+    def pool_bytes(self, samples: int) -> int:
+        return 8 * self.pool_size(samples) * len(self.times) * self.process.dimension
+
+    def start_law(
+        self, samples: int, sampling: core.Sampling, seed: int, threads: int
+    ) -> core.StartLaw:
+        if self.process.has_exact_law:
+            return self._survey
+        return self._pool(samples, sampling, seed, threads)
+
+    def _pool(
+        self, samples: int, sampling: core.Sampling, seed: int, threads: int
+    ) -> core.PathPool:
+        require_memory("the pool of paths", self.pool_bytes(samples), "use fewer steps")
+        size = self.pool_size(samples)
+        return core.PathPool(
+            self.dynamics, self.origin, *self._region, size, sampling, seed, threads
+        )
+
+    @cached_property
+    def _survey(self) -> core.StartLaw:
+        if self.process.exact_law is not None:
+            return self.process.exact_law(self.dynamics, self.origin, *self._region)
+        return self._pool(_SURVEY_PATHS, SOBOL, 0, 1)
+
+    def extent(self, step: int) -> Extent:
+        return self.remember(("extent", step), lambda: Extent(*self._survey.extent(step)))
+
+    def tails(self, step: int, axis: int, mass: float) -> tuple[float, float]:
+        """The values of a coordinate below and above which `mass` of its law lies."""
+        _, low, high = self.extent(step)
+        if self.process.is_normal and self.equation.region is None:
+            share = max(1 + NormalDist().inv_cdf(mass) / DEVIATIONS_COVERED, 0.0)
+            inset = share * (high[axis] - low[axis]) / 2
+            return float(low[axis] + inset), float(high[axis] - inset)
+        ordered = self.remember(("sorted", step), lambda: np.sort(self.coordinates(step, 2048), 0))
+        rank = int(mass * len(ordered))
+        return float(ordered[rank, axis]), float(ordered[-1 - rank, axis])
+
+    def remember(self, key: Hashable, make: Callable[[], T]) -> T:
+        if key not in self._memory:
+            self._memory[key] = make()
+        return cast(T, self._memory[key])
+
+    def coordinates(self, step: int, count: int) -> Array:
+        """A fixed sample of the law that the step's regressions see."""
+        return self._survey.sample(self.dynamics, step, count)
+
+    def states(self, step: int, count: int | None = None) -> Array:
+        return self.process.states(self.coordinates(step, count or self._probe_rows))
+
+    def callback(self, function: UserFunction, step: int) -> core.Callback:
+        """A function of the state alone, at a step's time."""
+        spread_out = step if function.takes_time else self.steps
+        return self.compiler.callback(
+            function, self.times[step], lambda: [self.states(max(spread_out, 1))]
+        )
+
+    def fitted(self, estimate: core.Estimate, x: Array) -> tuple[Array, Array]:
+        """q as (n,) and z as (n, d)."""
+        table, q, z = estimate.evaluate(self.dynamics, x), self._columns.q, self._columns.z
+        return table[:, q.first], table[:, z.first : z.first + z.count]
+
+    def driver(self, step: int, estimate: core.Estimate) -> core.Callback:
+        def probe() -> list[Array]:
+            x = self.states(step)
+            return [x, *self.fitted(estimate, x)]
+
+        assert self.equation.driver is not None
+        return self.compiler.callback(self.equation.driver, self.times[step], probe)
+
+    def payoff(self, step: int) -> core.Callback | None:
+        payoff = self.equation.payoff_at(self.times[step])
+        return None if payoff is None else self.callback(payoff, step)
+
+    def native(self, start: core.StartLaw) -> core.Problem:
+        """The equation for the core's recursion."""
+        return core.Problem(
+            self.dynamics,
+            start,
+            self.callback(self.equation.terminal, self.steps),
+            None if self.equation.driver is None else self.driver,
+            self.payoff if self.equation.can_stop else None,
+        )
+
+    def rule(self, estimate: core.Estimate) -> StepRule:
+        """The rule at an estimate's step, with the callbacks that the recursion used."""
+        step = estimate.step
+        t, duration = self.times[step], self.times[step + 1] - self.times[step]
+
+        def make(function: UserFunction) -> core.Callback:
+            if step == 0:  # No path meets it, and one point is no test of a program.
+                return function.in_python(t)
+            if function is self.equation.driver:
+                return self.driver(step, estimate)
+            return self.callback(function, step)
+
+        return self.remember(("rule", step), lambda: self.equation.rule(t, duration, make))
+
+    def advance(self, step: int, x: Array, normals: Array) -> Array:
+        """One step from x. `normals` has `self.draws` columns, the Brownian motion's first."""
+        noises = self.process.noise_dimension
+        increments = normals[:, :noises] * (self.times[step + 1] - self.times[step]) ** 0.5
+        return self.dynamics.advance(step, x, increments, normals[:, noises:])
+
+    @property
+    def draws(self) -> int:
+        return self.process.noise_dimension + self.dynamics.extra_draws

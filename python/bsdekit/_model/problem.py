@@ -1,0 +1,101 @@
+"""The problem as users state it."""
+
+from collections.abc import Callable
+from typing import Any
+
+from .._callbacks import UserFunction
+from .._runtime import checks
+from .._runtime.facade import Facade, internal
+from .._runtime.types import Array
+from .equation import Equation
+from .exercise import Exercise
+from .process import Forward
+
+
+class Problem(Facade[Equation]):
+    """The backward equation -dY = driver(t, X, Y, Z) dt - Z·dW with Y at `horizon` = terminal(X).
+
+    Callbacks act row by row on a batch: t is a float, x is (n, D), y is (n,) and z is (n, d).
+    Z = σᵀ∇u, against the d independent Brownian motions.
+
+    `features(x) -> (n, k)` hints at what the solution depends on. `region=(low, high)` is a box of
+    states where y and z are wanted at every time, t = 0 included.
+    """
+
+    def __init__(
+        self,
+        *,
+        forward: Forward,
+        horizon: float,
+        terminal: Callable[[Array], Any],
+        driver: Callable[[float, Array, Array, Array], Any] | None = None,
+        exercise: Exercise | None = None,
+        features: Callable[[Array], Any] | None = None,
+        region: tuple[Any, Any] | None = None,
+    ) -> None:
+        checks.instance("forward", forward, Forward, "a process such as BrownianMotion(x0)")
+        self._forward = forward
+        self._horizon = checks.number("horizon", horizon, 0, above=True)
+        self._terminal = UserFunction("terminal", terminal, "x")
+        self._driver = None if driver is None else UserFunction("driver", driver, "txyz")
+        self._features = None if features is None else UserFunction("features", features, "x", None)
+        self._region = None if region is None else self._checked_region(region)
+        self._exercise = exercise
+        if exercise is not None:
+            checks.instance("exercise", exercise, Exercise, "an Exercise(payoff, times)")
+            internal(exercise).require_within(self.horizon)
+
+    def _checked_region(self, region: Any) -> tuple[Array, Array]:
+        if not hasattr(region, "__len__") or len(region) != 2:
+            raise ValueError(f"region must be a pair (low, high), got {checks.describe(region)}")
+        low, high = (checks.per_coordinate("region", end, self.forward.dimension) for end in region)
+        if (low > high).any():
+            raise ValueError(f"region must be (low, high) with low <= high, got ({low}, {high})")
+        if internal(self.forward).logarithmic and (low <= 0).any():
+            raise ValueError(f"region must be greater than 0 for this process, got low = {low}")
+        return low, high
+
+    @property
+    def forward(self) -> Forward:
+        return self._forward
+
+    @property
+    def horizon(self) -> float:
+        return self._horizon
+
+    @property
+    def terminal(self) -> Callable[[Array], Any]:
+        return self._terminal.function
+
+    @property
+    def driver(self) -> Callable[[float, Array, Array, Array], Any] | None:
+        return None if self._driver is None else self._driver.function
+
+    @property
+    def exercise(self) -> Exercise | None:
+        return self._exercise
+
+    @property
+    def features(self) -> Callable[[Array], Any] | None:
+        return None if self._features is None else self._features.function
+
+    @property
+    def region(self) -> tuple[Array, Array] | None:
+        return self._region
+
+    def __repr__(self) -> str:
+        extras = "".join(
+            f", {name}" for name in ("driver", "exercise", "region") if getattr(self, name)
+        )
+        return f"<Problem: {self.forward!r}, horizon {self.horizon:g}{extras}>"
+
+    def _internal(self) -> Equation:
+        return Equation(
+            process=internal(self._forward),
+            horizon=self._horizon,
+            terminal=self._terminal,
+            driver=self._driver,
+            exercise=None if self._exercise is None else internal(self._exercise),
+            features=self._features,
+            region=self._region,
+        )

@@ -1,0 +1,145 @@
+"""What the solver needs of a forward process, and what a process can offer it."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._callbacks import Compiler
+from .._runtime import checks
+from .._runtime.facade import Facade
+from .._runtime.limits import MAX_DIMENSION
+from .._runtime.native import core
+from .._runtime.types import Array
+
+
+def checked_start(x0: Any) -> Array:
+    start = checks.real_array("x0", x0)
+    if start.ndim > 1 or not 1 <= start.size <= MAX_DIMENSION:
+        raise ValueError(
+            f"x0 must be a number or a vector of at most {MAX_DIMENSION:,} coordinates (the limit "
+            f"on dimension), got shape {start.shape}"
+        )
+    return start.reshape(-1)
+
+
+def mixing_matrix(correlation: Any, size: int) -> Array:
+    """The lower Cholesky factor of a correlation matrix, which may be singular."""
+    if size > MAX_DIMENSION:
+        raise ValueError(f"volatility has {size:,} columns; the limit is {MAX_DIMENSION:,}")
+    if correlation is None:
+        return np.eye(size)
+    matrix = checks.real_array("correlation", correlation)
+    if matrix.ndim == 0:
+        lowest = -1 / max(size - 1, 1)
+        matrix = np.where(np.eye(size), 1.0, checks.number("correlation", matrix, lowest, 1))
+    if matrix.shape != (size, size):
+        raise ValueError(
+            f"correlation must be one number or a {size} x {size} matrix, got shape {matrix.shape}"
+        )
+    if np.abs(matrix - matrix.T).max() > 1e-9 or np.abs(np.diag(matrix) - 1).max() > 1e-9:
+        raise ValueError("correlation must be symmetric with ones on its diagonal")
+    if (smallest := np.linalg.eigvalsh(matrix)[0]) < -1e-9:
+        raise ValueError(
+            "correlation must be positive semi-definite, with entries in [-1, 1], but its smallest "
+            f"eigenvalue is {smallest:.3g}"
+        )
+    factor = np.zeros((size, size))
+    for k in range(size):
+        rest = matrix[k:, k] - (factor[k:, :k] * factor[k, :k]).sum(axis=1)
+        if rest[0] > 1e-12:
+            factor[k:, k] = rest / math.sqrt(rest[0])
+    return factor
+
+
+class LinearDrift(NamedTuple):
+    """Coordinates whose drift is `constant` - `rate` u."""
+
+    constant: Array
+    rate: Array
+
+    def mean_map(self, duration: Array) -> tuple[Array, Array]:
+        """The slopes and shifts that give their mean after a column of durations."""
+        rate = np.where(self.rate == 0, 1.0, self.rate)
+        weight = np.where(self.rate == 0, duration, -np.expm1(-self.rate * duration) / rate)
+        return 1 - self.rate * weight, self.constant * weight
+
+
+ExactLaw = Callable[[core.Forward, Array, Array, Array], core.StartLaw]
+
+
+class Process(ABC):
+    """A forward process. By default it offers nothing, and so gets no shortcut."""
+
+    # The core's law of the coordinates at every time, from (process, x0, low, high) of a region.
+    # Without one, samples start from a pool of paths.
+    exact_law: ExactLaw | None = None
+    # Whether a step has no error of its own, however long.
+    steps_exactly = False
+    # Whether the coordinates are normal at every time, and whether they are independent too.
+    is_normal = False
+    is_independent = False
+    linear_drift: LinearDrift | None = None
+    # Whether the coordinates, in which regressions are done, are the logarithms of the states.
+    logarithmic = False
+    # The drift of the states and whether their volatility may change with t, if they may.
+    drift_in_time: Callable[[float, Array], Array] | None = None
+    volatility_varies_in_time = False
+
+    def __init__(self, forward: "Forward") -> None:
+        self.name = type(forward).__name__
+        self.x0 = np.asarray(forward.x0, dtype=float)
+        self.dimension = forward.dimension
+        self.noise_dimension = forward.noise_dimension
+
+    @property
+    def has_exact_law(self) -> bool:
+        return self.exact_law is not None
+
+    def coordinates(self, states: Array) -> Array:
+        return np.log(states) if self.logarithmic else states
+
+    def states(self, coordinates: Array) -> Array:
+        return np.exp(coordinates) if self.logarithmic else coordinates
+
+    @abstractmethod
+    def on_grid(self, times: list[float], compiler: Compiler, starts: Array) -> core.Forward:
+        """The core's process. `starts` are a few states at t = 0, for checking callbacks."""
+
+    @abstractmethod
+    def sigma(self, t: float, x: Array) -> tuple[Array, Array]:
+        """The states' volatility as diag(rows) · matrix: (n, D), and (D, d) or (n, D, d)."""
+
+    def to_z(self, t: float, x: Array, gradient: Array) -> Array:
+        rows, matrix = self.sigma(t, x)
+        return np.asarray(np.einsum("...i,...ij->...j", rows * gradient, matrix))
+
+    def from_z(self, t: float, x: Array, z: Array) -> tuple[Array, bool]:
+        """A gradient that gives z, and whether it is the only one."""
+        rows, matrix = self.sigma(t, x)
+        lengths = np.sqrt((matrix**2).sum(axis=-1))
+        unit = matrix / np.where(lengths > 0, lengths, 1)[..., None]
+        scaled = np.einsum("...ji,...j->...i", np.linalg.pinv(unit, 1e-9), z)
+        scale = rows * lengths
+        complete = scale.all() and (np.linalg.matrix_rank(unit, 1e-9) == self.dimension).all()
+        return scaled / np.where(scale == 0, np.inf, scale), bool(complete)
+
+    @abstractmethod
+    def fingerprint(self, t: float, x: Array) -> list[Array]:
+        """Numbers that tell this process from others."""
+
+
+class Forward(Facade[Process]):
+    """A process with `dimension` coordinates and `noise_dimension` independent Brownian motions."""
+
+    x0: Array
+    noise_dimension: int
+
+    @property
+    def dimension(self) -> int:
+        return len(self.x0)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(x0={np.array2string(self.x0, threshold=6, separator=', ')})"

@@ -1,0 +1,71 @@
+"""The result of one backward recursion."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._bases import Layout
+from .._model import GridProblem, Values
+from .._runtime.native import core
+from .._runtime.types import Array
+from .scheme import Scheme
+
+
+@dataclass(eq=False)
+class Run:
+    """`scheme` is None for a loaded run whose scheme held functions."""
+
+    grid: GridProblem
+    scheme: Scheme | None
+    seed: int
+    estimates: list[core.Estimate]
+    layouts: list[list[Layout]]
+
+    def fitted(self, step: int, x: Array) -> tuple[Array, Array]:
+        """q and z at a step before the horizon."""
+        return self.grid.fitted(self.estimates[step], x)
+
+    def at(self, step: int, x: Array) -> Values:
+        return self.grid.rule(self.estimates[step]).apply(x, *self.fitted(step, x))
+
+    def y(self, step: int, x: Array) -> Array:
+        return self.grid.equation.final(x) if step == self.grid.steps else self.at(step, x).y
+
+    def driver_slopes(self, step: int, x: Array) -> Array:
+        """∂f/∂y at the step's fit, by a difference. It need not be finite."""
+        t, driver = self.grid.times[step], self.grid.equation.driver
+        if driver is None:
+            return np.zeros(len(x))
+        q, z = self.fitted(step, x)
+        bump = 1e-6 * np.abs(q).max() + 1e-300
+        return np.asarray((driver(t, x, q + bump, z) - driver(t, x, q, z))[:, 0] / bump)
+
+    @cached_property
+    def start(self) -> Values:
+        return self.at(0, self.grid.process.x0[None])
+
+    @cached_property
+    def y0(self) -> float:
+        grid, first = self.grid, self.estimates[0]
+        return core.initial_value(grid.dynamics, first, grid.rule(first).native, grid.process.x0)
+
+    def magnitude(self, step: int = -1) -> float:
+        """A bound on |q| at a step, from its clamps."""
+        return self.estimates[step].q_bound
+
+    @property
+    def starved_steps(self) -> int:
+        return sum(estimate.starved for estimate in self.estimates)
+
+
+class Combination(NamedTuple):
+    """Runs with their weights, the finest last. `shift` is added to their sum at t = 0."""
+
+    runs: list[tuple[float, Run]]
+    shift: float = 0.0
+
+    @property
+    def finest(self) -> Run:
+        return self.runs[-1][1]

@@ -1,0 +1,83 @@
+"""Figures of a solution. matplotlib is imported only when one is drawn."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._runtime.types import Array
+from .value_function import ValueFunction
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def new_figure(rows: int, columns: int) -> tuple["Figure", list[Any]]:
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError("plots need matplotlib: install bsdekit's extra [plot]") from error
+    figure, axes = pyplot.subplots(
+        rows, columns, figsize=(4.6 * columns, 3.6 * rows), layout="constrained", squeeze=False
+    )
+    return figure, list(axes.flat)
+
+
+def _nearest_step(function: ValueFunction, t: float) -> int:
+    return int(np.abs(np.array(function.finest.grid.times) - t).argmin())
+
+
+def _bulk(function: ValueFunction, t: float, axis: int, count: int) -> tuple[Array, Array]:
+    """Coordinates along one axis where most paths are near time t, and the centre."""
+    grid, step = function.finest.grid, _nearest_step(function, t)
+    return np.linspace(*grid.tails(step, axis, 0.005), count), grid.extent(step).centre
+
+
+def _curves(function: ValueFunction, times: list[float], axis: int) -> "Figure":
+    figure, (left, right) = new_figure(1, 2)
+    process = function.process
+    noise = min(axis, process.noise_dimension - 1)
+    for t in times:
+        line, centre = _bulk(function, t, axis, 201)
+        if process.dimension > 2:
+            # In many dimensions no path comes near the mean, so take the most ordinary sample.
+            grid = function.finest.grid
+            sample = grid.coordinates(_nearest_step(function, t), 64)
+            y = function.values(t, process.states(sample), with_z=False).y
+            centre = sample[np.argsort(y)[len(y) // 2]]
+        u = np.tile(centre, (len(line), 1))
+        u[:, axis] = line
+        x = process.states(u)
+        values = function.values(t, x)
+        style = "-" if line[-1] > line[0] else "o"
+        left.plot(x[:, axis], values.y, style, label=f"t = {t:.3g}")
+        right.plot(x[:, axis], values.z[:, noise], style)
+    label = "x" if process.dimension == 1 else f"x[{axis}], the others at a typical state"
+    left.set(xlabel=label, title="y")
+    right.set(xlabel=label, title="z" if process.noise_dimension == 1 else f"z[{noise}]")
+    left.legend()
+    return figure
+
+
+def _maps(function: ValueFunction, t: float) -> "Figure":
+    process = function.process
+    first, second = np.meshgrid(*(_bulk(function, t, axis, 81)[0] for axis in (0, 1)))
+    x = process.states(np.column_stack([first.ravel(), second.ravel()]))
+    values = function.values(t, x)
+    fields = {"y": values.y} | {f"z[{k}]": column for k, column in enumerate(values.z.T[:2])}
+    figure, panels = new_figure(1, len(fields))
+    for axes, (name, field) in zip(panels, fields.items(), strict=True):
+        image = axes.contourf(*(a.reshape(first.shape) for a in (*x.T, field)), levels=20)
+        figure.colorbar(image, ax=axes)
+        axes.set(xlabel="x[0]", ylabel="x[1]", title=f"{name} at t = {t:.3g}")
+    return figure
+
+
+def solution_figure(
+    function: ValueFunction, times: list[float] | None, axis: int | None
+) -> "Figure":
+    horizon = function.equation.horizon
+    if function.process.dimension == 2 and axis is None and len(times or [0]) == 1:
+        t = times[0] if times else horizon / 2
+        if all(np.ptp(_bulk(function, t, k, 2)[0]) > 0 for k in (0, 1)):
+            return _maps(function, t)
+    return _curves(function, times or [horizon * share for share in (0, 0.25, 0.5, 0.9)], axis or 0)

@@ -1,0 +1,279 @@
+"""What `solve` returns."""
+
+import math
+import pickle
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from .._callbacks import agree
+from .._io import Path, from_bytes, to_bytes, write_atomically
+from .._model import Problem
+from .._recursion import Combination, Scheme
+from .._runtime import checks
+from .._runtime.errors import warn
+from .._runtime.executors import pickled
+from .._runtime.facade import Facade, internal
+from .._runtime.limits import require_memory
+from .._runtime.types import Array
+from .plots import solution_figure
+from .support import spreads_everywhere, unsupported
+from .value_function import ValueFunction, differences
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Stats:
+    """`compiled` is true if no callback ran in Python; `fallbacks` says why each one did."""
+
+    path_steps: int
+    seconds: float
+    compiled: bool
+    simd: str
+    threads: int
+    fallbacks: dict[str, str]
+
+
+class RunInfo(NamedTuple):
+    """One of the runs that a solution sums. `solve(problem, scheme, seed=seed)` gives its `y0`."""
+
+    scheme: Scheme | None
+    seed: int
+    weight: float
+    y0: float
+
+
+class Paths(NamedTuple):
+    """`times` is (N + 1,), `x` is (n, N + 1, D), `y` is (n, N + 1) and `z` is (n, N + 1, d)."""
+
+    times: Array
+    x: Array
+    y: Array
+    z: Array
+
+
+class Solution(Facade[ValueFunction]):
+    """Y and Z as functions of time and state.
+
+    `y0_error` bounds the error of `y0` with 95% confidence. It and `converged` are None for an
+    explicit scheme.
+
+    The methods take one time t, and as x one point, an (n, D) array or list of points, or a flat
+    array if D = 1. They drop the axis of points for a single point.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        combination: Combination,
+        seed: int,
+        stats: Stats,
+        y0_error: float | None = None,
+        converged: bool | None = None,
+    ) -> None:
+        self._function = function = ValueFunction(combination)
+        self._equation = function.equation
+        self.problem = problem
+        self.seed = seed
+        self.stats = stats
+        self.y0_error = y0_error
+        self.converged = converged
+        self.times: Array = np.array(function.finest.grid.times)
+        start = function.values(0.0, self._equation.process.x0[None])
+        self.y0 = float(start.y[0])
+        self.z0: Array = start.z[0]
+        self._witness = self._callbacks_now()
+
+    def _internal(self) -> ValueFunction:
+        return self._function
+
+    def _callbacks_now(self) -> Array:
+        run = self._function.finest
+        x = run.grid.states(run.grid.steps, 16)
+        start = self._equation.process.x0[None]
+        return np.append(self._equation.final(x), run.at(0, start).y)
+
+    def _check_callbacks(self) -> None:
+        if not agree(self._callbacks_now(), self._witness, 1e-9):
+            warn(
+                "the problem's callbacks give other values than when it was solved, so y and z are "
+                "unreliable; in a loop, bind the variable as in lambda x, strike=strike: ..."
+            )
+
+    @property
+    def runs(self) -> tuple[RunInfo, ...]:
+        return tuple(
+            RunInfo(run.scheme, run.seed, weight, run.y0)
+            for weight, run in self._function.combination.runs
+        )
+
+    def __repr__(self) -> str:
+        value = f"{self.y0:.6g}"
+        if self.y0_error is not None:
+            if 0 < self.y0_error < abs(self.y0):
+                digits = math.floor(math.log10(abs(self.y0))) - math.floor(
+                    math.log10(self.y0_error)
+                )
+                value = f"{self.y0:#.{min(digits + 2, 12)}g}"
+            value += f" ± {self.y0_error:.2g}{'' if self.converged else ' (not converged)'}"
+        z0 = np.array2string(
+            self.z0, 200, separator=", ", threshold=6, formatter={"all": "{:.4g}".format}
+        )
+        in_python = f", {' and '.join(self.stats.fallbacks)} in Python" * (not self.stats.compiled)
+        return (
+            f"Solution(y0 = {value}, z0 = {z0}; {len(self.times) - 1} steps, "
+            f"{self.stats.path_steps:.3g} path-steps in {self.stats.seconds:.2g} s{in_python})"
+        )
+
+    def _query(self, t: Any, x: Any, ask: Callable[[float, Array], Any]) -> Any:
+        process, horizon = self._equation.process, self._equation.horizon
+        time = checks.number("t", t)
+        if not -self._equation.instant <= time <= horizon + self._equation.instant:
+            raise ValueError(f"t must be in [0, {horizon:g}], got {time:g}")
+        points = checks.real_array("x", x)
+        single = points.ndim == (process.dimension > 1)
+        if process.dimension == 1 and points.ndim < 2:
+            points = points[..., None]
+        if points.ndim not in (1, 2) or points.shape[-1] != process.dimension:
+            raise ValueError(
+                f"x must be one point of {process.dimension} coordinates or an "
+                f"(n, {process.dimension}) array, got shape {np.shape(x)}"
+            )
+        if process.logarithmic and (points <= 0).any():
+            raise ValueError(f"x must be greater than 0 for this process, got {points.min():g}")
+        time, points = min(max(time, 0.0), horizon), np.array(points, ndmin=2)
+        self._check_callbacks()
+        if unsupported(self._function.finest, time, points):
+            warn(
+                f"x lies far from where paths went at t = {time:g}, so the values there are "
+                "unreliable; solve with Problem(region=(low, high)) to cover those states"
+            )
+        result = ask(time, points if len(points) else np.array([process.x0]))[: len(points)]
+        if single:
+            return result[0].item() if result.ndim == 1 else result[0]
+        return result
+
+    def y(self, t: float, x: Any) -> Any:
+        """u(t, x), as (n,)."""
+        return self._query(t, x, lambda t, x: self._function.values(t, x, with_z=False).y)
+
+    def q(self, t: float, x: Any) -> Any:
+        """The regression's estimate of E[Y one step later | X_t = x], as (n,)."""
+        return self._query(t, x, lambda t, x: self._function.values(t, x, with_z=False).q)
+
+    def z(self, t: float, x: Any) -> Any:
+        """σᵀ∇u(t, x), as (n, d)."""
+        return self._query(t, x, lambda t, x: self._function.values(t, x).z)
+
+    def gradient(self, t: float, x: Any) -> Any:
+        """∇u(t, x), as (n, D). Directions without noise come from differences of y."""
+        return self._query(t, x, self._gradient)
+
+    def _gradient(self, t: float, x: Array) -> Array:
+        function, process = self._function, self._equation.process
+        if t >= self._equation.horizon - self._equation.instant:
+            return function.terminal_gradient(x)
+        z = function.values(t, x).z
+        gradient, complete = process.from_z(t, x, z)
+        if complete:
+            return gradient
+        if not spreads_everywhere(function.finest, t):
+            warn(
+                "z does not determine the gradient along directions without noise, and paths do "
+                "not spread there; solve with Problem(region=(low, high)) to get those parts"
+            )
+        rough = differences(lambda s: function.values(t, s, False).y, x, function.bumps(x, 0.03))
+        return rough + process.from_z(t, x, z - process.to_z(t, x, rough))[0]
+
+    def exercise(self, t: float, x: Any) -> Any:
+        """Whether exercising is allowed at t and at least as good as waiting, as (n,) booleans."""
+        if self._equation.exercise is None:
+            raise ValueError("this problem has no exercise")
+        return self._query(t, x, self._exercise)
+
+    def _exercise(self, t: float, x: Array) -> Any:
+        payoff = self._equation.payoff_at(t)
+        if payoff is None:
+            return np.zeros(len(x), dtype=bool)
+        value = payoff.finite(t, x)[:, 0]
+        held = self._function.values(t, x, with_z=False, finest=True).held
+        # Where an option is worthless, the fit's noise around zero is no reason to give it up.
+        return value >= held + (value == 0) * 0.01 * self._function.finest.magnitude()
+
+    def paths(self, n: int, seed: Any = None) -> Paths:
+        """X, Y and Z along n fresh paths from x0, at `self.times`."""
+        n = checks.integer("n", n, 1, 2**40)
+        grid, process = self._function.finest.grid, self._equation.process
+        shape = (n, len(self.times))
+        size = 8 * math.prod(shape) * (1 + process.dimension + process.noise_dimension)
+        require_memory(f"paths({n})", size, "ask for fewer")
+        generator = np.random.default_rng(checks.seed_from(seed))
+        x, y = np.empty((*shape, process.dimension)), np.empty(shape)
+        z = np.empty((*shape, process.noise_dimension))
+        x[:, 0] = process.x0
+        for step, t in enumerate(grid.times):
+            _, _, y[:, step], z[:, step] = self._function.values(t, x[:, step])
+            if step < grid.steps:
+                normals = generator.standard_normal((n, grid.draws))
+                x[:, step + 1] = grid.advance(step, x[:, step], normals)
+        return Paths(self.times.copy(), x, y, z)
+
+    def plot(self, t: Any = None, *, coordinate: int | None = None) -> "Figure":
+        """Draws y and z at one or more times, and returns the matplotlib figure.
+
+        One time in two dimensions gives maps. Otherwise, or with `coordinate`, it gives curves
+        along one coordinate with the others at a typical state.
+        """
+        times = None
+        if t is not None:
+            times = [checks.number("t", time, 0, self._equation.horizon) for time in np.ravel(t)]
+        if coordinate is not None:
+            last = self._equation.process.dimension - 1
+            coordinate = checks.integer("coordinate", coordinate, 0, last)
+        return solution_figure(self._function, times, coordinate)
+
+    def _summary(self) -> dict[str, Any]:
+        self._check_callbacks()
+        names = ("seed", "y0", "y0_error", "converged")
+        plain = {"z0": self.z0.tolist(), "stats": asdict(self.stats)}
+        return {name: getattr(self, name) for name in names} | plain
+
+    def save(self, path: Path) -> None:
+        """Writes one .npz file, atomically and at exactly this path. `load` reads it."""
+        write_atomically(path, to_bytes(self._function.combination, self._summary()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        code = pickled((self.problem, self._function.finest.scheme))
+        return unpickle, (
+            code,
+            to_bytes(self._function.combination, self._summary(), identify=False),
+        )
+
+
+def _restore(data: bytes, name: str, problem: Problem, scheme: Scheme | None) -> Solution:
+    combination, summary = from_bytes(data, name, internal(problem), scheme)
+    stats = Stats(**summary["stats"])
+    return Solution(
+        problem, combination, summary["seed"], stats, summary["y0_error"], summary["converged"]
+    )
+
+
+def unpickle(code: bytes, data: bytes) -> Solution:
+    """Pickles refer to this function by name, so moving it takes an entry in `_released`."""
+    return _restore(data, "the pickle", *pickle.loads(code))
+
+
+def load(path: Path, problem: Problem, scheme: Scheme | None = None) -> Solution:
+    """Reads a saved solution. Files hold no code, so the caller supplies the problem.
+
+    `scheme` is only needed if it has a `FunctionBasis`.
+    """
+    checks.instance("problem", problem, Problem, "the Problem that was solved")
+    if scheme is not None:
+        checks.instance("scheme", scheme, Scheme, "a Scheme or None")
+    with open(checks.path("path", path), "rb") as file:
+        return _restore(file.read(), file.name, problem, scheme)

@@ -1,0 +1,206 @@
+"""The interface of every build of the core. The headers under cpp/ document it."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
+
+from .types import Array, Nodes
+
+_Numbers = Sequence[float] | Array
+_FitRecord = tuple[Basis, int, int, Array]
+
+def threads_available() -> bool: ...
+def philox(counter: Sequence[int], key: int, /) -> list[int]: ...
+def sobol_reversed(dimension: int, first: int, count: int, /) -> Any: ...
+def segment_end(step: int, segment: int, steps: int, /) -> int: ...
+def initial_value(forward: Forward, first: Estimate, rule: StepRule, x0: _Numbers, /) -> float: ...
+
+class Callback:
+    def __call__(self, inputs: Sequence[Array], outputs: int, /) -> Array: ...
+
+class PythonCallback(Callback):
+    def __init__(self, function: Callable[..., Array], /) -> None: ...
+
+class Sampling:
+    __members__: ClassVar[dict[str, Sampling]]
+
+class Stream:
+    def __init__(
+        self, sampling: Sampling, seed: int, step: int, cloud: int, dimensions: int, /
+    ) -> None: ...
+    def normals(self, rows: int, cols: int, /) -> Array: ...
+    def uniforms(self, rows: int, cols: int, /) -> Array: ...
+
+class Operation:
+    __members__: ClassVar[dict[str, Operation]]
+
+class Graph:
+    def input(self, argument: int, column: Any, /) -> Any: ...
+    def constant(self, value: Any, /) -> Any: ...
+    def apply(self, operation: Operation, a: Any, b: Any, c: Any, /) -> Any: ...
+    def fold(self, operation: Operation, rows: Nodes, /) -> Nodes: ...
+    def gradient(self, output: int, variables: Sequence[int], /) -> list[int]: ...
+
+class Program(Callback):
+    instruction_count: int
+    def __init__(self, graph: Graph, outputs: Sequence[int], /) -> None: ...
+    def with_parameters(self, values: Sequence[float], /) -> Program: ...
+
+class Forward:
+    extra_draws: int
+    def advance(self, step: int, states: Array, increments: Array, extra: Array, /) -> Array: ...
+
+class Gaussian(Forward):
+    def __init__(
+        self, times: _Numbers, drift: Array, rate: Array, volatility: Array, logarithmic: bool, /
+    ) -> None: ...
+
+class Diffusion(Forward):
+    def __init__(
+        self,
+        times: _Numbers,
+        dimension: int,
+        drift: Sequence[Callback],
+        volatility: Sequence[Callback],
+        diagonal: bool,
+        mixing: Array,
+        /,
+    ) -> None: ...
+
+class StartLaw:
+    def sample(self, forward: Forward, step: int, count: int, /) -> Array: ...
+    def extent(self, step: int, /) -> tuple[Array, Array, Array]: ...
+
+class GaussianLaw(StartLaw):
+    def __init__(self, forward: Forward, start: Array, low: Array, high: Array, /) -> None: ...
+
+class PathPool(StartLaw):
+    def __init__(
+        self,
+        forward: Forward,
+        start: Array,
+        low: Array,
+        high: Array,
+        size: int,
+        sampling: Sampling,
+        seed: int,
+        threads: int,
+        /,
+    ) -> None: ...
+
+class Basis:
+    def sum_count(self, responses: int, /) -> int: ...
+
+class LocalPolynomials(Basis):
+    def __init__(
+        self, degree: int, axes: Sequence[tuple[float, float, int, float, float]], /
+    ) -> None: ...
+
+class FunctionBasis(Basis):
+    def __init__(self, functions: Callback, whitening: Array, time: float, /) -> None: ...
+
+class Additive(Basis):
+    def __init__(
+        self,
+        features: Callback | None,
+        count: int,
+        centre: _Numbers,
+        scale: _Numbers,
+        products: Sequence[Sequence[int]],
+        splines: Sequence[tuple[int, _Numbers]],
+        time: float,
+        /,
+    ) -> None: ...
+
+class Span:
+    first: int
+    count: int
+
+class Columns:
+    q: Span
+    z: Span
+    all: Span
+    def __init__(self, noises: int, /) -> None: ...
+
+class StepRule:
+    def __init__(
+        self, time: float, duration: float, driver: Callback | None, payoff: Callback | None, /
+    ) -> None: ...
+    def apply(self, x: Array, q: Array, z: Array, /) -> Array: ...
+    def settle(self, x: Array, held: Array, /) -> Array: ...
+
+class Estimate:
+    step: int
+    low: list[float]
+    high: list[float]
+    q_bound: float
+    starved: bool
+    fits: list[_FitRecord]
+    means: tuple[float, float]
+    def __init__(
+        self,
+        forward: Forward,
+        step: int,
+        fits: Sequence[_FitRecord],
+        low: Array,
+        high: Array,
+        starved: bool,
+        means: Sequence[float],
+        /,
+    ) -> None: ...
+    def evaluate(self, forward: Forward, states: Array, /) -> Array: ...
+
+class Sums:
+    def __init__(self, totals: Array, low: Array, high: Array, /) -> None: ...
+    def arrays(self) -> tuple[Array, Array, Array]: ...
+
+class SumTree:
+    def __init__(self, count: int, /) -> None: ...
+    def add(self, first: int, width: int, sums: Sums, /) -> None: ...
+    def take(self) -> Sums: ...
+
+class StepPlan:
+    def __init__(
+        self, basis: Basis, samples: int, z_basis: Basis | None, z_samples: int, /
+    ) -> None: ...
+
+class Bounds:
+    def __init__(self, terminal: float, driver: float, /) -> None: ...
+
+class Problem:
+    def __init__(
+        self,
+        forward: Forward,
+        start: StartLaw,
+        terminal: Callback,
+        driver: Callable[[int, Estimate], Callback] | None,
+        payoff: Callable[[int], Callback | None] | None,
+        /,
+    ) -> None: ...
+
+class Scheme:
+    def __init__(
+        self,
+        plan: Callable[[int], StepPlan],
+        segment: int,
+        sampling: Sampling,
+        variance_reduction: bool,
+        bounds: Bounds | None,
+        seed: int,
+        /,
+    ) -> None: ...
+
+class Recursion:
+    path_steps: int
+    def __init__(
+        self,
+        problem: Problem,
+        scheme: Scheme,
+        threads: int,
+        progress: Callable[[int], None] | None,
+        finished: Callable[[Estimate], None] | None,
+        sum_elsewhere: Callable[[int, list[int]], list[Sums]] | None,
+        /,
+    ) -> None: ...
+    def restore(self, estimate: Estimate, /) -> None: ...
+    def run(self) -> list[Estimate]: ...
+    def sum(self, step: int, cloud: int, first: int, last: int, /) -> Sums: ...

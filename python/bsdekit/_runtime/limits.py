@@ -1,0 +1,74 @@
+"""Stated limits, and what this machine has of processors and memory."""
+
+import contextlib
+import math
+import os
+import sys
+
+from . import checks
+from .native import core
+
+MAX_DIMENSION = 1000
+MAX_STEPS = 100_000
+MAX_DEGREE = 12
+MAX_KNOTS = 256
+MAX_CUBES = 10**8
+MAX_FUNCTIONS = 5000  # in one regression: on one cube, or in a global basis
+MAX_SAMPLES = 2**32
+MAX_THREADS = 1024
+
+
+class LimitError(ValueError):
+    """A basis is larger than a stated limit."""
+
+
+def _read_numbers(path: str) -> list[int]:
+    with contextlib.suppress(OSError, ValueError), open(path) as file:
+        return [int(word) for word in file.read().split()]
+    return []
+
+
+def thread_count(threads: object) -> int:
+    """The threads to use: those asked for, or what OMP_NUM_THREADS and any CPU quota allow."""
+    wanted = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    if threads is not None:
+        count = checks.integer("threads", threads, 1, MAX_THREADS)
+    elif wanted.isdigit() and int(wanted) > 0:
+        count = min(int(wanted), MAX_THREADS)
+    else:
+        count = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+        quota = _read_numbers("/sys/fs/cgroup/cpu.max") or [
+            *_read_numbers("/sys/fs/cgroup/cpu/cpu.cfs_quota_us"),
+            *_read_numbers("/sys/fs/cgroup/cpu/cpu.cfs_period_us"),
+        ]
+        if len(quota) == 2 and quota[0] > 0:
+            count = min(count, math.ceil(quota[0] / quota[1]))
+    return count if core.threads_available() else 1
+
+
+def available_memory() -> float:
+    """The least of the physical memory, the container's limit and the unused address space."""
+    if sys.platform == "win32":
+        return math.inf
+    import resource
+
+    page = os.sysconf("SC_PAGE_SIZE")
+    limits = [page * os.sysconf("SC_PHYS_PAGES")]
+    limits += _read_numbers("/sys/fs/cgroup/memory.max")
+    limits += _read_numbers("/sys/fs/cgroup/memory/memory.limit_in_bytes")
+    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if cap != resource.RLIM_INFINITY:
+        limits.append(cap - page * sum(_read_numbers("/proc/self/statm")[:1]))
+    return min(limits)
+
+
+def gigabytes(size: float) -> str:
+    return f"{min(size, 10**300) / 10**9:.3g} GB"
+
+
+def require_memory(what: str, size: float, remedy: str) -> None:
+    if size > 2**26 and size > (available := available_memory()):
+        raise MemoryError(
+            f"{what} needs at least {gigabytes(size)}, and {gigabytes(available)} are available; "
+            f"{remedy}"
+        )

@@ -1,0 +1,27 @@
+"""Loads the build of the C++ core that suits this processor."""
+
+import importlib
+import os
+from typing import TYPE_CHECKING
+
+from . import _cpu
+
+__all__ = ["SIMD", "USABLE", "core"]
+
+
+USABLE = ["baseline", "avx2", "avx512"][: 1 + _cpu.level]
+
+
+def _choose() -> str:
+    wanted = os.environ.get("BSDEKIT_SIMD") or USABLE[-1]
+    if wanted not in USABLE:
+        raise ImportError(f"BSDEKIT_SIMD is {wanted!r}, but this machine can only use {USABLE}")
+    return wanted
+
+
+SIMD = _choose()
+
+if TYPE_CHECKING:
+    from . import _core as core
+else:
+    core = importlib.import_module(f".{SIMD}._core", __package__)

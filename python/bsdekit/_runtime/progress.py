@@ -1,0 +1,63 @@
+"""The progress bar, and the clock that enforces max_time."""
+
+import sys
+import time
+import warnings
+from typing import Any
+
+from . import checks
+
+_DELAY = 1.5  # seconds before a bar appears unasked
+
+
+class OutOfTimeError(TimeoutError):
+    pass
+
+
+def _interactive() -> bool:
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    return hasattr(shell, "kernel") or bool(getattr(sys.stderr, "isatty", bool)())
+
+
+class Progress:
+    """Counts path-steps. `show` is True, False, or None for long interactive runs."""
+
+    def __init__(self, show: Any, unit: str = " path-steps") -> None:
+        self._delay = _DELAY if show is None else 0.0
+        self._show = _interactive() if show is None else checks.flag("progress", show)
+        self._unit = unit
+        self._start = time.perf_counter()
+        self._bar: Any = None
+        self.done = 0
+        self.total: int | None = None
+        self.note = ""
+        self.deadline = float("inf")
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._start
+
+    def poll(self, running: int = 0) -> None:
+        """Reports work beyond `done`. Raises OutOfTimeError after the deadline."""
+        if self._show and self._bar is None and self.seconds >= self._delay:
+            # Importing tqdm takes longer than many solves. In notebooks it warns about widgets.
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                from tqdm.auto import tqdm
+            self._bar = tqdm(
+                total=self.total,
+                initial=self.done + running,
+                desc="bsdekit",
+                unit=self._unit,
+                unit_scale=True,
+                leave=False,
+            )
+        if self._bar is not None:
+            self._bar.set_postfix_str(self.note, refresh=False)
+            self._bar.update(self.done + running - self._bar.n)
+        if self.seconds > self.deadline:
+            raise OutOfTimeError(f"max_time = {self.deadline:g} s ran out")
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
