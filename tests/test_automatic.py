@@ -119,7 +119,7 @@ def test_a_region_stays_covered_when_the_drift_leaves_it():
     problem = bk.Problem(forward=forward, horizon=0.5, terminal=lambda x: x**2, region=(2, 4))
     x = np.array([2.0, 3, 4])
     solution = bk.solve(problem, seed=0)
-    for t in (0.375, 0.4):
+    for t in (0.25, 0.375):
         decay = math.exp(-8 * (0.5 - t))
         np.testing.assert_allclose(solution.y(t, x), x**2 * decay + 0.005 * (1 - decay), rtol=0.01)
 
@@ -199,3 +199,9 @@ def test_y_and_z_just_before_a_kink():
     for t in (0.48, 0.499):
         np.testing.assert_allclose(solution.y(t, x), call.y(t, x), atol=0.02)
         np.testing.assert_allclose(solution.z(t, x), call.z(t, x), atol=0.3)
+
+
+def test_z0_is_extrapolated_though_y0_needs_no_more_steps():
+    forward = bk.OrnsteinUhlenbeck(1, 2, 1, 0.3)
+    solution = bk.solve(bk.Problem(forward=forward, horizon=1, terminal=lambda x: x), seed=0)
+    assert solution.z0[0] == pytest.approx(0.3 * math.exp(-2), rel=0.02)

@@ -50,3 +50,10 @@ def test_grids_hold_the_dates_of_every_part_and_halve(seed):
     assert {0, 3, *np.concatenate(parts)} <= set(coarse)
     np.testing.assert_allclose(fine[::2], coarse)
     np.testing.assert_allclose(np.diff(fine)[::2], np.diff(fine)[1::2])
+
+
+def test_a_callback_that_only_x0_meets_sees_one_row():
+    problem = simple_problem(
+        terminal=lambda x: 0, driver=None, exercise=bk.Exercise(lambda t, x: 1 - np.sum(x), [0])
+    )
+    assert bk.solve(problem, small_scheme()).y0 == 0.5

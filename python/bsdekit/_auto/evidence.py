@@ -39,6 +39,10 @@ class Evidence:
         self.ratio: float = presumed_ratio(self.values, last.ratio if last else FIRST_ORDER)
         euler = not self.equation.process.steps_exactly
         self.limits = candidates(self.values, self.ratio, replicates.half_order, euler)
+        if self._z0_is_unsettled():
+            self.limits = [
+                limit for limit in self.limits if limit.removes_first_order
+            ] or self.limits
         self.measured: dict[str, Any] = {}
         # What was measured with half the steps and all else equal, if anything.
         self.with_half_the_steps: dict[str, Any] = (
@@ -52,6 +56,13 @@ class Evidence:
         if name not in self.measured:
             self.measured[name] = measure()
         return cast(T, self.measured[name])
+
+    def _z0_is_unsettled(self) -> bool:
+        before, last = (np.array([run.z0 for run in runs]) for runs in self.levels[-2:])
+        noise = (before.var(axis=0, ddof=1) + last.var(axis=0, ddof=1)).sum() / len(last)
+        change = np.square(last.mean(axis=0) - before.mean(axis=0)).sum()
+        allowed = tuning.Z_SLACK * self.tolerance.rtol
+        return bool(change - 2 * noise > allowed**2 * np.square(last.mean(axis=0)).sum())
 
     def _noise(self, value: Callable[[Run], float], levels: int = 2) -> float:
         """About what the last levels' noise adds to the error bar."""

@@ -34,6 +34,10 @@ class Limit(NamedTuple):
     def error(self) -> Array:
         return np.asarray(np.hypot(self.noise, np.hypot(self.time, self.time_noise)))
 
+    @property
+    def removes_first_order(self) -> bool:
+        return self.weights[-1] >= FIRST_ORDER
+
 
 class _Levels:
     """The means of three levels, or of four, and their variances."""

@@ -19,7 +19,9 @@ class Needs:
 
     def __init__(self, budget: Budget) -> None:
         excess, points = budget.worst
-        unit = budget.over(points, budget.errors) / excess if excess else 1.0
+        self.unit = unit = (
+            budget.over(points, budget.errors) / min(excess, 1e100) if excess else 1.0
+        )
         self.terms = [
             term._replace(
                 size=budget.over(points, term.size) / unit,
@@ -101,6 +103,19 @@ class Refiner:
 
     def __init__(self) -> None:
         self._widening = Widening()
+        self._time_constant = 0.0
+
+    def _hidden_time_error(self, budget: Budget, needs: Needs) -> float:
+        """In tolerances. It is remembered from when it stood clear of the noise."""
+        points, limit = budget.worst[1], budget.limit
+        scale = needs.unit * budget.evidence.setting.steps**tuning.TIME_ORDER
+        error = budget.over(points, limit.time) / needs.unit
+        if not (needs.shares[Refinement.STEPS] and error > 2 * needs.shares[Refinement.SAMPLES]):
+            # A better extrapolation can bring it down faster than the usual order does.
+            most = budget.over(points, limit.time + limit.time_noise / 2) / needs.unit
+            error = min(self._time_constant / scale, most)
+        self._time_constant = error * scale
+        return error
 
     def next(self, budget: Budget) -> Setting:
         evidence, needs = budget.evidence, Needs(budget)
@@ -118,6 +133,9 @@ class Refiner:
                     "no available basis captures the solution; Problem(features=...) may help"
                 )
             first = second
+        hidden = self._hidden_time_error(budget, needs) > tuning.HIDDEN_TIME_ERROR
+        if hidden and first is Refinement.SAMPLES and needs.shares[first] < tuning.HIDING_NOISE:
+            first = Refinement.STEPS  # This reuses the runs so far, and lowers the noise as well.
         if first is Refinement.NONE:
             raise StuckError("the tolerance is below the precision of the random numbers")
         if first is Refinement.BATCHES and (control := evidence.replicates.control):

@@ -55,6 +55,11 @@ NOISE_SLACK_WITH_STEPS = 1.6
 # the noise by this power of the error.
 ONE_DOUBLING = 8
 NOISE_DECAY = 0.4
+# A time-step error that has sunk into the noise is taken to fall at this order. If that leaves this
+# share of the tolerance, and the noise is below so many tolerances, the steps double first.
+TIME_ORDER = 1.75
+HIDDEN_TIME_ERROR = 0.7
+HIDING_NOISE = 8
 # A basis's error grows with the steps, so a proven one of this share is mended in the same
 # iteration. On a pool of paths a richer basis costs noise, and waits for the whole tolerance.
 EARLY_BASIS_SHARE = 0.3
@@ -108,6 +113,8 @@ FAST_RATIO = 2.2
 FASTEST_RATIO = 3.5  # faster is more likely a change of sign
 PART_WAY = 0.6
 PART_WAY_BOUNDS = (0.45, 0.27)
+# y0 can converge sooner than z0, whose first order is removed while it changes by so many rtol.
+Z_SLACK = 30
 # At order 1/2, terms of order 1 and 3/2 can cancel in the bend. With four levels this share of the
 # last change covers them.
 HALF_ORDER_SHARE = 0.3

@@ -161,13 +161,21 @@ class UserFunction:
             raise non_finite(self.name, t, [np.ravel(batch[row]).tolist() for batch in batches])
         return result
 
-    def in_python(self, t: float) -> core.Callback:
-        """The function at time t, for the core to call. It takes y as a column."""
+    def in_python(self, t: float, trim: bool = False) -> core.Callback:
+        """The function at time t, for the core to call, which passes y as a column.
+
+        The core pads a block with its last row. With `trim`, the function sees none of it.
+        """
 
         def call(*blocks: Array) -> Array:
             if len(blocks) > 1:
                 blocks = blocks[0], blocks[1][:, 0], *blocks[2:]
-            return self.unprotected(t, *blocks)
+            if not trim:
+                return self.unprotected(t, *blocks)
+            tail = np.column_stack([block[-64:] for block in blocks])
+            padding = int(np.cumprod((tail == tail[-1]).all(axis=1)[::-1]).sum()) - 1
+            result = self.unprotected(t, *(block[: len(block) - padding] for block in blocks))
+            return np.concatenate([result, result[-1:].repeat(padding, axis=0)])
 
         return core.PythonCallback(call)
 

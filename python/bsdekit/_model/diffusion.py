@@ -22,8 +22,7 @@ class EulerProcess(Process):
         mixing: Array,
     ) -> None:
         super().__init__(forward)
-        self.drift_in_time = drift if drift.may_use_time else None
-        self.volatility_varies_in_time = volatility.may_use_time
+        self.is_homogeneous = not (drift.may_use_time or volatility.may_use_time)
         self._drift = drift
         self._volatility = volatility
         self._diagonal = diagonal
@@ -31,14 +30,13 @@ class EulerProcess(Process):
 
     def on_grid(self, times: list[float], compiler: Compiler, starts: Array) -> core.Forward:
         # Callbacks that use t are checked anew at each step, along a few Euler paths of their own.
-        timed = self._drift.may_use_time or self._volatility.may_use_time
         generator = np.random.default_rng(0)
         x = starts
         drifts, volatilities = [], []
         for t, dt in zip(times, np.diff(times), strict=False):
             drifts.append(compiler.callback(self._drift, t, (x,).__iter__))
             volatilities.append(compiler.callback(self._volatility, t, (x,).__iter__))
-            if not timed:
+            if self.is_homogeneous:
                 continue
             noise = generator.normal(0, math.sqrt(dt), (len(x), 1, self.noise_dimension))
             rows, matrix = self.sigma(t, x)
@@ -46,6 +44,9 @@ class EulerProcess(Process):
         return core.Diffusion(
             times, self.dimension, drifts, volatilities, self._diagonal, self._mixing
         )
+
+    def drift(self, t: float, x: Array) -> Array:
+        return self._drift(t, x)
 
     def sigma(self, t: float, x: Array) -> tuple[Array, Array]:
         values = self._volatility.finite(t, x)

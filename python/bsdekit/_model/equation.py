@@ -1,6 +1,5 @@
 """A problem as the solver sees it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -79,15 +78,10 @@ class Equation:
         right = self.exercise
         return right.payoff if right and right.holds_at(t, self.instant) else None
 
-    def rule(
-        self,
-        t: float,
-        duration: float = 0,
-        make: Callable[[UserFunction], core.Callback] | None = None,
-    ) -> StepRule:
-        """The rule at any time. Its functions run in Python, unless `make` gives callbacks."""
+    def rule(self, t: float, duration: float = 0) -> StepRule:
+        """The core's rule at any time, with the user's own functions."""
         driver, payoff = (
-            None if function is None else make(function) if make else function.in_python(t)
+            None if function is None else function.in_python(t, trim=True)
             for function in (self.driver if duration else None, self.payoff_at(t))
         )
         return StepRule(core.StepRule(t, duration, driver, payoff))

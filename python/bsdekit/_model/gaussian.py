@@ -17,6 +17,7 @@ class GaussianProcess(Process):
     exact_law = core.GaussianLaw
     steps_exactly = True
     is_normal = True
+    is_homogeneous = True
     linear_drift: LinearDrift
 
     def __init__(
@@ -30,6 +31,10 @@ class GaussianProcess(Process):
 
     def on_grid(self, times: list[float], compiler: Compiler, starts: Array) -> core.Forward:
         return core.Gaussian(times, *self.linear_drift, self._loading, self.logarithmic)
+
+    def drift(self, t: float, x: Array) -> Array:
+        drift = self.linear_drift.constant - self.linear_drift.rate * self.coordinates(x)
+        return x * (drift + (self._loading**2).sum(axis=1) / 2) if self.logarithmic else drift
 
     def sigma(self, t: float, x: Array) -> tuple[Array, Array]:
         return x if self.logarithmic else np.ones_like(x), self._loading

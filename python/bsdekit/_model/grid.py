@@ -135,7 +135,7 @@ class GridProblem:
         table, q, z = estimate.evaluate(self.dynamics, x), self._columns.q, self._columns.z
         return table[:, q.first], table[:, z.first : z.first + z.count]
 
-    def driver(self, step: int, estimate: core.Estimate) -> core.Callback:
+    def _driver(self, step: int, estimate: core.Estimate) -> core.Callback:
         def probe() -> list[Array]:
             x = self.states(step)
             return [x, *self.fitted(estimate, x)]
@@ -143,7 +143,7 @@ class GridProblem:
         assert self.equation.driver is not None
         return self.compiler.callback(self.equation.driver, self.times[step], probe)
 
-    def payoff(self, step: int) -> core.Callback | None:
+    def _payoff(self, step: int) -> core.Callback | None:
         payoff = self.equation.payoff_at(self.times[step])
         return None if payoff is None else self.callback(payoff, step)
 
@@ -153,23 +153,13 @@ class GridProblem:
             self.dynamics,
             start,
             self.callback(self.equation.terminal, self.steps),
-            None if self.equation.driver is None else self.driver,
-            self.payoff if self.equation.can_stop else None,
+            None if self.equation.driver is None else self._driver,
+            self._payoff if self.equation.can_stop else None,
         )
 
-    def rule(self, estimate: core.Estimate) -> StepRule:
-        """The rule at an estimate's step, with the callbacks that the recursion used."""
-        step = estimate.step
+    def rule(self, step: int) -> StepRule:
         t, duration = self.times[step], self.times[step + 1] - self.times[step]
-
-        def make(function: UserFunction) -> core.Callback:
-            if step == 0:  # No path meets it, and one point is no test of a program.
-                return function.in_python(t)
-            if function is self.equation.driver:
-                return self.driver(step, estimate)
-            return self.callback(function, step)
-
-        return self.remember(("rule", step), lambda: self.equation.rule(t, duration, make))
+        return self.remember(("rule", step), lambda: self.equation.rule(t, duration))
 
     def advance(self, step: int, x: Array, normals: Array) -> Array:
         """One step from x. `normals` has `self.draws` columns, the Brownian motion's first."""

@@ -84,9 +84,8 @@ class Process(ABC):
     linear_drift: LinearDrift | None = None
     # Whether the coordinates, in which regressions are done, are the logarithms of the states.
     logarithmic = False
-    # The drift of the states and whether their volatility may change with t, if they may.
-    drift_in_time: Callable[[float, Array], Array] | None = None
-    volatility_varies_in_time = False
+    # Whether its drift and volatility do not depend on t.
+    is_homogeneous = False
 
     def __init__(self, forward: "Forward") -> None:
         self.name = type(forward).__name__
@@ -107,6 +106,10 @@ class Process(ABC):
     @abstractmethod
     def on_grid(self, times: list[float], compiler: Compiler, starts: Array) -> core.Forward:
         """The core's process. `starts` are a few states at t = 0, for checking callbacks."""
+
+    @abstractmethod
+    def drift(self, t: float, x: Array) -> Array:
+        """The states' drift, as (n, D)."""
 
     @abstractmethod
     def sigma(self, t: float, x: Array) -> tuple[Array, Array]:

@@ -28,7 +28,7 @@ class Run:
         return self.grid.fitted(self.estimates[step], x)
 
     def at(self, step: int, x: Array) -> Values:
-        return self.grid.rule(self.estimates[step]).apply(x, *self.fitted(step, x))
+        return self.grid.rule(step).apply(x, *self.fitted(step, x))
 
     def y(self, step: int, x: Array) -> Array:
         return self.grid.equation.final(x) if step == self.grid.steps else self.at(step, x).y
@@ -49,7 +49,11 @@ class Run:
     @cached_property
     def y0(self) -> float:
         grid, first = self.grid, self.estimates[0]
-        return core.initial_value(grid.dynamics, first, grid.rule(first).native, grid.process.x0)
+        return core.initial_value(grid.dynamics, first, grid.rule(0).native, grid.process.x0)
+
+    @cached_property
+    def z0(self) -> Array:
+        return np.asarray(self.fitted(0, self.grid.process.x0[None])[1][0])
 
     def magnitude(self, step: int = -1) -> float:
         """A bound on |q| at a step, from its clamps."""

@@ -57,7 +57,7 @@ Survey survey(const Stages& stages, Index step, bool with_direction, Arena& aren
   const Columns columns = problem.columns();
   const EstimatePtr& next = stages.estimate(step + 1);
   Survey found;
-  if (!next && !(with_direction && columns.z.count <= kMostDifferences)) return found;
+  if (!next && (!with_direction || columns.z.count > kMostDifferences)) return found;
 
   const Index rows = next && columns.z.count <= 8 ? 256 : 64;
   Scratch scratch(arena);

@@ -50,7 +50,7 @@ def _errors(run: Run) -> Iterator[float]:
     if (driver := equation.driver) and driver.may_use_time:
         q, z = run.fitted(grid.steps // 2, x)
         yield float(_unseen_integral(grid, lambda t: driver(t, x, q, z)).mean())
-    if process.drift_in_time or process.volatility_varies_in_time:
+    if not process.is_homogeneous:
         # A shift of X_T by its standard deviation moves y0 by at most about that of ξ.
         _, low, high = grid.extent(grid.steps)
         deviation = np.where(high > low, (high - low) / (2 * DEVIATIONS_COVERED), np.inf)
@@ -59,12 +59,10 @@ def _errors(run: Run) -> Iterator[float]:
             rows, matrix = process.sigma(t, x)
             return np.asarray(rows**2 * (matrix**2).sum(axis=-1))
 
-        if drift := process.drift_in_time:
-            shift = _unseen_integral(grid, lambda t: drift(t, x)) / deviation
-            yield spread(grid) * float(shift.max(axis=1).mean())
-        if process.volatility_varies_in_time:
-            change = _unseen_integral(grid, variance) / deviation**2
-            yield spread(grid) * float(change.max(axis=1).mean()) / 2
+        shift = _unseen_integral(grid, lambda t: process.drift(t, x)) / deviation
+        yield spread(grid) * float(shift.max(axis=1).mean())
+        change = _unseen_integral(grid, variance) / deviation**2
+        yield spread(grid) * float(change.max(axis=1).mean()) / 2
     if (right := equation.exercise) and right.dates is None and right.payoff.may_use_time:
         steps = _by_step(grid, lambda t: right.payoff(t, x))
         peaks = (np.maximum(inside.max(0) - ends.max(0), 0).mean() for _, ends, inside in steps)
