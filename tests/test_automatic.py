@@ -126,7 +126,7 @@ def test_a_region_stays_covered_when_the_drift_leaves_it():
 
 def test_running_out_of_time_warns_with_the_cause():
     benchmark = problems.stiff_spread()
-    with pytest.warns(RuntimeWarning, match="limited by time-step error; max_time"):
+    with pytest.warns(RuntimeWarning, match="(limited by|rough run).*; max_time"):
         solution = bk.solve(benchmark.problem, max_time=1e-3, seed=0)
     assert solution.converged is False
     assert abs(solution.y0 - benchmark.y0) <= solution.y0_error
@@ -147,11 +147,10 @@ def test_a_vanishing_problem_is_exact():
 
 
 @pytest.mark.parametrize("strike", [3.5, 4.5, 7])
-def test_a_payoff_far_out_of_the_money_has_an_honest_error(strike):
+def test_a_payoff_far_out_of_the_money_is_found(strike):
     problem = bk.Problem(forward=bk.BrownianMotion(0), horizon=1, terminal=lambda x: x > strike)
-    with pytest.warns(RuntimeWarning, match="not reached"):
-        solution = bk.solve(problem, seed=0, max_time=0.5)
-    assert abs(solution.y0 - special.ndtr(-strike)) <= solution.y0_error
+    solution = bk.solve(problem, seed=0)
+    assert abs(solution.y0 - special.ndtr(-strike)) <= solution.y0_error <= 1e-3 * solution.y0
 
 
 def test_a_stiff_driver_gets_short_enough_steps():

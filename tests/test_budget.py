@@ -5,14 +5,17 @@ import math
 import pytest
 
 import bsdekit as bk
-from bsdekit._auto.budget import Refinement, Term
+from bsdekit._auto.budget import Kind, Refinement, Term
 from helpers import simple_problem
+
+UNKNOWN = Term("unknown", 1e9, Refinement.NONE)
 
 
 def solve_with(monkeypatch, measure, **options):
     """With `measure` as the only source of error."""
     monkeypatch.setattr("bsdekit._auto.controller.ESTIMATES", [measure])
-    monkeypatch.setattr("bsdekit._auto.controller.CHECKS", [])
+    monkeypatch.setattr("bsdekit._auto.verification.CONFIRMING", [])
+    monkeypatch.setattr("bsdekit._auto.verification.CORRECTING", [lambda _: [UNKNOWN]])
     return bk.solve(simple_problem(), rtol=0, atol=1, seed=0, **options)
 
 
@@ -20,8 +23,8 @@ def test_biases_add_up_and_noise_joins_them_in_quadrature(monkeypatch):
     found = [
         Term("a", 0.1, Refinement.STEPS),
         Term("b", 0.2, Refinement.RESOLUTION),
-        Term("c", 0.4, Refinement.SAMPLES, is_noise=True),
-        Term("d", 0.5, Refinement.SAMPLES, is_noise=True),
+        Term("c", 0.4, Refinement.SAMPLES, kind=Kind.NOISE),
+        Term("d", 0.5, Refinement.SAMPLES, kind=Kind.NOISE),
     ]
     assert solve_with(monkeypatch, lambda _: found).y0_error == pytest.approx(math.sqrt(0.5))
 

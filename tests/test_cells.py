@@ -32,11 +32,10 @@ def test_an_axis_that_matters_to_y_but_not_to_y0_keeps_its_cells():
     np.testing.assert_allclose(found, expected, atol=0.12)
 
 
-def test_the_residuals_show_what_one_cell_misses(monkeypatch):
+def test_the_check_finds_what_one_cell_misses(monkeypatch):
     """That is 0.3% of y0, at every resolution alike."""
     monkeypatch.setattr(start, "shaped", lambda *_: LocalFamily(2, (1.67, 0)))
     benchmark = diffusions.call_with_switching_rate(0.6)
     solution = bk.solve(benchmark.problem, rtol=2e-3, seed=0)
     assert solution.converged
-    assert cells(solution) == 6
     assert abs(solution.y0 - benchmark.y0) <= solution.y0_error

@@ -44,7 +44,7 @@ def test_y0_is_the_rule_at_the_first_fit(mode):
 def test_grids_hold_the_dates_of_every_part_and_halve(seed):
     generator = np.random.default_rng(seed)
     parts = [generator.uniform(0, 3, generator.integers(4)) for _ in range(3)]
-    calendar = Calendar(3.0, parts)
+    calendar = Calendar(3.0).with_dates(parts)
     steps = calendar.fewest_steps(4)
     coarse, fine = calendar.times(steps), calendar.times(2 * steps)
     assert {0, 3, *np.concatenate(parts)} <= set(coarse)

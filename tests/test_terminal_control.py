@@ -9,7 +9,7 @@ from scipy import integrate, special
 
 import bsdekit as bk
 from bsdekit import problems
-from bsdekit._auto.terminal_control import TerminalControl
+from bsdekit._auto.terminal_control import TerminalControl, TerminalMean
 from bsdekit._callbacks import Compiler
 from bsdekit._recursion import Engine
 from bsdekit._recursion.records import decode_step, encode_step
@@ -21,8 +21,8 @@ from helpers import bits, simple_problem, small_scheme
 def controlled(problem, scheme, count):
     engine = Engine(internal(problem), Compiler("auto"), 2, Progress(False))
     runs = [engine.run(engine.job(scheme, seed)) for seed in range(count)]
-    control = TerminalControl(engine, 0, runs[0])
-    control.extend(8)
+    control = TerminalControl(TerminalMean(engine, 0), runs[0])
+    control.mean.extend(8)
     return control, runs
 
 
@@ -105,5 +105,5 @@ def test_the_bar_covers_a_discounted_minimum_of_many_assets():
 def test_the_terminal_mean_reaches_beyond_five_deviations():
     problem = bk.Problem(forward=bk.BrownianMotion(0), horizon=1, terminal=lambda x: x > 5.01)
     control, (run,) = controlled(problem, small_scheme(), 1)
-    control.extend(1500)
+    control.mean.extend(1500)
     assert control.value(run) == pytest.approx(special.ndtr(-5.01), rel=0.7)

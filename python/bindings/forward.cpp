@@ -1,3 +1,5 @@
+#include <pybind11/functional.h>
+
 #include <utility>
 
 #include "arrays.hpp"
@@ -44,12 +46,9 @@ ColumnMajor sample(const StartLaw& law, const Forward& forward, Index step, Inde
 
 std::shared_ptr<PathPool> make_pool(const Forward& forward, const Numbers& start, Numbers low,
                                     Numbers high, Index size, Sampling sampling, std::uint64_t seed,
-                                    int threads) {
+                                    int threads, const std::function<void()>& poll) {
   const py::gil_scoped_release release;
-  Team team(threads, [] {
-    const py::gil_scoped_acquire gil;
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-  });
+  Team team(threads, with_signals(poll));
   return std::make_shared<PathPool>(forward, start, Box{std::move(low), std::move(high)}, size,
                                     sampling, seed, team);
 }

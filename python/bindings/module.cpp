@@ -8,4 +8,5 @@ PYBIND11_MODULE(_core, module) {
   bind_forward(module);
   bind_regression(module);
   bind_sdp(module);
+  bind_check(module);
 }

@@ -67,6 +67,14 @@ void translate(std::exception_ptr failure) {  // NOLINT(performance-unnecessary-
 
 }  // namespace
 
+std::function<void()> with_signals(const std::function<void()>& poll) {
+  return [&poll] {
+    const py::gil_scoped_acquire gil;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    if (poll) poll();
+  };
+}
+
 void bind_support(py::module_& module) {
   py::register_local_exception_translator(translate);
   module.def("threads_available", threads_available);

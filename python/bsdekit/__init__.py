@@ -5,6 +5,7 @@ from ._bases import AdditiveBasis, FunctionBasis, LocalPolynomials
 from ._model import (
     BrownianMotion,
     Diffusion,
+    Event,
     Exercise,
     GeometricBrownianMotion,
     OrnsteinUhlenbeck,
@@ -23,6 +24,7 @@ __all__ = [
     "AdditiveBasis",
     "BrownianMotion",
     "Diffusion",
+    "Event",
     "Exercise",
     "FunctionBasis",
     "GeometricBrownianMotion",

@@ -4,8 +4,8 @@ import math
 from contextlib import ExitStack, closing
 from typing import Any
 
-from ._auto import Tolerance, solve_to_tolerance
-from ._callbacks import Compiler
+from ._auto import Outcome, Tolerance, solve_to_tolerance
+from ._callbacks import Compiler, MiscompiledError
 from ._io import Checkpoint, Path, open_journal
 from ._model import Problem
 from ._recursion import Cluster, Combination, Engine, Run, Scheme, require_bounded, require_stable
@@ -17,6 +17,7 @@ from ._runtime.facade import internal
 from ._runtime.limits import thread_count
 from ._runtime.native import SIMD
 from ._runtime.progress import Progress
+from ._runtime.types import Array
 
 _DEFAULT_SECONDS = 60.0
 
@@ -33,6 +34,15 @@ def _run_scheme(engine: Engine, scheme: Scheme, seed: int) -> Run:
             "than 5 samples per basis function; use more samples or a smaller basis"
         )
     return run
+
+
+def _solve_faithfully(engine: Engine, tolerance: Tolerance, seed: int) -> Outcome:
+    """Starts again with a function in Python if its program turns out to differ from it."""
+    while True:
+        try:
+            return solve_to_tolerance(engine, tolerance, seed)
+        except MiscompiledError as error:
+            engine = engine.distrusting(error.name)
 
 
 def solve(
@@ -76,6 +86,8 @@ def solve(
     equation = internal(problem)
     compiler, count = Compiler(compile), thread_count(threads)
     cluster = None if executor is None else Cluster(executor, count if threads else 1)
+    error: float | None
+    z_error: Array | None
     with ExitStack() as stack:
         bar = stack.enter_context(closing(Progress(progress)))
         task = (
@@ -83,16 +95,19 @@ def solve(
         )
         journal, seed = open_journal(checkpoint, equation, task, seed)
         store = None if journal is None else Checkpoint(stack.enter_context(closing(journal)))
+        compiler.poll = bar.poll
         engine = Engine(equation, compiler, count, bar, store, cluster)
         if scheme is None:
-            combination, error, complaint = solve_to_tolerance(engine, tolerance, seed)
+            combination, error, z_error, complaint = _solve_faithfully(engine, tolerance, seed)
         else:
             bar.deadline = max_time
             combination = Combination([(1.0, _run_scheme(engine, scheme, seed))])
-            error, complaint = None, None
+            error = z_error = complaint = None
+    compiler = combination.finest.grid.compiler
+    compiler.poll = lambda: None
     if complaint:
         warn(complaint)
     fallbacks = dict(compiler.fallbacks)
     stats = Stats(bar.done, bar.seconds, not fallbacks, SIMD, count, fallbacks)
     converged = None if error is None else complaint is None
-    return Solution(problem, combination, seed, stats, error, converged)
+    return Solution(problem, combination, seed, stats, error, z_error, converged)

@@ -1,7 +1,6 @@
 #include "bsdekit/forward/pool.hpp"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <numeric>
 #include <utility>
@@ -11,8 +10,6 @@
 
 namespace bsdekit {
 namespace {
-
-constexpr int kKeyBits = 12;
 
 /// Puts `count` of the points, picked at random unless that is all of them, into the region.
 void scatter(const Box& region, const Stream& stream, Index count, Block points, Arena& arena) {
@@ -28,44 +25,11 @@ void scatter(const Box& region, const Stream& stream, Index count, Block points,
   }
 }
 
-int key_axes(Index dimension) { return static_cast<int>(std::min<Index>(dimension, 4)); }
-
-/// The cell of each point in a grid over the first few coordinates, standardised and squashed.
-void grid_keys(ConstBlock points, int* keys) {
-  const int axes = key_axes(points.cols);
-  const int bits = kKeyBits / axes;
-  std::fill_n(keys, points.rows, 0);
-  for (int k = 0; k < axes; ++k) {
-    const double mean = column(points, k).mean();
-    const double deviation = std::sqrt((column(points, k) - mean).square().mean());
-    if (!std::isfinite(deviation)) throw Diverged("the forward process overflowed");
-    const float half = 0.4999F * static_cast<float>(1 << bits);
-    const double* x = points.col(k);
-    const double scale = deviation > 0 ? 1 / deviation : 0.0;
-    for (Index i = 0; i < points.rows; ++i) {
-      const auto score = static_cast<float>((x[i] - mean) * scale);
-      keys[i] = keys[i] << bits | static_cast<int>(half + half * score / (1 + std::abs(score)));
-    }
-  }
-}
-
-/// The keys in Morton order, which interleaves the bits of the axes.
-std::vector<int> curve_order(int axes) {
-  const int bits = kKeyBits / axes;
-  std::vector<int> order(Index{1} << kKeyBits);
-  for (int rank = 0; rank < 1 << kKeyBits; ++rank) {
-    for (int bit = 0; bit < kKeyBits; ++bit) {
-      order[rank] |= (rank >> bit & 1) << (bit % axes * bits + bit / axes);
-    }
-  }
-  return order;
-}
-
 }  // namespace
 
 PathPool::PathPool(const Forward& forward, const std::vector<double>& start, const Box& region,
                    Index size, Sampling sampling, std::uint64_t seed, Team& team)
-    : size_(size), dimension_(forward.dimension()), curve_(curve_order(key_axes(dimension_))) {
+    : size_(size), dimension_(forward.dimension()), curve_(dimension_) {
   const bool spread = !region.low.empty();
   require(size > 0 && size % kRowMultiple == 0, "the pool's size must be a multiple of 64");
   require(static_cast<Index>(start.size()) == dimension_ &&
@@ -109,14 +73,8 @@ PathPool::PathPool(const Forward& forward, const std::vector<double>& start, con
 
 void PathPool::store_sorted(ConstBlock unsorted, Team& team) {
   Scratch scratch(team.arena(0));
-  int* keys = scratch.array<int>(size_);
-  grid_keys(unsorted, keys);
-  std::array<int, 1 << kKeyBits> positions{};
-  for (Index i = 0; i < size_; ++i) ++positions[keys[i]];
-  int total = 0;
-  for (const int key : curve_) total += std::exchange(positions[key], total);
   int* order = scratch.array<int>(size_);
-  for (int i = 0; i < size_; ++i) order[positions[keys[i]]++] = i;
+  curve_.sort(unsorted, order, team.arena(0));
 
   // The threads share the work of touching fresh memory, which is most of this function's.
   double* sorted = coordinates_.emplace_back(new double[unsorted.size()]).get();

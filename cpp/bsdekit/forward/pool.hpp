@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "bsdekit/forward/curve.hpp"
 #include "bsdekit/forward/forward.hpp"
 #include "bsdekit/support/team.hpp"
 
@@ -32,7 +33,7 @@ class PathPool final : public StartLaw {
 
   Index size_;
   Index dimension_;
-  std::vector<int> curve_;
+  Curve curve_;
   std::vector<std::unique_ptr<double[]>> coordinates_;  // NOLINT(modernize-avoid-c-arrays)
 };
 

@@ -14,6 +14,7 @@ enum class Sampling : std::uint8_t { kRandom, kSobol };
 constexpr int kPoolCloud = 2;
 constexpr int kRegionCloud = 3;
 constexpr int kSurveyCloud = 4;
+constexpr int kCheckCloud = 6;
 
 /// The random numbers of one cloud of samples. Each is a pure function of (seed, step, cloud,
 /// dimension, sample), so any thread or machine can produce any range of them.

@@ -40,6 +40,8 @@ class StepRule {
   StepRule(double time, double duration, CallbackPtr driver, CallbackPtr payoff)
       : time_(time), duration_(duration), driver_(std::move(driver)), payoff_(std::move(payoff)) {}
 
+  [[nodiscard]] double time() const { return time_; }
+  [[nodiscard]] bool can_stop() const { return payoff_ != nullptr; }
   [[nodiscard]] bool thread_safe() const;
 
   /// The rule as a function of the state.

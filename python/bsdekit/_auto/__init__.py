@@ -1,6 +1,7 @@
 """Chooses and refines schemes until a tolerance holds. It only builds schemes and reads runs."""
 
 from .controller import solve_to_tolerance
+from .outcome import Outcome
 from .setting import Tolerance
 
-__all__ = ["Tolerance", "solve_to_tolerance"]
+__all__ = ["Outcome", "Tolerance", "solve_to_tolerance"]

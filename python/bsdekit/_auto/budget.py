@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._recursion import Combination, Run
-from .._runtime.checks import derived_seed
 from .._runtime.types import Array
 from . import tuning
+from .check import Check
 from .evidence import Evidence
 from .extrapolation import Limit
 
@@ -23,25 +23,40 @@ class Refinement(Enum):
 
     SAMPLES = auto()
     BATCHES = auto()
+    PATHS = auto()
     STEPS = auto()
     RESOLUTION = auto()
     FAMILY = auto()
     NONE = auto()
 
 
+class Kind(Enum):
+    """How a term enters the bar.
+
+    Biases may share a sign, so they add up. Noise is independent of them. What the check has found
+    measures the same error once more, so it is only a floor.
+    """
+
+    BIAS = auto()
+    NOISE = auto()
+    FLOOR = auto()
+
+
 class Term(NamedTuple):
     """A part of the error bar. Its numbers are one for each point, or one for all.
 
     `size` is a 95% bound, and `uncertainty` the standard error of that. `shift` is a correction of
-    the value that the term has found.
+    the value that the term has found. The uncertainty of a term `of_check` falls with the check's
+    paths, and that of any other with the samples.
     """
 
     name: str
     size: Array | float
     refinement: Refinement
     uncertainty: Array | float = 0.0
-    is_noise: bool = False
+    kind: Kind = Kind.BIAS
     shift: float = 0.0
+    of_check: bool = False
 
 
 Source = Callable[["Budget"], Iterable[Term]]
@@ -51,55 +66,66 @@ Source = Callable[["Budget"], Iterable[Term]]
 class Budget:
     """A limit and its error terms, at x0 and then at points across the region.
 
-    `checks` are the dear terms, which are None until they have been measured.
+    The value may be trusted only once it has a `check`.
     """
 
     evidence: Evidence
     limit: Limit
-    estimates: tuple[Term, ...] = ()
-    checks: tuple[Term, ...] | None = None
+    terms: tuple[Term, ...] = ()
+    check: Check | None = None
 
-    def _measure(self, sources: Iterable[Source]) -> tuple[Term, ...]:
-        return tuple(term for source in sources for term in source(self))
-
-    def estimated(self, sources: Iterable[Source]) -> "Budget":
-        return replace(self, estimates=self._measure(sources))
-
-    def checked(self, sources: Iterable[Source]) -> "Budget":
-        return replace(self, checks=self._measure(sources))
-
-    @property
-    def terms(self) -> tuple[Term, ...]:
-        return self.estimates + (self.checks or ())
+    def with_terms(self, sources: Iterable[Source]) -> "Budget":
+        found = tuple(term for source in sources for term in source(self))
+        return replace(self, terms=self.terms + found)
 
     @property
     def finest(self) -> list[Run]:
         return self.evidence.levels[-1]
 
     @property
-    def seed(self) -> int:
-        """For fresh paths."""
-        setting, seed = self.evidence.setting, self.evidence.replicates.seed
-        return derived_seed(seed, 0, setting.steps, setting.resolution, setting.samples)
-
-    @property
     def shift(self) -> float:
         return sum(term.shift for term in self.terms)
 
-    @property
+    @cached_property
+    def _sums(self) -> tuple[Array, Array]:
+        """Of noise and biases, and of the floors."""
+        sums = {kind: np.zeros(len(self.limit.value)) for kind in Kind}
+        for term in self.terms:
+            join = np.add if term.kind is Kind.BIAS else np.hypot
+            sums[term.kind] = join(sums[term.kind], term.size)
+        return np.hypot(sums[Kind.NOISE], sums[Kind.BIAS]), sums[Kind.FLOOR]
+
+    @cached_property
+    def _premium(self) -> float:
+        """What holding on is worth above stopping at once, as `Combination` gives it."""
+        floor = self.evidence.floor
+        shortfall = np.minimum(self.evidence.values[-1][:, 0] - floor, 0).mean()
+        return float(self.limit.value[0] + self.shift + tuning.LEAN * shortfall - floor)
+
+    @cached_property
     def value(self) -> float:
-        return float(self.limit.value[0]) + self.shift
+        """A premium that is within its error is none."""
+        if self.evidence.floor == -math.inf:
+            return float(self.limit.value[0] + self.shift)
+        return self.evidence.floor + self._premium * bool(self._premium > self._sums[0][0])
+
+    @property
+    def is_zero(self) -> bool:
+        """Whether the value is within its error of zero, so that rtol says nothing."""
+        size, evidence = abs(self.value), self.evidence
+        return size <= 2 * self.error and evidence.zero > evidence.tolerance.at(size)
+
+    @property
+    def allowed(self) -> float:
+        return self.evidence.zero if self.is_zero else self.evidence.tolerance.at(self.value)
 
     @cached_property
     def errors(self) -> Array:
-        """At each point. Biases may share a sign, so they add up. Noise is independent of them."""
-        bias, noise = np.zeros((2, len(self.limit.value)))
-        for term in self.terms:
-            if term.is_noise:
-                noise = np.hypot(noise, term.size)
-            else:
-                bias += term.size
-        return np.asarray(np.hypot(noise, bias))
+        """At each point."""
+        errors, floors = self._sums[0].copy(), self._sums[1]
+        if self.evidence.floor > -math.inf:
+            errors[0] = max(self.limit.value[0] + self.shift + errors[0] - self.value, 0)
+        return np.nan_to_num(np.maximum(errors, floors), nan=math.inf, posinf=math.inf)
 
     @property
     def error(self) -> float:
@@ -109,7 +135,7 @@ class Budget:
     def worst(self) -> tuple[float, slice]:
         """The error over the tolerance, and the points where that is largest."""
         tolerance, region = self.evidence.tolerance, slice(1, None)
-        allowed = [(tolerance.at(self.value), slice(0, 1))]
+        allowed = [(self.allowed, slice(0, 1))]
         if len(self.errors) > 1:
             size = self.over(region, self.limit.value)
             allowed.append((tuning.REGION_SLACK * tolerance.at(size), region))
@@ -130,15 +156,24 @@ class Budget:
     def combination(self) -> Combination:
         """The runs, with weights under which their own y0 add up to the limit.
 
-        A control variate tilts the weights of each level's replicates.
+        A control variate tilts the weights of each level's replicates, if a mild tilt does.
         """
         controlled, weights = self.evidence.controlled, self.limit.weights
         weights = (0.0,) * (controlled and len(weights) == 1) + weights
         levels = self.evidence.levels[-len(weights) :]
         table = np.repeat(np.array(weights)[:, None] / len(levels[0]), len(levels[0]), axis=1)
+        shift = self.shift
         if controlled:
             y0 = np.array([[run.y0 for run in runs] for runs in levels])
             deviations = y0 - y0.mean(axis=1, keepdims=True)
-            table += deviations * (self.limit.value[0] - np.sum(table * y0)) / np.sum(deviations**2)
+            correction, spread = (
+                self.limit.value[0] - np.sum(table * y0),
+                math.hypot(*deviations.flat),
+            )
+            if abs(correction) < tuning.MOST_TILT * spread:
+                table += deviations * (correction / spread) / spread
+            else:
+                shift += float(correction)
         runs = zip(table.ravel().tolist(), itertools.chain(*levels), strict=True)
-        return Combination(list(runs), self.shift)
+        ignored = max(self._premium, 0) if self.value == self.evidence.floor else 0.0
+        return Combination(list(runs), shift - (1 + 1e-6) * ignored, tuning.LEAN)

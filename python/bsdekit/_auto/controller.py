@@ -1,116 +1,164 @@
 """The loop that refines until the tolerance is met, or cannot be."""
 
 import math
-from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from .._recursion import Combination, Engine
+from .._recursion import Engine
 from .._runtime.errors import DivergenceError, NonFiniteError
 from .._runtime.limits import MAX_SAMPLES, MAX_STEPS, LimitError
 from .._runtime.progress import OutOfTimeError
 from . import tuning
 from .budget import Budget, Refinement
 from .evidence import Evidence
-from .refinement import Needs, Refiner, StuckError
+from .outcome import Outcome, conclude, rough_guess
+from .refinement import Needs, Refiner, StuckError, paths_needed
 from .replicates import Replicates
 from .selection import first_setting
 from .setting import Setting, Tolerance
-from .terms import CHECKS, ESTIMATES
-
-
-class Outcome(NamedTuple):
-    """`complaint` says why the tolerance was missed, if it was."""
-
-    combination: Combination
-    error: float
-    complaint: str | None
+from .stiffness import StiffError
+from .terms import ESTIMATES
+from .verification import Verifier
 
 
 class _Controller:
+    """`last` is the budget to refine, and `best` the checked one with the least error."""
+
     def __init__(self, engine: Engine, tolerance: Tolerance, seed: int) -> None:
         self.progress = engine.progress
         self.tolerance = tolerance
         self.replicates = Replicates(engine, seed)
+        self.verifier = Verifier(self.replicates)
         self.last: Budget | None = None
+        self.best: Budget | None = None
+        self.obstacle = ""
 
     def converge(self) -> None:
         setting, refiner, pace = first_setting(self.replicates, self.tolerance), Refiner(), 0.0
         while True:
-            start, work = self.progress.seconds, self.replicates.work(setting)
-            if self.last and start + tuning.FORECAST_SHARE * pace * work > self.tolerance.max_time:
-                raise OutOfTimeError
+            start, work = self.progress.seconds, self._work(setting)
             self.last = budget = self._retrying(setting)
-            # The first iteration always finishes, so that there is something to return.
-            self.progress.deadline = self.tolerance.max_time
             self.progress.note = f"y0 = {budget.value:.6g} ± {budget.error:.2g}"
-            pace = (self.progress.seconds - start) / max(work, tuning.OVERHEAD_PATH_STEPS)
-            if budget.excess <= 1:
+            if budget.excess <= 1 and budget.check:
+                self.best = budget
+                if budget.is_zero:
+                    raise StuckError("y0 is zero within its error")
                 return
-            setting = refiner.next(budget)
+            pace = (self.progress.seconds - start) / max(work, tuning.OVERHEAD_PATH_STEPS)
+            left = (self.tolerance.max_time - self.progress.seconds) / tuning.FORECAST_SHARE
+            for setting in refiner.options(budget):
+                if pace * self._work(setting) < left:
+                    break
+            else:
+                raise OutOfTimeError
+
+    def _work(self, setting: Setting) -> float:
+        return self.replicates.work(setting) + tuning.CHECK_COST * setting.paths * setting.steps
 
     def _measure(self, setting: Setting) -> Budget:
-        """The budget of the limit with the least error. One that meets the tolerance is checked."""
         last = self.last
         evidence = Evidence(
             self.replicates, setting, self.tolerance, last.evidence if last else None
         )
-        budgets = (Budget(evidence, limit).estimated(ESTIMATES) for limit in evidence.limits)
-        budget = min(budgets, key=lambda budget: budget.error + budget.errors.mean())
-        # Only the checks show whether another family of bases has helped.
-        doubted = last and any(Needs(last).sizes(Refinement.FAMILY, noise=False))
-        if not (budget.excess <= 1 or doubted):
-            return budget
-        if last and last.checks is not None and last.evidence.levels == evidence.levels:
-            evidence.measured = last.evidence.measured | evidence.measured
-            return replace(budget, checks=last.checks)
-        return budget.checked(CHECKS)
+        budgets = (Budget(evidence, limit).with_terms(ESTIMATES) for limit in evidence.limits)
+        levels = min(budgets, key=lambda budget: budget.error + budget.errors.mean())
+        # A check is worth its cost if it may end the solve, or is small beside the runs to come.
+        if (
+            levels.excess <= 1
+            or (last and last.check and last.evidence.levels == evidence.levels)
+            or self.replicates.spent > tuning.CHECK_AFTER
+            or Needs(levels, math.inf).noise > tuning.CHECK_NOISE
+        ):
+            self.last = self.last or levels
+            return self.check(levels)
+        return levels
 
-    def _retrying(self, setting: Setting, failures: int = 0) -> Budget:
-        if setting.steps > MAX_STEPS or setting.samples > MAX_SAMPLES:
-            raise StuckError("the limit on steps or samples was reached")
-        try:
-            with np.errstate(over="ignore", invalid="ignore"):
-                return self._measure(setting)
-        except (DivergenceError, NonFiniteError) as error:
-            most = tuning.MOST_FAILURES - 1
-            if isinstance(error, NonFiniteError):
-                most = tuning.MOST_DRIVER_FAILURES if error.name == "driver" else 0
-            if failures >= most or self.progress.seconds > self.tolerance.max_time:
-                raise
-        # Once an iteration has got through, its steps are known to be short enough.
-        if self.last is None or failures % 2:
-            setting = setting.with_twice_the_steps()
-            self.replicates.coarsest = setting.steps // 4
-        if self.last is not None or failures % 2:
-            setting = setting._replace(samples=2 * setting.samples)
-        return self._retrying(setting, failures + 1)
+    def check(self, levels: Budget) -> Budget:
+        """Keeps the best of the checked budgets, and returns the most promising."""
+        checked = self.verifier.checked(levels)
+        sharpest = next((b for b in checked if b.excess <= 1), min(checked, key=lambda b: b.excess))
+        if self.best is None or not _is_better(self.best, sharpest):
+            self.best = sharpest
+        if (
+            min(sharpest.excess, levels.excess) <= 1
+            or Needs(sharpest).ranked[0] is Refinement.FAMILY
+        ):
+            return sharpest
+        for own in checked[1:]:
+            needs = Needs(own, math.inf)
+            cost = tuning.CHECK_COST * paths_needed(own, needs) * own.evidence.setting.steps
+            cheap = (
+                needs.bias < tuning.HARMLESS and cost < tuning.CHECK_OUTLAY * self.replicates.spent
+            )
+            # No refinement takes the levels' samples into a heavy tail.
+            if (
+                cheap
+                or own.excess < tuning.HELPFUL * levels.excess
+                or (own.check and own.check.tails)
+            ):
+                return own
+        return levels
+
+    def _retrying(self, setting: Setting) -> Budget:
+        """Long steps and thin samples can blow up a sound problem, so it tries finer settings."""
+        failures, samples, replicates = 0, setting.samples, self.replicates
+        while setting.steps <= MAX_STEPS and setting.samples <= MAX_SAMPLES:
+            try:
+                with np.errstate(over="ignore", invalid="ignore"):
+                    return self._measure(setting)
+            except StiffError as stiff:
+                self.obstacle = f"{stiff}, and "
+                growth = np.clip(stiff.factor, *tuning.STIFF_GROWTH)
+                replicates.coarsest = replicates.engine.calendar.fewest_steps(
+                    int(growth * stiff.steps)
+                )
+                setting = setting._replace(steps=4 * replicates.coarsest, samples=samples)
+            except (DivergenceError, NonFiniteError) as error:
+                if failures >= _most_failures(error):
+                    raise
+                # Once an iteration has got through, its steps are known to be short enough.
+                if self.last is None or failures % 2:
+                    setting = setting.with_twice_the_steps()
+                    replicates.coarsest = setting.steps // 4
+                if self.last is not None or failures % 2:
+                    setting = setting._replace(samples=2 * setting.samples)
+                failures += 1
+        raise StuckError("the limit on steps or samples was reached")
 
 
-def _complaint(budget: Budget, reason: str) -> str:
-    return (
-        f"the tolerance of {budget.evidence.tolerance.at(budget.value):.2g} was not reached"
-        f"{'' if budget.worst[1].stop else ' across the region'}: "
-        f"y0 = {budget.value:.6g} ± {budget.error:.2g}, limited by {Needs(budget).cause}; {reason}"
-    )
+def _most_failures(error: Exception) -> int:
+    if not isinstance(error, NonFiniteError):
+        return tuning.MOST_FAILURES
+    return tuning.MOST_DRIVER_FAILURES if error.name == "driver" else 0
+
+
+def _is_better(old: Budget, new: Budget) -> bool:
+    """An older result counts only if the newer one does not contradict it."""
+    return old.error < new.error and abs(old.value - new.value) <= old.error + new.error / 2
 
 
 def solve_to_tolerance(engine: Engine, tolerance: Tolerance, seed: int) -> Outcome:
     controller, reason = _Controller(engine, tolerance, seed), None
+    engine.progress.deadline = tolerance.max_time * (1 + tuning.OVERTIME) + tuning.GRACE
     try:
-        controller.converge()
+        try:
+            controller.converge()
+        except StuckError as stuck:
+            reason = str(stuck)
+        except OutOfTimeError:
+            reason = f"max_time = {tolerance.max_time:g} s does not allow more"
+        except (MemoryError, LimitError, DivergenceError) as failure:
+            if controller.last is None:
+                raise
+            reason = f"a finer scheme failed: {failure}"
+        if controller.best is None and controller.last:
+            controller.check(controller.last)
+        if controller.best and controller.best.check:
+            controller.best.check.compare_callbacks()
     except OutOfTimeError:
-        reason = f"max_time = {tolerance.max_time:g} s does not allow more"
-    except StuckError as stuck:
-        reason = str(stuck)
-    except (MemoryError, LimitError, DivergenceError) as failure:
-        if controller.last is None:
-            raise
-        reason = f"a finer scheme failed: {failure}"
-    engine.progress.deadline = math.inf
-    budget = controller.last
-    assert budget is not None
-    if budget.checks is None:
-        budget = budget.checked(CHECKS)
-    return Outcome(budget.combination, budget.error, reason and _complaint(budget, reason))
+        reason = reason or f"max_time = {tolerance.max_time:g} s does not allow the whole check"
+    finally:
+        engine.progress.deadline = math.inf
+    if budget := controller.best or controller.last:
+        return conclude(budget, reason)
+    return rough_guess(engine, seed, f"{controller.obstacle}{reason}")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from operator import attrgetter
 from typing import Any, TypeVar, cast
 
@@ -12,6 +13,7 @@ from .._runtime.types import Array
 from . import terminal_control, tuning
 from .extrapolation import FIRST_ORDER, candidates, presumed_ratio
 from .replicates import Replicates
+from .scale import spread
 from .setting import Setting, Tolerance
 
 T = TypeVar("T")
@@ -33,6 +35,7 @@ class Evidence:
         self.equation = replicates.engine.equation
         self.schemes = replicates.schemes(setting)
         replicates.keep(self.schemes)
+        replicates.require_stable(self.schemes.levels[0])
         self.levels = [replicates.runs(s, setting.replicates) for s in self.schemes.levels]
         self.controlled = self._control_pays()
         self.values = [self.values_of(s, setting.replicates) for s in self.schemes.levels]
@@ -43,11 +46,34 @@ class Evidence:
             self.limits = [
                 limit for limit in self.limits if limit.removes_first_order
             ] or self.limits
-        self.measured: dict[str, Any] = {}
+        self.measured: dict[str, Any] = (
+            last.measured
+            if last and last.levels == self.levels and last.controlled == self.controlled
+            else {}
+        )
         # What was measured with half the steps and all else equal, if anything.
         self.with_half_the_steps: dict[str, Any] = (
             last.measured if last and last.setting.with_twice_the_steps() == setting else {}
         )
+
+    @cached_property
+    def floor(self) -> float:
+        """What stopping at once pays, if that is allowed."""
+        x0, nothing = self.equation.process.x0[None], np.full(1, -math.inf)
+        return (
+            float(self.equation.rule(0).settle(x0, nothing)[0])
+            if self.equation.can_stop
+            else -math.inf
+        )
+
+    @cached_property
+    def zero(self) -> float:
+        """A value within this of zero is zero, for all that rtol can tell."""
+        return tuning.ZERO_SHARE * self.tolerance.rtol * spread(self.levels[0][0].grid)
+
+    @property
+    def finest_value(self) -> float:
+        return max(float(self.values[-1][:, 0].mean()), self.floor)
 
     def values_of(self, scheme: Scheme, count: int) -> Array:
         return self.replicates.values(scheme, count, self.controlled)
@@ -77,17 +103,17 @@ class Evidence:
         if plain <= 2 * negligible or not terminal_control.is_available(self.equation):
             return False
         control = replicates.control = replicates.control or terminal_control.TerminalControl(
-            replicates.engine, replicates.seed, run
+            replicates.terminal_mean, run
         )
         if self._noise(control.value, 3) >= self._noise(y0, 3):
             return False
         # E ξ sees at least as far into the tails as the last steps did.
         batches = setting.samples * setting.replicates / tuning.BATCH
-        control.extend(max(tuning.FEWEST_BATCHES, setting.batches, int(4 * batches)))
-        affordable = max(control.batches, int(2 * setting.steps * batches))
-        variance = control.error(run) ** 2 * control.batches
+        control.mean.extend(max(tuning.FEWEST_BATCHES, setting.batches, int(4 * batches)))
+        affordable = max(control.mean.batches, int(2 * setting.steps * batches))
+        variance = control.error(run) ** 2 * control.mean.batches
         if 2 * variance >= affordable * plain**2:
             return False
         goal = max(negligible, self._noise(control.value) / 2, 1e-150)
-        control.extend(math.ceil(min(variance / goal**2, affordable)))
+        control.mean.extend(math.ceil(min(variance / goal**2, affordable)))
         return True

@@ -21,6 +21,19 @@ def student_quantile(freedom: float) -> float:
     return 1.96 + 2.372 / freedom + 2.823 / freedom**2 + 2.556 / freedom**3
 
 
+def mean_error(values: Array) -> float:
+    """A 95% bound on the error of the mean of independent batches.
+
+    A batch's error comes from its outermost points and is skewed, more so than few batches show.
+    The term for that is Edgeworth's.
+    """
+    deviations, root = values - values.mean(), math.sqrt(len(values))
+    size = math.hypot(*deviations) / math.sqrt(len(values) - 1)
+    skew = 1 + 2 * abs(np.mean((deviations / (size or 1)) ** 3))
+    quantile = student_quantile(len(values) - 1) + tuning.SKEW_ALLOWANCE * skew / root
+    return float(quantile * size / root)
+
+
 class Limit(NamedTuple):
     """`weights` go with the last levels. `time_noise` is the standard error of `time`."""
 

@@ -1,11 +1,11 @@
 """Chooses the next setting, from the error budget of the last."""
 
 import math
+from collections.abc import Iterator
 
 from . import tuning
-from .budget import Budget, Refinement, Term
+from .budget import Budget, Kind, Refinement, Term
 from .families import power_of_two
-from .scale import spread
 from .selection import Widening
 from .setting import Setting
 
@@ -15,12 +15,16 @@ class StuckError(Exception):
 
 
 class Needs:
-    """A budget's terms where the error is worst, in units of the tolerance there."""
+    """A budget's terms where the error is worst, in units of the goal there.
 
-    def __init__(self, budget: Budget) -> None:
+    The goal is the tolerance, or the error over `stride` if that is more.
+    """
+
+    def __init__(self, budget: Budget, stride: float = tuning.STRIDES[0]) -> None:
         excess, points = budget.worst
+        self.excess = min(excess, stride, 1e100)
         self.unit = unit = (
-            budget.over(points, budget.errors) / min(excess, 1e100) if excess else 1.0
+            min(budget.over(points, budget.errors), 1e300) / self.excess if excess else 1.0
         )
         self.terms = [
             term._replace(
@@ -35,17 +39,31 @@ class Needs:
             self.shares[wanted] = math.hypot(self.shares[wanted], term.size)
 
     @staticmethod
-    def _wanted(term: Term) -> Refinement:
-        significant = term.size >= tuning.SIGNIFICANT * term.uncertainty
-        return term.refinement if significant else Refinement.SAMPLES
+    def _is_significant(term: Term) -> bool:
+        return bool(term.size >= tuning.SIGNIFICANT * term.uncertainty)
 
-    def sizes(self, refinement: Refinement, noise: bool = True) -> list[float]:
+    def _wanted(self, term: Term) -> Refinement:
+        if self._is_significant(term):
+            return term.refinement
+        return Refinement.PATHS if term.of_check else Refinement.SAMPLES
+
+    def sizes(self, refinement: Refinement) -> list[float]:
         """Of the terms that name this refinement, as far as they exceed their uncertainty."""
         return [
             max(float(term.size - term.uncertainty), 0.0)
             for term in self.terms
-            if term.refinement is refinement and (noise or not term.is_noise)
+            if term.refinement is refinement
         ]
+
+    @property
+    def noise(self) -> float:
+        return math.hypot(self.shares[Refinement.SAMPLES], self.shares[Refinement.BATCHES])
+
+    @property
+    def bias(self) -> float:
+        """What more replicates or paths would leave."""
+        biases = (term for term in self.terms if term.kind is Kind.BIAS)
+        return sum(float(term.size) for term in biases if self._is_significant(term))
 
     @property
     def ranked(self) -> list[Refinement]:
@@ -54,7 +72,7 @@ class Needs:
     @property
     def cause(self) -> str:
         """The name of the largest term among those that the first refinement is for."""
-        own = [term for term in self.terms if term.refinement is self.ranked[0]]
+        own = [term for term in self.terms if self._wanted(term) is self.ranked[0]]
         return max(own, key=lambda term: float(term.size)).name
 
 
@@ -64,22 +82,37 @@ def _is_cheap(budget: Budget) -> bool:
 
 def _more_replicates(budget: Budget, needs: Needs) -> Setting | None:
     """As many as would meet the tolerance, if that beats new runs with more samples."""
-    bias = sum(needs.shares.values()) - needs.shares[Refinement.SAMPLES]
-    bias += sum(needs.sizes(Refinement.SAMPLES, noise=False))
-    if bias >= tuning.MOST_BIAS:
+    bias = needs.bias
+    floors = (t for t in needs.terms if t.kind is Kind.FLOOR and t.refinement is Refinement.SAMPLES)
+    if bias >= tuning.MOST_BIAS or any(term.size > 1 for term in floors):
         return None
     setting = budget.evidence.setting
-    factor = (budget.excess**2 - bias**2) / (tuning.AIM_WITH_MANY * (1 - bias**2))
+    factor = (needs.excess**2 - bias**2) / (tuning.AIM_WITH_MANY * (1 - bias**2))
     count = max(math.ceil(setting.replicates * factor), setting.replicates + 2)
     most = tuning.MOST_REPLICATES if _is_cheap(budget) else tuning.MOST_DEAR_REPLICATES
     return setting._replace(replicates=count) if count <= most else None
+
+
+def paths_needed(budget: Budget, needs: Needs) -> float:
+    """Of the check, for its noise to fit into what its biases leave."""
+    assert budget.check is not None
+    room = max(1 - needs.bias**2 - needs.shares[Refinement.BATCHES] ** 2, tuning.AIM_WITH_FEW**2)
+    excess = needs.shares[Refinement.PATHS] / (tuning.AIM_WITH_MANY * math.sqrt(room))
+    return budget.check.paths * math.pow(min(excess, 1e9), 1 / tuning.CHECK_ORDER)
+
+
+def _more_paths(budget: Budget, needs: Needs) -> Setting:
+    assert budget.check is not None
+    paths = budget.check.paths
+    wanted = min(max(paths_needed(budget, needs), 2 * paths), tuning.MOST_GROWTH * paths)
+    return budget.evidence.setting._replace(paths=int(wanted))
 
 
 def _new_runs(budget: Budget, needs: Needs, first: Refinement) -> Setting:
     """A new basis or more samples mean new runs at every level. So whatever else will be needed is
     done in the same iteration, and before the steps grow further.
     """
-    setting = old = budget.evidence.setting
+    setting = old = budget.evidence.setting._replace(paths=0)
     noise, slack = math.hypot(*needs.sizes(Refinement.SAMPLES)), tuning.NOISE_SLACK
     if first is Refinement.STEPS:
         setting, slack = old.with_twice_the_steps(), tuning.NOISE_SLACK_WITH_STEPS
@@ -96,6 +129,17 @@ def _new_runs(budget: Budget, needs: Needs, first: Refinement) -> Setting:
     early = budget.evidence.equation.process.has_exact_law and setting != old
     proven = sum(needs.sizes(Refinement.RESOLUTION)) > (tuning.EARLY_BASIS_SHARE if early else 1)
     return setting.with_richer_basis() if proven or first is Refinement.RESOLUTION else setting
+
+
+def _refined(budget: Budget, needs: Needs, first: Refinement) -> Setting:
+    if first is Refinement.BATCHES:
+        batches = budget.evidence.replicates.terminal_mean.batches
+        return budget.evidence.setting._replace(batches=2 * batches)
+    if first is Refinement.PATHS:
+        return _more_paths(budget, needs)
+    if first is Refinement.SAMPLES and (setting := _more_replicates(budget, needs)):
+        return setting
+    return _new_runs(budget, needs, first)
 
 
 class Refiner:
@@ -117,29 +161,25 @@ class Refiner:
         self._time_constant = error * scale
         return error
 
-    def next(self, budget: Budget) -> Setting:
-        evidence, needs = budget.evidence, Needs(budget)
-        tiny = tuning.ZERO_SHARE * evidence.tolerance.rtol * spread(evidence.levels[0][0].grid)
-        if abs(budget.value) / 2 <= budget.error <= tiny and budget.worst[1].stop:
-            raise StuckError("y0 is zero within its error, so rtol cannot be met; give atol")
+    def options(self, budget: Budget) -> Iterator[Setting]:
+        """The next setting, and then more modest ones for when time is short."""
+        needs = Needs(budget)
         first, second = needs.ranked[:2]
         if first is Refinement.FAMILY:
             large = needs.shares[first] >= tuning.FAMILY_SHARE
             if large and (setting := self._widening.next(budget)):
-                return setting
+                yield setting._replace(paths=0)
+                return
             # The others are still worth lowering while this share fits, or is not the most by far.
             if needs.shares[first] > max(2 * needs.shares[second], tuning.MOST_BIAS):
                 raise StuckError(
                     "no available basis captures the solution; Problem(features=...) may help"
                 )
             first = second
+        if first is Refinement.NONE:
+            raise StuckError("no refinement lowers that")
         hidden = self._hidden_time_error(budget, needs) > tuning.HIDDEN_TIME_ERROR
         if hidden and first is Refinement.SAMPLES and needs.shares[first] < tuning.HIDING_NOISE:
             first = Refinement.STEPS  # This reuses the runs so far, and lowers the noise as well.
-        if first is Refinement.NONE:
-            raise StuckError("the tolerance is below the precision of the random numbers")
-        if first is Refinement.BATCHES and (control := evidence.replicates.control):
-            return evidence.setting._replace(batches=2 * control.batches)
-        if first is Refinement.SAMPLES and (setting := _more_replicates(budget, needs)):
-            return setting
-        return _new_runs(budget, needs, first)
+        for stride in tuning.STRIDES:
+            yield _refined(budget, Needs(budget, stride), first)

@@ -8,12 +8,13 @@ import numpy as np
 
 from .._recursion import Engine, Run, Scheme, Step, require_bounded
 from .._runtime.checks import derived_seed
-from .._runtime.limits import MAX_SAMPLES
+from .._runtime.limits import MAX_SAMPLES, MAX_STEPS
 from .._runtime.types import Array
 from . import tuning
 from .half_order import has_half_order
 from .setting import Setting
-from .terminal_control import TerminalControl
+from .stiffness import StiffError, backward_stiffness, forward_stiffness
+from .terminal_control import TerminalControl, TerminalMean
 
 
 class Schemes(NamedTuple):
@@ -47,7 +48,10 @@ class Replicates:
     def __init__(self, engine: Engine, seed: int) -> None:
         self.engine = engine
         self.seed = seed
+        self.terminal_mean = TerminalMean(engine, seed)
         self.control: TerminalControl | None = None
+        self._path_steps = 0
+        self._stable_steps = MAX_STEPS
         self._runs: dict[Scheme, list[tuple[Run, Array]]] = {}
 
     @cached_property
@@ -62,7 +66,7 @@ class Replicates:
         equation, drift = self.engine.equation, self.engine.equation.process.linear_drift
         times = 0.0 if drift is None else drift.rate.max() * equation.horizon
         steps = times / tuning.STEP_IN_REVERSION_TIMES
-        return equation.calendar.fewest_steps(
+        return self.engine.calendar.fewest_steps(
             int(np.clip(steps, tuning.FEWEST_STEPS, tuning.MOST_FIRST_STEPS))
         )
 
@@ -74,7 +78,7 @@ class Replicates:
         steps, family, resolution, samples, *_ = setting
 
         def scheme(steps: int, resolution: int = resolution, samples: int = samples) -> Scheme:
-            return Scheme(
+            return self.engine.scheme(
                 steps=steps, basis=family.basis(resolution), samples=MoreAtTheEnd(samples, steps)
             )
 
@@ -87,10 +91,15 @@ class Replicates:
             scheme(steps, samples=distinct // tuning.THINNING),
         )
 
+    @property
+    def spent(self) -> float:
+        """The path-steps of all runs so far, also of those that a checkpoint has given."""
+        return self._path_steps + tuning.BATCH * self.terminal_mean.batches
+
     def work(self, setting: Setting) -> int:
         """About the path-steps that an iteration would add."""
         levels, poorer, _ = self.schemes(setting)
-        batches = 0 if self.control is None else max(setting.batches - self.control.batches, 0)
+        batches = max(setting.batches - self.terminal_mean.batches, 0)
         return int(tuning.BATCH * batches * tuning.BATCH_COST) + setting.samples * sum(
             scheme.steps * max(setting.replicates - len(self._runs.get(scheme, ())), 0)
             for scheme in (*levels, poorer)
@@ -101,17 +110,33 @@ class Replicates:
         runs, points = self._runs.setdefault(scheme, []), self._region_points
         while len(runs) < count:
             seed = derived_seed(self.seed, scheme.steps, len(runs))
-            run = self.engine.run(self.engine.job(scheme, seed))
+            job = self.engine.job(scheme, seed)
+            run = self.engine.run(job)
+            self._path_steps += job.plan.cost.path_steps
             require_bounded(run)
-            runs.append((run, np.append(run.y0, run.at(0, points).y if len(points) else ())))
+            runs.append((run, np.append(run.held0, run.at(0, points).y if len(points) else ())))
         return [run for run, _ in runs[:count]]
 
     def values(self, scheme: Scheme, count: int, controlled: bool) -> Array:
-        """(replicates, points): y at x0, then across the region."""
+        """(replicates, points): the value of holding on at x0, then y across the region.
+
+        Levels that all stop at once agree on y0, whatever their errors.
+        """
         runs = self.runs(scheme, count)
         if controlled and self.control is not None:
             return np.array([[self.control.value(run)] for run in runs])
         return np.array([values for _, values in self._runs[scheme][:count]])
+
+    def require_stable(self, scheme: Scheme) -> None:
+        """Raises StiffError unless the scheme's steps are short enough."""
+        if scheme.steps >= self._stable_steps:
+            return
+        name, stiffness = "drift", forward_stiffness(self.engine.grid(scheme.steps))
+        if stiffness <= tuning.MOST_STIFFNESS:
+            name, stiffness = "driver", backward_stiffness(self.runs(scheme, 1)[0])
+        if stiffness > tuning.MOST_STIFFNESS:
+            raise StiffError(name, stiffness / tuning.MOST_STIFFNESS, scheme.steps)
+        self._stable_steps = scheme.steps
 
     def keep(self, schemes: Schemes) -> None:
         wanted = [*schemes.levels, schemes.poorer, schemes.thinned]

@@ -1,4 +1,4 @@
-"""Judges runs on fresh paths, by what their fits leave unexplained.
+"""Ranks pilot runs on fresh paths, by what their fits leave unexplained.
 
 The residual of a step is e = y(next state) - q - z·ΔW. For the exact discrete solution it has mean
 zero given the state, and no correlation with ΔW. Whatever else it has is error of the basis, and
@@ -14,7 +14,6 @@ import numpy as np
 from .._model import GridProblem, Values
 from .._recursion import Run
 from .._runtime.native import core
-from .._runtime.progress import Progress
 from .._runtime.types import Array
 from . import tuning
 
@@ -82,22 +81,7 @@ def squared_residuals(run: Run, moves: Sequence[Move]) -> Array:
     return np.asarray((residuals**2).sum(axis=0) + residuals[len(moves) // 3 :].sum(axis=0) ** 2)
 
 
-def accumulated_error(run: Run, count: int, seed: int) -> tuple[float, float]:
-    """The mean square of y's error at a third of the horizon, and the standard error of that.
-
-    This sees a missed source term, whose residuals are tiny but add up. The error is the expected
-    sum of later residuals, and two independent paths from each state give its square.
-    """
-    first = run.grid.steps // 3
-    x = np.tile(run.grid.states(first, count), (2, 1))
-    sums = sum(
-        residual for _, _, residual in _residuals(run, _paths_from(run.grid, first, x, seed))
-    )
-    products = np.reshape(sums, (2, count)).prod(axis=0)
-    return float(products.mean()), float(products.std()) / math.sqrt(count)
-
-
-def _some_steps(grid: GridProblem) -> list[tuple[int, int]]:
+def some_steps(grid: GridProblem) -> list[tuple[int, int]]:
     """A few steps, each with the number that it stands for. The last is rough and stands alone."""
     parts = np.array_split(np.arange(grid.steps - 1), min(tuning.CHECKED_STEPS, grid.steps) - 1)
     return [(int(part[len(part) // 2]), len(part)) for part in parts] + [(grid.steps - 1, 1)]
@@ -107,7 +91,7 @@ def unexplained(run: Run, count: int, seed: int) -> Unexplained:
     """The sum over steps of δq² + |δz|² Δ, from two independent antithetic pairs per state."""
     grid = run.grid
     missed = variance = total = 0.0
-    for step, weight in _some_steps(grid):
+    for step, weight in some_steps(grid):
         x = grid.states(step, count)
         now = run.at(step, x)
         normals = _normals(seed, step, 2 * count, grid.draws)
@@ -128,79 +112,3 @@ def unexplained(run: Run, count: int, seed: int) -> Unexplained:
         missed += weight * float(terms.mean())
         variance += weight**2 * float(terms.var()) / count
     return Unexplained(missed, math.sqrt(variance), total)
-
-
-def sampling_variance(first: Run, second: Run, count: int) -> float:
-    """The part of `unexplained` that differs between two replicates, and that samples remove."""
-    grid, total = first.grid, 0.0
-    for step, weight in _some_steps(grid):
-        x = grid.states(step, count)
-        a, b = first.at(step, x), second.at(step, x)
-        duration = grid.times[step + 1] - grid.times[step]
-        total += (
-            weight * float(np.mean((a.q - b.q) ** 2 + duration * ((a.z - b.z) ** 2).sum(1))) / 2
-        )
-    return total
-
-
-def curvature_bias(run: Run, variance: float, count: int, seed: int) -> float:
-    """What the driver's curvature makes of errors in y and z with this summed variance.
-
-    The errors in z are spread evenly over time, and those in y build up from them.
-    """
-    grid, equation = run.grid, run.grid.equation
-    if equation.driver is None or variance <= 0:
-        return 0.0
-    noises, bias = equation.process.noise_dimension, 0.0
-    for step, weight in _some_steps(grid):
-        t, x = grid.times[step], grid.states(step, count)
-        q, z = run.fitted(step, x)
-        normals = _normals(seed, step, count, 1 + noises)
-        dy = math.sqrt(variance * t / equation.horizon) * normals[:, 0]
-        dz = math.sqrt(variance / equation.horizon / noises) * normals[:, 1:]
-        bent = equation.driver(t, x, q + dy, z + dz) + equation.driver(t, x, q - dy, z - dz)
-        bent = np.nan_to_num(bent / 2 - equation.driver(t, x, q, z), posinf=0, neginf=0)
-        bias += weight * (grid.times[step + 1] - t) * float(np.abs(bent).mean())
-    return bias
-
-
-def _path_gaps(run: Run, count: int, seed: int) -> Array:
-    grid, equation = run.grid, run.grid.equation
-    weights, gaps = np.ones(count), np.zeros(count)
-    size = max(run.magnitude(), abs(run.y0)) + 1e-300
-    for move, now, residual in _residuals(run, fresh_paths(grid, count, seed)):
-        t, duration = grid.times[move.step], grid.times[move.step + 1] - grid.times[move.step]
-        weights *= now.y <= now.held
-        if equation.driver is not None:
-            nudge = 1e-7 * size / duration
-            moved = equation.driver(
-                t, move.x, now.q + nudge * duration, now.z + nudge * move.increments
-            )
-            weights *= 1 + np.nan_to_num(moved[:, 0] - (now.held - now.q) / duration) / nudge
-        # Under the law of the regression, residuals have mean zero but for sampling error.
-        gaps += (weights - (weights.mean() if equation.region is None else 0)) * residual
-    return gaps
-
-
-def first_order_gap(
-    runs: Sequence[Run], goal: float, seed: int, progress: Progress, usual: int, most: int
-) -> tuple[float, float]:
-    """How far y0 would move if the residuals were put right, and the standard error of that.
-
-    Each residual is weighted by y0's sensitivity to it, which ends where the path stops.
-    If paths can stop, this is the value of the fitted rule (low) less the fitted value (high).
-    Paths are added until the standard error is below `goal`, up to `usual` of them, and while a gap
-    that matters is in doubt, up to `most`.
-    """
-    count = tuning.NUMBERS_AT_ONCE // runs[0].grid.process.dimension // 64 * 64
-    count = max(min(count, tuning.MOST_STATES, usual), tuning.STATES)
-    parts: list[Array] = []
-    while True:
-        progress.poll()
-        parts.append(_path_gaps(runs[len(parts) % len(runs)], count, seed + len(parts)))
-        gaps = np.concatenate(parts)
-        mean, error = float(gaps.mean()), float(gaps.std()) / math.sqrt(len(gaps))
-        suspect = tuning.GAP_HINT * error < abs(mean) > goal
-        limit = most if suspect else usual if error > goal else 0
-        if len(gaps) >= limit or abs(mean) > tuning.GAP_CLEAR * error:
-            return mean, error

@@ -16,7 +16,9 @@ class Tolerance(NamedTuple):
 
 
 class Setting(NamedTuple):
-    """`steps` is that of the finest level. `batches` is the least number for E ξ."""
+    """`steps` is that of the finest level. `batches` is the least number for E ξ, and `paths` that
+    of the check.
+    """
 
     steps: int
     family: Family
@@ -24,9 +26,10 @@ class Setting(NamedTuple):
     samples: int
     replicates: int = tuning.FEWEST_REPLICATES
     batches: int = 0
+    paths: int = 0
 
     def with_twice_the_steps(self) -> "Setting":
-        return self._replace(steps=2 * self.steps)
+        return self._replace(steps=2 * self.steps, paths=0)
 
     def with_richer_basis(self) -> "Setting":
         resolution = self.resolution + 1

@@ -10,21 +10,19 @@ simulate and is the same for every run. Any slopes a leave the sum's mean at zer
 """
 
 import math
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from .._bases import LocalPolynomials
-from .._model import Equation
+from .._model import SOBOL, Equation, GridProblem
 from .._recursion import Engine, Run, Scheme
 from .._runtime.checks import derived_seed
+from .._runtime.native import core
 from .._runtime.types import Array
 from . import tuning
-from .extrapolation import student_quantile
-
-# Importance sampling would stop this one step at five deviations, and cut off a heavy tail.
-_ONE_STEP = Scheme(
-    steps=1, basis=LocalPolynomials(0), samples=tuning.BATCH, z_samples=1, variance_reduction=False
-)
+from .extrapolation import mean_error
 
 
 def is_available(equation: Equation) -> bool:
@@ -38,25 +36,82 @@ def _slope(run: Run, step: int) -> float:
     return float(np.nan_to_num(slopes, posinf=0, neginf=0).mean())
 
 
-class TerminalControl:
-    """`pilot` is any sound run, and gives the slopes."""
+class TerminalMean:
+    """E ξ, from batches of one step each."""
 
-    def __init__(self, engine: Engine, seed: int, pilot: Run) -> None:
+    def __init__(self, engine: Engine, seed: int) -> None:
         self._engine = engine
         self._seed = seed
-        steps = [pilot.grid.steps * k // 8 for k in (1, 3, 5, 7)]
-        self._slopes = [pilot.grid.times[k] for k in steps], [_slope(pilot, k) for k in steps]
         self._batches: list[float] = []
+        self._shifts: Array | None = None
+
+    def reach(self, shifts: Array) -> None:
+        """Starts afresh, with the normals shifted by each of these rows in a part of each batch."""
+        if self._shifts is None:
+            self._shifts, self._batches = np.vstack([0 * shifts[0], shifts]), []
+
+    def _shifted_batch(self, grid: GridProblem, shifts: Array, seed: int) -> float:
+        normals = core.Stream(SOBOL, seed, 0, 0, grid.draws).normals(tuning.BATCH // 2, grid.draws)
+        terminal, noises, total = grid.callback(grid.equation.terminal, 1), shifts.shape[1], 0.0
+        x0 = np.broadcast_to(grid.process.x0, (len(normals), grid.process.dimension))
+        for shift in shifts:
+            grid.compiler.poll()
+            moved = normals + np.pad(shift, (0, grid.draws - noises))
+            scores = (
+                np.einsum("ki,ni->kn", shifts, moved[:, :noises]) - (shifts**2).sum(1)[:, None] / 2
+            )
+            values = terminal([grid.advance(0, x0, moved)], 1)[:, 0]
+            total += float(np.mean(values / np.exp(scores).sum(axis=0)))
+        return total
+
+    @cached_property
+    def _one_step(self) -> tuple[Engine, Scheme]:
+        engine = self._engine
+        if engine.equation.calendar.dates:
+            engine = engine.for_equation(replace(engine.equation, events=()))
+        # Importance sampling would stop this one step at five deviations, and cut off a heavy tail.
+        return engine, Scheme(
+            steps=1,
+            basis=LocalPolynomials(0),
+            samples=tuning.BATCH,
+            z_samples=1,
+            variance_reduction=False,
+        )
 
     @property
     def batches(self) -> int:
         return len(self._batches)
 
     def extend(self, batches: int) -> None:
-        """Estimates E ξ from at least so many batches of samples."""
+        """To at least so many batches."""
         while self.batches < batches:
-            job = self._engine.job(_ONE_STEP, derived_seed(self._seed, 1, self.batches))
-            self._batches.append(self._engine.run(job).estimates[0].means[0])
+            engine, scheme = self._one_step
+            seed = derived_seed(self._seed, 1, self.batches)
+            if self._shifts is None:
+                self._batches.append(engine.run(engine.job(scheme, seed)).estimates[0].means[0])
+            else:
+                self._batches.append(
+                    self._shifted_batch(
+                        engine.grid(1, engine.equation.calendar), self._shifts, seed
+                    )
+                )
+
+    @property
+    def value(self) -> float:
+        return math.fsum(self._batches) / max(self.batches, 1)
+
+    @property
+    def error(self) -> float:
+        return mean_error(np.array(self._batches))
+
+
+class TerminalControl:
+    """`pilot` is any sound run, and gives the slopes."""
+
+    def __init__(self, mean: TerminalMean, pilot: Run) -> None:
+        self.mean = mean
+        steps = [pilot.grid.steps * k // 8 for k in (1, 3, 5, 7)]
+        self._slopes = [pilot.grid.times[k] for k in steps], [_slope(pilot, k) for k in steps]
 
     def _growth(self, run: Run) -> Array:
         times = run.grid.times
@@ -64,21 +119,14 @@ class TerminalControl:
 
     def error(self, run: Run) -> float:
         """A 95% bound on what the estimate of E ξ adds to the value of every run on this grid."""
-        deviations = np.subtract(self._batches, np.mean(self._batches))
-        size, root = math.hypot(*deviations) / math.sqrt(self.batches - 1), math.sqrt(self.batches)
-        # A batch's error comes from its outermost points and is skewed, more so than few batches
-        # show. The term for that is Edgeworth's.
-        skew = 1 + 2 * abs(np.mean((deviations / (size or 1)) ** 3))
-        quantile = student_quantile(self.batches - 1) + tuning.SKEW_ALLOWANCE * skew / root
-        return float(abs(self._growth(run).prod()) * quantile * size / root)
+        return float(abs(self._growth(run).prod())) * self.mean.error
 
     def value(self, run: Run) -> float:
-        """A better y0. Before `extend`, it is only right up to a constant for each grid."""
+        """A better y0. Before E ξ has batches, it is only right up to a constant for each grid."""
         growth = self._growth(run)
         weights = np.cumprod(growth)
         y, q = np.transpose([estimate.means for estimate in run.estimates])[:, :-1]
-        terminal = math.fsum(self._batches) / max(self.batches, 1)
-        misses = weights[-1] * terminal - weights[0] * run.start.q[0]
+        misses = weights[-1] * self.mean.value - weights[0] * run.start.q[0]
         misses += np.sum(weights[:-1] * (y - growth[1:] * q))
         # Steps from an old checkpoint have no means.
         return run.y0 + float(misses) if math.isfinite(misses) else run.y0

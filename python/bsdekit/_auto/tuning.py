@@ -11,7 +11,13 @@ FEWEST_REPLICATES = 4
 FEWEST_STEPS = 4  # of the coarsest level; fewer show no order of convergence
 # Steps longer than this many times of mean reversion would all miss the same transient.
 STEP_IN_REVERSION_TIMES = 2
-MOST_FIRST_STEPS = 1024  # the first iteration cannot be cut short
+MOST_FIRST_STEPS = 1024  # a faster transient is left to the check
+# A step may change the drift or the driver by this many times its size; at 2 it is unstable. Where
+# they use t, so many steps are looked at. A step that fails shrinks by a factor in this range, as
+# its run says little about the truth.
+MOST_STIFFNESS = 1.3
+MOST_STIFF_STEPS = 64
+STIFF_GROWTH = (1.5, 8)
 # Fewer samples give erratic error estimates, and save little unless samples are dear or the
 # tolerance is loose.
 FEWEST_SAMPLES = 4096
@@ -23,11 +29,34 @@ CHEAP_DIMENSIONS = 16
 COARSE_STEPS = 8
 LATE_SHARE = 1 / 6
 
+# ---- Dates in the callbacks
+
+SCANNED_TIMES = 11264  # just over one a day in thirty years
+SCANNED_AT_ONCE = 32  # between looks at the clock
+SCANNED_COLUMNS = 16  # wider results are summed in groups
+SCAN_SHARE = 0.4  # of max_time, at most
+MOST_DATES = 512  # each takes four steps or more
+LEAST_JUMP = 3  # rtol, of all smaller jumps together; the finest step is a small share of the time
+# A stretch of time is resolved if the higher degree halves the lower's misfit, or leaves less than
+# this share of rtol.
+RESOLVING_DEGREES = (2, 5)
+LEAST_MISFIT = 0.2
+
 # ---- The loop
 
+# Work stops this share and these seconds after max_time, which leaves half of the promise for what
+# cannot be interrupted.
+OVERTIME = 0.05
+GRACE = 0.25
+# An iteration aims to lower the error at most by the first factor, so that tight tolerances all
+# take the same way. The others are for when time is short.
+STRIDES = (64, 4, 1.5)
+# Where the finest runs stop, this share of their shortfall keeps noise from deciding against them.
+LEAN = 0.05
+Z_OF_SHIFT = 3  # a correction of y0 comes from the tails, where z has more of it than y
 # Long steps and thin samples can blow up a sound problem, so both are doubled in turn. A driver
 # that is still not finite after a few tries is itself at fault.
-MOST_FAILURES = 7
+MOST_FAILURES = 6
 MOST_DRIVER_FAILURES = 3
 # Larger iterations are faster per path-step, so one starts if this share of its forecast fits.
 FORECAST_SHARE = 0.7
@@ -138,33 +167,70 @@ POOL_BIAS = 0.5  # at least, in standard deviations of one run
 BATCH = 2**15  # samples; enough for Sobol points to pay, and for a call's overhead not to
 FEWEST_BATCHES = 8  # for a spread and a skew
 BATCH_COST = 0.25  # of a path-step, per sample
+MOST_TILT = 10  # the length of the change in the weights; more would magnify the noise of y and z
 NOISE_BOUND = 4  # about Student's quantile times the weights of an extrapolation
 SKEW_ALLOWANCE = 1.5  # Edgeworth's term, with room for a skew from few batches
 
-# ---- Checks on fresh paths
+# ---- The check
 
-# Numbers of states or paths: for a rough mean, for a variance, and at most in one batch.
+# Numbers of states or paths: for a rough mean, for a variance, and at most for a pilot's score.
 FEW_STATES = 256
 STATES = 1024
 MOST_STATES = 4096
 NUMBERS_AT_ONCE = 32768  # of paths times coordinates, to stay in the cache
-MOST_NUMBERS = 2**22  # likewise in all, which takes about as long as an iteration
-PATH_OVERHEAD = 16  # the cost of a path, in coordinates
-CHECKED_STEPS = 12  # residuals change slowly with time
-FEW_NOISES = 8  # up to here, two draws of a residual align often enough to be multiplied
-NEGLIGIBLE_VARIANCE = 2e-3  # as a share of that of Y
-# A gap is resolved to this share of the tolerance. In standard errors it is then a hint that asks
-# for more paths, a fact, or so clear that no more are needed.
-GAP_RESOLUTION = 0.25
-GAP_HINT, GAP_FACT, GAP_CLEAR = 1.5, 3, 6
-FINE_TIMES = 400  # at which callbacks are integrated; sees about a day in a year
-TAIL_STRETCHES = (1.5, 2, 3, 5, 10)  # of the law at the horizon, until ξ is no longer flat
-FLAT_EXCEPTIONS = 4  # ξ counts as flat if no more of the usual states differ
+CHECK_BATCHES = 8  # at least, for a spread and a skew
+LARGE_BATCH = 2048  # paths; from here on the check takes twice the batches, as skew matters more
+FASTEST_ORDER = 0.85  # noise that seems to fall faster with the paths is underestimated
+BATCHES_AT_ONCE = 64  # enough for the threads, and little memory
+CHECK_PATHS = 2  # at first, for each sample of a step; about a sixth of the iteration's time
+CHECK_COST = 3  # a path's cost per step of the finest level, in path-steps of a run
+CHECK_AFTER = 10**7  # path-steps; until then, only a limit that meets the tolerance is checked
+CHECK_NOISE = 2  # tolerances of noise in the levels, beyond which the check may well be cheaper
+CHECK_ORDER = 0.7  # at which its noise falls with the paths
+CHECK_OUTLAY = 3  # the check's own value is pursued if it costs less than so many times all so far
+# The check's time-step error over its change from half the steps, which is a third at second order.
+# After Euler's steps, the ratio of two changes should show that order.
+SECOND_ORDER_SHARE = 0.6
+SECOND_ORDER_RATIOS = (2.8, 6)
+EULER_SHARE = 0.3  # of the check's own correction of Euler's step, as a guess of what remains
+EULER_BEND = 3.5  # what remains over that correction's bend, where a rough diffusion adds order 2/3
+FALLING = 0.85  # of the guide's residuals, from twice the steps; next to a jump it is 0.71
+# E ξ controls the check if the likelihood's variance is below this, and it explains this share.
+MOST_DRIFT_SQUARE = 1
+WORTHWHILE_CONTROL = 0.5
+# To confirm a limit, this share of the check's errors must fit the bar. Whatever the levels say,
+# the truth is then within three bars. A bias up to so many times the finest level's is not counted.
+CONFIRMING_SHARE = 0.4
+KNOWN_BIAS = 2
+DOUBT = 0.9  # of the tolerance; so far, a gap that the check's own bias may explain widens the bar
+# The upper bound varies little between paths, and its bias falls with the branches of each step.
+DUAL_BATCHES = 2
+DUAL_PATHS = 64
+FEWEST_BRANCHES = 16
+BOUNDS_REACH = 2  # times the distance to the bounds, as exercise at any time may lie beyond both
+DUALITY_SHARE = 0.25  # of the gap to it, which is typically several times the value's error
+CHECKED_STEPS = 12  # a fit's errors change slowly with time
 NORMAL_PRECISION = 3e-7  # of single-precision quantiles, in units of ξ's spread
 ROUNDING = 1e-13  # of y0, from long sums of doubles
 
+# ---- Tails, in standard deviations of the noise
+
+SAMPLED_DEVIATIONS = 4.4  # the runs' samples thin out here
+TAIL_REACHES = (10, 7, 5)  # the law is 1e-23 at the first; the others are for a smaller domain
+HEAVY_TAIL = 0.6  # of the tolerance; a lighter tail is not worth half the paths, and joins the bar
+TAIL_DOUBT = 3  # the mass along a ray is good to about this factor
+TAIL_SPACING = 0.25
+TAIL_SHARES = (0.5, 1)  # of the way, so that paths cover all of it
+MOST_TAIL_AXES = 16  # each costs a ray
+TAIL_STRETCH = 3  # of the sample that suggests more directions
+TAIL_ELITE = 8  # of its most extreme paths give one
+SAME_DIRECTION = 0.7  # a cosine; paths spread that far by themselves
+MOST_TAILS = 4  # each takes an equal share of the paths
+
 # ---- Pilot runs, which choose features and cells
 
+FEW_NOISES = 8  # up to here, two draws of a residual align often enough to be multiplied
+NEGLIGIBLE_VARIANCE = 2e-3  # as a share of that of Y
 PILOT_STEPS = 8  # a coarse grid ranks bases as a fine one does
 PILOT_SAMPLES = 4096
 THOROUGH = 4  # times the samples, paths and functions, in a second search

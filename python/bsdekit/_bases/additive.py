@@ -50,7 +50,9 @@ class AdditiveLayout(Layout):
         scaled = (table[:, :count] - self.centre[:count]) / self.scale[:count]
         return np.asarray((np.abs(scaled) > 1.3).any(axis=1))
 
-    def build(self, grid: GridProblem, step: int, basis: Basis | None) -> core.Basis:
+    def build(
+        self, grid: GridProblem, step: int, basis: Basis | None, derived: Array | None = None
+    ) -> core.Basis:
         return core.Additive(
             self._callback(grid, step),
             len(self.features),

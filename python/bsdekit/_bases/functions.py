@@ -45,7 +45,16 @@ class FunctionLayout(Layout):
     def doubles(self, responses: int) -> tuple[int, int]:
         return (self.count + responses) ** 2, self.count * (self.count + responses)
 
-    def build(self, grid: GridProblem, step: int, basis: Basis | None) -> core.Basis:
+    def derive(self, grid: GridProblem, step: int, basis: Basis) -> Array:
+        function = code_of(basis)
+        assert function is not None
+        return _whitening(
+            function.finite(grid.times[step], grid.states(step, max(1024, 8 * self.count)))
+        )
+
+    def build(
+        self, grid: GridProblem, step: int, basis: Basis | None, derived: Array | None = None
+    ) -> core.Basis:
         t = grid.times[step]
         function = grid.remember(("code", step, basis), lambda: code_of(basis) if basis else None)
         if function is None:
@@ -54,10 +63,12 @@ class FunctionLayout(Layout):
         values = function(t, np.array(self.probe))
         if values.shape[1] != self.count or not np.allclose(values, self.values, 1e-8, 0):
             raise ValueError(
-                f"the FunctionBasis gives other values at t = {t:g} than it did before"
+                f"the FunctionBasis gives other values at t = {t:g} than it did before; if this "
+                "is a worker, restart it"
             )
-        sample = function.finite(t, grid.states(step, max(1024, 8 * self.count)))
-        return core.FunctionBasis(callback, _whitening(sample), t)
+        return core.FunctionBasis(
+            callback, np.ones((self.count, 1)) if derived is None else derived, t
+        )
 
 
 class FunctionBasis(Basis):

@@ -28,9 +28,18 @@ class Layout(ABC):
     def doubles(self, responses: int) -> tuple[int, int]:
         """How many sums and how many coefficients a regression takes, at most."""
 
+    def derive(self, grid: GridProblem, step: int, basis: "Basis") -> Array | None:
+        """Numbers that its sums depend on, and which another machine might compute differently."""
+        return None
+
     @abstractmethod
-    def build(self, grid: GridProblem, step: int, basis: "Basis | None") -> core.Basis:
-        """`basis` is where the layout came from; only a user's own functions need it."""
+    def build(
+        self, grid: GridProblem, step: int, basis: "Basis | None", derived: Array | None = None
+    ) -> core.Basis:
+        """`basis` is where the layout came from; only a user's own functions need it.
+
+        Without what `derive` gives, the result can only be evaluated.
+        """
 
     def beyond_range(self, grid: GridProblem, step: int, coordinates: Array) -> Flags:
         """Which points its functions were not laid out for, though the paths' box holds them."""

@@ -40,7 +40,9 @@ class LocalLayout(Layout):
         sums = (self.terms + 1) * (padded + 1) // 2 + responses * padded
         return self.cubes * sums, self.size * responses
 
-    def build(self, grid: GridProblem, step: int, basis: Basis | None) -> core.Basis:
+    def build(
+        self, grid: GridProblem, step: int, basis: Basis | None, derived: Array | None = None
+    ) -> core.Basis:
         if len(self.axes) != grid.process.dimension or not 0 <= self.degree <= MAX_DEGREE:
             raise IndexError("the layout does not fit the problem")
         return core.LocalPolynomials(self.degree, self.axes)

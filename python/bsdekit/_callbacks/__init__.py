@@ -1,12 +1,15 @@
 """Users' functions: calling, checking, tracing and compiling them."""
 
+from .comparing import Comparing, MiscompiledError
 from .compiler import Compiler, trace_call
 from .function import UserFunction, accepts, agree, probe_rows
 from .tracing import Aggregate, Trace, Traced, UntraceableError
 
 __all__ = [
     "Aggregate",
+    "Comparing",
     "Compiler",
+    "MiscompiledError",
     "Trace",
     "Traced",
     "UntraceableError",

@@ -19,6 +19,7 @@ _HOW_TO_BATCH = (
     "for the first coordinate, z[:, 0] next to y, and give reductions axis=1, as in "
     "np.sum(x**2, axis=1)"
 )
+_PLAIN = (np.ndarray, float, int, np.float64)
 _SCALAR_SYMPTOMS = (
     "truth value of an array",
     "can be converted to Python scalars",
@@ -153,6 +154,20 @@ class UserFunction:
 
     def __call__(self, t: float, *batches: Array) -> Array:
         return self.unprotected(t, *(batch.copy(order="K") for batch in batches))
+
+    def over_time(self, times: list[float], *batches: Array) -> Array:
+        """Its results at many times, as (times, n, width). This spares most of a call's checks."""
+        rows, function = len(batches[0]), self.function
+        usual = np.shape(self.raw(times[0], *(batch.copy() for batch in batches)))
+        table = np.empty((len(times), *usual))
+        with np.errstate(all="ignore"):
+            for k, t in enumerate(times):
+                result = function(t, *[batch.copy() for batch in batches])
+                if type(result) not in _PLAIN or getattr(result, "shape", ()) != usual:
+                    return np.array([self(t, *batches) for t in times])
+                table[k] = result
+        places = self.conform(np.arange(table[0].size).reshape(usual), rows)
+        return np.asarray(table.reshape(len(times), -1)[:, places])
 
     def finite(self, t: float, *batches: Array) -> Array:
         result = self(t, *batches)

@@ -2,14 +2,11 @@
 
 from .checkpoint import Checkpoint, open_journal
 from .files import Path, write_atomically
-from .fingerprint import difference, fingerprint
 from .storage import from_bytes, to_bytes
 
 __all__ = [
     "Checkpoint",
     "Path",
-    "difference",
-    "fingerprint",
     "from_bytes",
     "open_journal",
     "to_bytes",

@@ -2,13 +2,12 @@
 
 from typing import Any
 
-from .._model import Equation
+from .._model import Equation, difference, fingerprint
 from .._recursion import Job
 from .._recursion.records import decode_step, encode_step, scheme_digest
 from .._runtime import checks
 from .._runtime.native import core
 from .files import Journal, Path
-from .fingerprint import difference, fingerprint
 
 _VERSION = 1
 

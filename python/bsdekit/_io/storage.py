@@ -7,11 +7,17 @@ from typing import Any
 import numpy as np
 
 from .._callbacks import Compiler
-from .._model import Equation, GridProblem
+from .._model import Equation, GridProblem, difference, fingerprint
 from .._recursion import Combination, Run, Scheme
-from .._recursion.records import decode_scheme, decode_step, encode_scheme, encode_step, step_size
+from .._recursion.records import (
+    decode_scheme,
+    decode_step,
+    encode_calendar,
+    encode_scheme,
+    encode_step,
+    step_size,
+)
 from .._runtime.types import Array
-from .fingerprint import difference, fingerprint
 
 _FORMAT = "bsdekit solution"
 _VERSION = 1
@@ -34,6 +40,7 @@ def to_bytes(combination: Combination, summary: dict[str, Any], identify: bool =
                 "seed": run.seed,
                 "times": run.grid.times,
                 "scheme": run.scheme and encode_scheme(run.scheme, run.grid.times),
+                "calendar": encode_calendar(run.scheme),
                 "steps": [description for description, _ in steps],
             }
         )
@@ -46,7 +53,9 @@ def to_bytes(combination: Combination, summary: dict[str, Any], identify: bool =
         "problem": fingerprint(finest.grid.equation) if identify else None,
         "summary": summary,
         "compile": finest.grid.compiler.mode is not False,
+        "distrusted": sorted(finest.grid.compiler.distrusted),
         "shift": combination.shift,
+        "lean": combination.lean,
         "runs": runs,
         "spot": {"step": step, "x": x.tolist(), "values": _spot_values(finest, step, x).tolist()},
     }
@@ -83,7 +92,7 @@ def _read(data: bytes, name: str) -> tuple[dict[str, Any], dict[str, Any]]:
 def _decode_run(
     grid: GridProblem, record: dict[str, Any], numbers: Array, given: Scheme | None
 ) -> Run:
-    scheme = (record["scheme"] and decode_scheme(record["scheme"])) or given
+    scheme = (record["scheme"] and decode_scheme(record["scheme"], record.get("calendar"))) or given
     if scheme is not None and scheme.steps != grid.steps:
         raise ValueError(f"scheme has {scheme.steps} steps, but the solution has {grid.steps}")
     ends = np.cumsum([step_size(grid, description) for description in record["steps"]])
@@ -105,7 +114,9 @@ def from_bytes(
     try:
         if metadata["problem"] and (part := difference(equation, metadata["problem"])):
             raise ValueError(f"{name} was saved for another problem: its {part} differs")
-        compiler = Compiler("auto" if metadata["compile"] else False)
+        compiler = Compiler(
+            "auto" if metadata["compile"] else False, metadata.get("distrusted", ())
+        )
         grids: dict[int, GridProblem] = {}
         terms = []
         for index, record in enumerate(metadata["runs"]):
@@ -115,7 +126,10 @@ def from_bytes(
             terms.append(
                 (record["weight"], _decode_run(grid, record, arrays[f"run{index}"], scheme))
             )
-        combination, spot = Combination(terms, metadata["shift"]), metadata["spot"]
+        combination, spot = (
+            Combination(terms, metadata["shift"], metadata.get("lean")),
+            metadata["spot"],
+        )
         values = _spot_values(combination.finest, spot["step"], np.array(spot["x"]))
         if np.abs(values - spot["values"]).max() > 1e-5 * np.abs(spot["values"]).max():
             raise ValueError(

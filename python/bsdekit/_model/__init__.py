@@ -2,19 +2,24 @@
 
 from .diffusion import Diffusion
 from .equation import Equation
+from .events import Event
 from .exercise import Exercise
+from .fingerprint import difference, fingerprint
 from .gaussian import BrownianMotion, GeometricBrownianMotion, OrnsteinUhlenbeck
 from .grid import DEVIATIONS_COVERED, SOBOL, GridProblem
 from .problem import Problem
 from .process import Process
 from .step_rule import Values
+from .times import Calendar
 
 __all__ = [
     "DEVIATIONS_COVERED",
     "SOBOL",
     "BrownianMotion",
+    "Calendar",
     "Diffusion",
     "Equation",
+    "Event",
     "Exercise",
     "GeometricBrownianMotion",
     "GridProblem",
@@ -22,4 +27,6 @@ __all__ = [
     "Problem",
     "Process",
     "Values",
+    "difference",
+    "fingerprint",
 ]

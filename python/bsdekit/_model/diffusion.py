@@ -1,7 +1,9 @@
 """A process with any drift and volatility."""
 
+import itertools
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,8 @@ from .._callbacks import Compiler, UserFunction, probe_rows
 from .._runtime.native import core
 from .._runtime.types import Array
 from .process import Forward, Process, checked_start, mixing_matrix
+
+_SPREADING_STEPS = 2  # A coordinate without noise of its own spreads in the second.
 
 
 class EulerProcess(Process):
@@ -29,21 +33,33 @@ class EulerProcess(Process):
         self._mixing = mixing
 
     def on_grid(self, times: list[float], compiler: Compiler, starts: Array) -> core.Forward:
-        # Callbacks that use t are checked anew at each step, along a few Euler paths of their own.
-        generator = np.random.default_rng(0)
-        x = starts
-        drifts, volatilities = [], []
-        for t, dt in zip(times, np.diff(times), strict=False):
-            drifts.append(compiler.callback(self._drift, t, (x,).__iter__))
-            volatilities.append(compiler.callback(self._volatility, t, (x,).__iter__))
-            if self.is_homogeneous:
-                continue
-            noise = generator.normal(0, math.sqrt(dt), (len(x), 1, self.noise_dimension))
-            rows, matrix = self.sigma(t, x)
-            x = x + dt * self._drift.finite(t, x) + rows * (matrix * noise).sum(axis=2)
+        generator, reached = np.random.default_rng(0), [starts]
+
+        def probe(step: int) -> list[Array]:
+            """States on a few Euler paths, which at first may all be x0."""
+            if step == 0:
+                step = min(_SPREADING_STEPS, len(times) - 2)
+            for t, later in itertools.pairwise(times[len(reached) - 1 : step + 1]):
+                x = reached[-1]
+                noise = generator.normal(0, math.sqrt(later - t), (len(x), 1, self.noise_dimension))
+                rows, matrix = self.sigma(t, x)
+                shock = rows * (matrix * noise).sum(axis=2)
+                reached.append(x + (later - t) * self._drift.finite(t, x) + shock)
+            return [reached[step]]
+
+        drifts, volatilities = (
+            [
+                compiler.callback(function, t, partial(probe, step * function.may_use_time))
+                for step, t in enumerate(times[:-1])
+            ]
+            for function in (self._drift, self._volatility)
+        )
         return core.Diffusion(
             times, self.dimension, drifts, volatilities, self._diagonal, self._mixing
         )
+
+    def coefficients_in_time(self) -> list[UserFunction]:
+        return [part for part in (self._drift, self._volatility) if part.may_use_time]
 
     def drift(self, t: float, x: Array) -> Array:
         return self._drift(t, x)

@@ -1,6 +1,7 @@
 """A problem as the solver sees it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from .._callbacks import UserFunction
 from .._runtime.native import core
 from .._runtime.types import Array
+from .events import Event
 from .exercise import ExerciseRight
 from .process import Process
 from .step_rule import StepRule
@@ -23,17 +25,18 @@ class Equation:
     exercise: ExerciseRight | None
     features: UserFunction | None
     region: tuple[Array, Array] | None
+    events: tuple[Event, ...]
 
     @property
     def instant(self) -> float:
         """Times closer than this are the same time."""
         return TIME_ROUNDING * self.horizon
 
-    @property
+    @cached_property
     def calendar(self) -> Calendar:
         """With the dates of every part that has some."""
-        parts = [self.exercise]
-        return Calendar(self.horizon, [p.dates for p in parts if p and p.dates is not None])
+        parts = [self.exercise and self.exercise.dates, *(event.times for event in self.events)]
+        return Calendar(self.horizon).with_dates(part for part in parts if part is not None)
 
     @property
     def columns(self) -> core.Columns:
@@ -61,12 +64,17 @@ class Equation:
             "horizon": self.horizon,
             "region": None if self.region is None else np.array(self.region),
             "exercise": right and ("always" if right.dates is None else right.dates),
+            "events": np.concatenate([e.times for e in self.events]) if self.events else None,
         }
 
     @property
     def can_stop(self) -> bool:
         """Whether the step rule may end a path before the horizon."""
         return self.exercise is not None
+
+    @property
+    def can_always_stop(self) -> bool:
+        return self.exercise is not None and self.exercise.dates is None
 
     @property
     def is_plain_mean(self) -> bool:

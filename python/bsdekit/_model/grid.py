@@ -57,10 +57,14 @@ class GridProblem:
 
     @cached_property
     def dynamics(self) -> core.Forward:
+        return self.process_on(self.times, self.compiler)
+
+    def process_on(self, times: list[float], compiler: Compiler) -> core.Forward:
+        """The same process on any times."""
         starts = np.tile(self.origin, (self._probe_rows, 1))
         if self.equation.region is not None:
             starts = np.random.default_rng(0).uniform(*self._region, starts.shape)
-        return self.process.on_grid(self.times, self.compiler, starts)
+        return self.process.on_grid(times, compiler, starts)
 
     def pool_size(self, samples: int) -> int:
         """The paths that a process without an exact law keeps, so as to start `samples` there.
@@ -88,7 +92,14 @@ class GridProblem:
         require_memory("the pool of paths", self.pool_bytes(samples), "use fewer steps")
         size = self.pool_size(samples)
         return core.PathPool(
-            self.dynamics, self.origin, *self._region, size, sampling, seed, threads
+            self.dynamics,
+            self.origin,
+            *self._region,
+            size,
+            sampling,
+            seed,
+            threads,
+            self.compiler.poll,
         )
 
     @cached_property
@@ -113,6 +124,7 @@ class GridProblem:
 
     def remember(self, key: Hashable, make: Callable[[], T]) -> T:
         if key not in self._memory:
+            self.compiler.poll()
             self._memory[key] = make()
         return cast(T, self._memory[key])
 
@@ -135,13 +147,16 @@ class GridProblem:
         table, q, z = estimate.evaluate(self.dynamics, x), self._columns.q, self._columns.z
         return table[:, q.first], table[:, z.first : z.first + z.count]
 
-    def _driver(self, step: int, estimate: core.Estimate) -> core.Callback:
-        def probe() -> list[Array]:
-            x = self.states(step)
-            return [x, *self.fitted(estimate, x)]
+    def probe(self, estimate: core.Estimate) -> list[Array]:
+        """Arguments on which to try the driver at an estimate's step."""
+        x = self.states(estimate.step)
+        return [x, *self.fitted(estimate, x)]
 
+    def _driver(self, step: int, estimate: core.Estimate) -> core.Callback:
         assert self.equation.driver is not None
-        return self.compiler.callback(self.equation.driver, self.times[step], probe)
+        return self.compiler.callback(
+            self.equation.driver, self.times[step], lambda: self.probe(estimate)
+        )
 
     def _payoff(self, step: int) -> core.Callback | None:
         payoff = self.equation.payoff_at(self.times[step])

@@ -1,6 +1,6 @@
 """The problem as users state it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from .._callbacks import UserFunction
@@ -8,8 +8,10 @@ from .._runtime import checks
 from .._runtime.facade import Facade, internal
 from .._runtime.types import Array
 from .equation import Equation
+from .events import Event
 from .exercise import Exercise
 from .process import Forward
+from .times import require_within
 
 
 class Problem(Facade[Equation]):
@@ -19,8 +21,11 @@ class Problem(Facade[Equation]):
     Z = σᵀ∇u, against the d independent Brownian motions.
 
     `features(x) -> (n, k)` hints at what the solution depends on. `region=(low, high)` is a box of
-    states where y and z are wanted at every time, t = 0 included.
+    states where y and z are wanted at every time, t = 0 included. `events` have dates that every
+    time grid contains.
     """
+
+    _events: tuple[Event, ...] = ()  # Pickles of earlier releases have none.
 
     def __init__(
         self,
@@ -32,6 +37,7 @@ class Problem(Facade[Equation]):
         exercise: Exercise | None = None,
         features: Callable[[Array], Any] | None = None,
         region: tuple[Any, Any] | None = None,
+        events: Iterable[Event] | None = None,
     ) -> None:
         checks.instance("forward", forward, Forward, "a process such as BrownianMotion(x0)")
         self._forward = forward
@@ -43,7 +49,12 @@ class Problem(Facade[Equation]):
         self._exercise = exercise
         if exercise is not None:
             checks.instance("exercise", exercise, Exercise, "an Exercise(payoff, times)")
-            internal(exercise).require_within(self.horizon)
+            require_within("exercise", exercise.times, self.horizon)
+        if events is not None:
+            self._events = tuple(events) if isinstance(events, Iterable) else (events,)
+        for event in self._events:
+            checks.instance("each of events", event, Event, "an Event(times)")
+            require_within("event", event.times, self.horizon)
 
     def _checked_region(self, region: Any) -> tuple[Array, Array]:
         if not hasattr(region, "__len__") or len(region) != 2:
@@ -83,9 +94,15 @@ class Problem(Facade[Equation]):
     def region(self) -> tuple[Array, Array] | None:
         return self._region
 
+    @property
+    def events(self) -> tuple[Event, ...]:
+        return self._events
+
     def __repr__(self) -> str:
         extras = "".join(
-            f", {name}" for name in ("driver", "exercise", "region") if getattr(self, name)
+            f", {name}"
+            for name in ("driver", "exercise", "events", "region")
+            if getattr(self, name)
         )
         return f"<Problem: {self.forward!r}, horizon {self.horizon:g}{extras}>"
 
@@ -98,4 +115,5 @@ class Problem(Facade[Equation]):
             exercise=None if self._exercise is None else internal(self._exercise),
             features=self._features,
             region=self._region,
+            events=self._events,
         )

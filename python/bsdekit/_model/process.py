@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._callbacks import Compiler
+from .._callbacks import Compiler, UserFunction
 from .._runtime import checks
 from .._runtime.facade import Facade
 from .._runtime.limits import MAX_DIMENSION
@@ -106,6 +106,18 @@ class Process(ABC):
     @abstractmethod
     def on_grid(self, times: list[float], compiler: Compiler, starts: Array) -> core.Forward:
         """The core's process. `starts` are a few states at t = 0, for checking callbacks."""
+
+    def coefficients_in_time(self) -> list[UserFunction]:
+        """Functions of (t, x) that show all of its dependence on t."""
+        if self.is_homogeneous:
+            return []
+
+        def scales(t: float, x: Array) -> Array:
+            rows, matrix = self.sigma(t, x)
+            return np.asarray(rows * np.sqrt((matrix**2).sum(axis=-1)))
+
+        parts = {"drift": self.drift, "volatility": scales}
+        return [UserFunction(k, part, "tx", (self.dimension,)) for k, part in parts.items()]
 
     @abstractmethod
     def drift(self, t: float, x: Array) -> Array:

@@ -2,13 +2,36 @@
 
 import heapq
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from .._runtime import checks
 from .._runtime.types import Array
 
 TIME_ROUNDING = 1e-10  # times closer than this share of the horizon are the same time
+
+
+def checked_dates(times: Any) -> Array:
+    dates = checks.real_array("times", times)
+    if dates.ndim > 1 or dates.size == 0 or (dates < 0).any():
+        raise ValueError(f"times must be one or more times from 0 on, got {checks.describe(times)}")
+    return checks.real_array("times", np.unique(dates))
+
+
+def require_within(name: str, dates: Array | None, horizon: float) -> None:
+    if dates is not None and dates[-1] > horizon * (1 + TIME_ROUNDING):
+        raise ValueError(
+            f"{name} times must be in [0, {horizon:g}], the horizon, got {dates[-1]:g}"
+        )
+
+
+def _crowd(share: Any) -> Any:
+    """Steps grow from nothing at the start, to at most 4/3 of their mean."""
+    return share * share * (2 - share)
 
 
 def _share(lengths: list[float], steps: int) -> tuple[list[int], bool]:
@@ -29,36 +52,73 @@ def _share(lengths: list[float], steps: int) -> tuple[list[int], bool]:
     return counts, -longest[0][0] * steps <= 1.6 * sum(lengths)
 
 
+@dataclass(frozen=True)
 class Calendar:
-    """The grids from 0 to `horizon` that contain all of `dates`."""
+    """The grids from 0 to `horizon` that contain `dates`, which lie in between and in order.
 
-    def __init__(self, horizon: float, dates: Iterable[Array]) -> None:
-        instant, breaks = TIME_ROUNDING * horizon, [0.0]
-        for date in sorted(itertools.chain.from_iterable(dates)):
-            if breaks[-1] + instant < date < horizon - instant:
-                breaks.append(float(date))
-        self._breaks = [*breaks, horizon]
-        self._lengths: list[float] = np.diff(self._breaks).tolist()
+    Steps are even between two dates, unless they are `crowded` towards t = 0.
+    """
+
+    horizon: float
+    dates: tuple[float, ...] = ()
+    crowded: bool = False
+
+    def with_dates(self, parts: Iterable[Iterable[float]]) -> "Calendar":
+        """New dates replace those that are the same but for rounding."""
+        instant, kept = TIME_ROUNDING * self.horizon, [0.0]
+        new = {float(date) for date in itertools.chain.from_iterable(parts)}
+        for date in sorted(new.union(self.dates)):
+            if kept[-1] + instant < date < self.horizon - instant:
+                kept.append(date)
+            elif date <= kept[-1] + instant and date in new and kept[-1] in self.dates:
+                kept[-1] = date
+        return Calendar(self.horizon, tuple(kept[1:]), self.crowded)
+
+    @property
+    def breaks(self) -> list[float]:
+        return [0.0, *self.dates, self.horizon]
+
+    @cached_property
+    def _even_breaks(self) -> list[float]:
+        """On the clock in which steps are even."""
+        if not self.crowded:
+            return self.breaks
+        shares = np.array(self.dates) / self.horizon
+        low, high = np.zeros_like(shares), np.ones_like(shares)
+        for _ in range(60 * bool(self.dates)):
+            middle = (low + high) / 2
+            early = _crowd(middle) < shares
+            low, high = np.where(early, middle, low), np.where(early, high, middle)
+        return [0.0, *high.tolist(), 1.0]
+
+    @property
+    def _lengths(self) -> list[float]:
+        return [end - start for start, end in itertools.pairwise(self._even_breaks)]
+
+    def counts(self, steps: int) -> list[int]:
+        """The steps in each interval."""
+        if steps <= len(self.dates):
+            raise ValueError(
+                f"steps must be at least {len(self.dates) + 1} for the grid to contain the "
+                f"problem's dates, got {steps}"
+            )
+        return _share(self._lengths, steps)[0]
+
+    def times_with(self, counts: Sequence[int]) -> list[float]:
+        times = []
+        intervals = zip(self.breaks, self._even_breaks, self._lengths, counts, strict=False)
+        for date, start, length, count in intervals:
+            even = (start + length * (k / count) for k in range(1, count))
+            times += [date, *(self.horizon * _crowd(t) if self.crowded else t for t in even)]
+        return [*times, self.horizon]
 
     def times(self, steps: int) -> list[float]:
-        breaks, lengths = self._breaks, self._lengths
-        if steps < len(lengths):
-            raise ValueError(
-                f"steps must be at least {len(lengths)} for the grid to contain the problem's "
-                f"dates, got {steps}"
-            )
-        times = [
-            start + length * (k / count)
-            for start, length, count in zip(
-                breaks, lengths, _share(lengths, steps)[0], strict=False
-            )
-            for k in range(count)
-        ]
-        return [*times, breaks[-1]]
+        return self.times_with(self.counts(steps))
 
     def fewest_steps(self, at_least: int) -> int:
         """The fewest steps, from `at_least` on, whose grid is halved each time they are doubled."""
-        steps = len(self._lengths) * -(-at_least // len(self._lengths))
-        while not _share(self._lengths, steps)[1]:
+        lengths = self._lengths
+        steps = len(lengths) * -(-at_least // len(lengths))
+        while not _share(lengths, steps)[1]:
             steps += max(1, steps // 8)
         return steps

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .._io import difference, fingerprint, open_journal
-from .._model import Problem
-from .._recursion import Scheme
+from .._io import open_journal
+from .._model import Problem, difference, fingerprint
+from .._recursion import Scheme, require_same_problem
 from .._recursion.records import scheme_digest
 from .._results import Solution
 from .._runtime import checks
@@ -68,7 +68,11 @@ def _labelled(schemes: Any) -> list[tuple[str, Scheme]]:
     return pairs
 
 
-def _measure(problem: Problem, y: Field, z: Field, scheme: Scheme, **options: Any) -> Array:
+def _measure(
+    problem: Problem, proof: Any, y: Field, z: Field, scheme: Scheme, **options: Any
+) -> Array:
+    if proof is not None:
+        require_same_problem(internal(problem), proof)
     solution = solve(problem, scheme, progress=False, **options)
     errors = indicators(internal(solution).finest, y, z)
     return np.array([*errors, solution.stats.seconds, solution.y0, solution.stats.path_steps])
@@ -118,10 +122,12 @@ def study(
             for (label, _), digest, count in zip(pairs, digests, counts, strict=True)
         ]
         results = {key: values for key, (_, values) in (journal.entries if journal else {}).items()}
+        proof = None if remote is None else fingerprint(internal(problem))
         tasks = {
             key: partial(
                 _measure,
                 problem,
+                proof,
                 y,
                 z,
                 scheme,

@@ -1,11 +1,11 @@
 """Turns a `Scheme` and a seed into a `Run`, here or on workers."""
 
-from . import records
-from .cluster import Cluster
+from . import forward_pass, records
+from .cluster import Cluster, require_same_problem
 from .engine import Engine, Job
 from .plan import Cost, Step
 from .run import Combination, Run
-from .scheme import Scheme
+from .scheme import Scheme, scheme_on
 from .stability import require_bounded, require_stable
 
 __all__ = [
@@ -17,7 +17,10 @@ __all__ = [
     "Run",
     "Scheme",
     "Step",
+    "forward_pass",
     "records",
     "require_bounded",
+    "require_same_problem",
     "require_stable",
+    "scheme_on",
 ]

@@ -8,11 +8,12 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from .._callbacks import Compiler
+from .._model import Equation, difference, fingerprint
 from .._runtime.executors import Executor, pickled
 from .._runtime.native import SIMD, core
 from .._runtime.progress import Progress
 from .._runtime.types import Array
-from .engine import Engine, Job, SumElsewhere
+from .engine import Derived, Engine, Job, SumElsewhere
 from .records import decode_step, encode_step
 
 _LEAST_PATH_STEPS = 10**6  # a task should outweigh its scheduling
@@ -43,22 +44,34 @@ def _share(chunks: list[int], task: int, tasks: int) -> Iterator[_Subtree]:
             first += width
 
 
+def require_same_problem(equation: Equation, proof: dict[str, Any]) -> None:
+    """Runs on a worker, which imports a module's functions, and so their globals, for itself."""
+    if part := difference(equation, proof):
+        raise ValueError(
+            f"a worker holds another problem than the client: its {part} differs. Functions of a "
+            "module are sent by name; restart the workers, or bind the variables with a lambda or "
+            "functools.partial"
+        )
+
+
 def _sum_chunks(
     setup: bytes,
     run: bytes,
     fits: dict[int, Any],
     step: int,
+    derived: list[Derived],
     share: list[_Subtree],
 ) -> tuple[dict[_Subtree, tuple[Array, Array, Array]], int]:
     """Runs on a worker. What it keeps between tasks only saves time: any worker can do any task."""
     if getattr(_worker, "setup", None) != setup:
-        _, simd, equation, mode, threads = pickle.loads(setup)
+        _, simd, equation, proof, compiler, threads = pickle.loads(setup)
         if simd != SIMD:
             raise RuntimeError(
                 f"a worker uses the {SIMD} build and the client the {simd} build, which round "
                 "differently; set BSDEKIT_SIMD=baseline everywhere"
             )
-        _worker.engine = Engine(equation, Compiler(mode), threads, Progress(False))
+        require_same_problem(equation, proof)
+        _worker.engine = Engine(equation, Compiler(*compiler), threads, Progress(False))
         _worker.setup, _worker.run = setup, None
     if _worker.run != run:
         _worker.job = _worker.engine.job(*pickle.loads(run))
@@ -68,6 +81,7 @@ def _sum_chunks(
         j: job.estimates.get(j) or decode_step(job.grid, j, description, numbers, job.scheme)[0]
         for j, (description, numbers) in fits.items()
     }
+    job.adopt(step, derived)
     recursion = job.recursion()
     sums = {part: recursion.sum(step, part.cloud, part.first, part.last).arrays() for part in share}
     return sums, recursion.path_steps
@@ -80,12 +94,18 @@ class Cluster:
         self._executor = Executor(executor)
         self._threads = threads
         self._setup: bytes | None = None
+        self._distrusted: frozenset[str] = frozenset()
 
     def __call__(self, job: Job, progress: Progress) -> SumElsewhere:
-        # The token keeps workers from reusing callbacks of an earlier solve, whose globals differ.
-        self._setup = self._setup or pickled(
-            (os.urandom(16), SIMD, job.grid.equation, job.grid.compiler.mode, self._threads)
-        )
+        equation, compiler = job.grid.equation, job.grid.compiler
+        if self._setup is None or self._distrusted != compiler.distrusted:
+            # The token keeps workers from reusing callbacks of an earlier solve.
+            problem, settings = (
+                (equation, fingerprint(equation)),
+                (compiler.mode, compiler.distrusted),
+            )
+            self._setup = pickled((os.urandom(16), SIMD, *problem, settings, self._threads))
+            self._distrusted = compiler.distrusted
         task = partial(_sum_chunks, self._setup, pickled((job.scheme, job.seed)))
         return partial(self._sum, job, progress, task)
 
@@ -98,7 +118,8 @@ class Cluster:
         plan, workers = job.plan.steps[step], self._executor.workers
         work = (plan.samples + plan.z_samples) * (end - step)
         count = min(max(work // _LEAST_PATH_STEPS, 2), workers, max(chunks))
-        tasks = {k: partial(task, fits, step, list(_share(chunks, k, count))) for k in range(count)}
+        task = partial(task, fits, step, job.derived(step))
+        tasks = {k: partial(task, list(_share(chunks, k, count))) for k in range(count)}
         trees = [core.SumTree(size) for size in chunks]
         for _, (sums, path_steps) in self._executor.completed(tasks, progress):
             for (cloud, first, _last, width), arrays in sums.items():

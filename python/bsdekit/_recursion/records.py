@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from .._bases import BASES, LAYOUTS, Basis, Layout, arguments_of, code_of
-from .._model import Equation, GridProblem
+from .._model import Calendar, Equation, GridProblem
 from .._runtime.facade import internal
 from .._runtime.native import core
 from .._runtime.types import Array
-from .scheme import Scheme
+from .scheme import Scheme, scheme_on
 
 
 def encode_step(estimate: core.Estimate, layouts: Sequence[Layout]) -> tuple[Any, Array]:
@@ -88,7 +88,7 @@ def _decode_value(value: Any) -> Any:
 def encode_scheme(scheme: Scheme, times: list[float]) -> dict[str, Any]:
     """Functions of the step become tables. A FunctionBasis is only named."""
     record, schedule = {}, internal(scheme)
-    for field in dataclasses.fields(scheme):
+    for field in dataclasses.fields(Scheme):
         if callable(value := getattr(scheme, field.name)):
             steps = map(schedule.step, range(scheme.steps), times)
             value = {
@@ -98,7 +98,12 @@ def encode_scheme(scheme: Scheme, times: list[float]) -> dict[str, Any]:
     return record
 
 
-def decode_scheme(record: dict[str, Any]) -> Scheme | None:
+def encode_calendar(scheme: Scheme | None) -> dict[str, Any] | None:
+    calendar = None if scheme is None else internal(scheme).calendar
+    return None if calendar is None else dataclasses.asdict(calendar)
+
+
+def decode_scheme(record: dict[str, Any], calendar: dict[str, Any] | None) -> Scheme | None:
     """None if the scheme has a FunctionBasis."""
     arguments: dict[str, Any] = {}
     for name, value in record.items():
@@ -108,13 +113,17 @@ def decode_scheme(record: dict[str, Any]) -> Scheme | None:
             return None
         items = [_decode_value(item) for item in items]
         arguments[name] = ByStep(items) if by_step else items[0]
-    return Scheme(**arguments)
+    own = calendar and Calendar(calendar["horizon"], tuple(calendar["dates"]), calendar["crowded"])
+    return scheme_on(own or None, **arguments)
 
 
 def scheme_digest(equation: Equation, scheme: Scheme) -> str:
     """Tells schemes apart, those with a FunctionBasis by its values near x0."""
-    times, schedule = equation.calendar.times(scheme.steps), internal(scheme)
+    schedule = internal(scheme)
+    times = schedule.calendar_for(equation).times(scheme.steps)
     record = encode_scheme(scheme, times)
+    if schedule.calendar is not None:
+        record["times"] = times
     step = schedule.step(scheme.steps // 2, times[scheme.steps // 2])
     x = equation.process.x0 * np.array([[1.0], [1.07], [0.96]])
     x += np.array([[0.0], [0.13], [0.02]]) * (2 + np.sin(np.arange(x.shape[1])))

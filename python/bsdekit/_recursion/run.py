@@ -51,6 +51,10 @@ class Run:
         grid, first = self.grid, self.estimates[0]
         return core.initial_value(grid.dynamics, first, grid.rule(0).native, grid.process.x0)
 
+    @property
+    def held0(self) -> float:
+        return float(self.start.held[0]) if self.grid.equation.payoff_at(0) else self.y0
+
     @cached_property
     def z0(self) -> Array:
         return np.asarray(self.fitted(0, self.grid.process.x0[None])[1][0])
@@ -65,10 +69,15 @@ class Run:
 
 
 class Combination(NamedTuple):
-    """Runs with their weights, the finest last. `shift` is added to their sum at t = 0."""
+    """Runs with their weights, the finest last. `shift` is added to their sum at t = 0.
+
+    With a `lean`, it is the held values that are summed, and the step rule settles their sum. Where
+    the finest runs stop, that share of their shortfall is first taken off. Otherwise y is summed.
+    """
 
     runs: list[tuple[float, Run]]
     shift: float = 0.0
+    lean: float | None = None
 
     @property
     def finest(self) -> Run:

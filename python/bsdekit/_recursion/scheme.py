@@ -7,7 +7,7 @@ from typing import Any
 
 from .._bases import Basis
 from .._callbacks import Compiler, accepts
-from .._model import GridProblem, Problem
+from .._model import Calendar, GridProblem, Problem
 from .._runtime import checks
 from .._runtime.facade import Facade, internal
 from .._runtime.limits import MAX_STEPS, thread_count
@@ -73,7 +73,7 @@ class Scheme(Facade[Schedule]):
         vars(self).update(clean)
 
     def __repr__(self) -> str:
-        given = ((field, getattr(self, field.name)) for field in fields(self))
+        given = ((field, getattr(self, field.name)) for field in fields(Scheme))
         shown = (
             f"{field.name}={'<by step>' if isinstance(value, FunctionType) else repr(value)}"
             for field, value in given
@@ -84,9 +84,25 @@ class Scheme(Facade[Schedule]):
     def cost(self, problem: Problem) -> Cost:
         """The path-steps and memory that `solve(problem, self)` will take, without running it."""
         checks.instance("problem", problem, Problem, "a Problem")
-        grid = GridProblem.with_steps(internal(problem), self.steps, Compiler("auto"))
-        return make_plan(self._internal(), grid, thread_count(None), must_fit=False).cost
+        equation, schedule = internal(problem), self._internal()
+        times = schedule.calendar_for(equation).times(self.steps)
+        grid = GridProblem(equation, times, Compiler("auto"))
+        return make_plan(schedule, grid, thread_count(None), must_fit=False).cost
 
     def _internal(self) -> Schedule:
         segment = self.segment or segment_length(self.steps, self.alpha or 0)
         return Schedule(self.steps, segment, {name: getattr(self, name) for name in CHOICES})
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class DatedScheme(Scheme):
+    """A scheme whose time grid has more dates than the problem, or uneven steps."""
+
+    _calendar: Calendar
+
+    def _internal(self) -> Schedule:
+        return super()._internal()._replace(calendar=self._calendar)
+
+
+def scheme_on(calendar: Calendar | None, **arguments: Any) -> Scheme:
+    return Scheme(**arguments) if calendar is None else DatedScheme(_calendar=calendar, **arguments)

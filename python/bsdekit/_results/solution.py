@@ -56,11 +56,16 @@ class Paths(NamedTuple):
     z: Array
 
 
+def _listed(values: Array, digits: int) -> str:
+    show = f"{{:.{digits}g}}".format
+    return np.array2string(values, 200, separator=", ", threshold=6, formatter={"all": show})
+
+
 class Solution(Facade[ValueFunction]):
     """Y and Z as functions of time and state.
 
-    `y0_error` bounds the error of `y0` with 95% confidence. It and `converged` are None for an
-    explicit scheme.
+    `y0_error` bounds the error of `y0` with 95% confidence, and `z0_error` that of each entry of
+    `z0`. They and `converged` are None for an explicit scheme.
 
     The methods take one time t, and as x one point, an (n, D) array or list of points, or a flat
     array if D = 1. They drop the axis of points for a single point.
@@ -73,6 +78,7 @@ class Solution(Facade[ValueFunction]):
         seed: int,
         stats: Stats,
         y0_error: float | None = None,
+        z0_error: Array | None = None,
         converged: bool | None = None,
     ) -> None:
         self._function = function = ValueFunction(combination)
@@ -81,12 +87,13 @@ class Solution(Facade[ValueFunction]):
         self.seed = seed
         self.stats = stats
         self.y0_error = y0_error
+        self.z0_error = z0_error
         self.converged = converged
         self.times: Array = np.array(function.finest.grid.times)
         start = function.values(0.0, self._equation.process.x0[None])
         self.y0 = float(start.y[0])
         self.z0: Array = start.z[0]
-        self._witness = self._callbacks_now()
+        self._witness = self._callbacks_now(), self._process_now()
 
     def _internal(self) -> ValueFunction:
         return self._function
@@ -97,8 +104,19 @@ class Solution(Facade[ValueFunction]):
         start = self._equation.process.x0[None]
         return np.append(self._equation.final(x), run.at(0, start).y)
 
+    def _process_now(self) -> Array:
+        grid = self._function.finest.grid
+        if grid.process.linear_drift is not None:
+            return np.empty(0)
+        steps = {0, grid.steps // 2, grid.steps - 1}
+        parts = (grid.process.fingerprint(grid.times[k], grid.states(k, 4)) for k in sorted(steps))
+        return np.concatenate([part.ravel() for some in parts for part in some])
+
+    def _process_has_changed(self) -> bool:
+        return not np.allclose(self._process_now(), self._witness[1], 1e-9, 0, equal_nan=True)
+
     def _check_callbacks(self) -> None:
-        if not agree(self._callbacks_now(), self._witness, 1e-9):
+        if not agree(self._callbacks_now(), self._witness[0], 1e-9) or self._process_has_changed():
             warn(
                 "the problem's callbacks give other values than when it was solved, so y and z are "
                 "unreliable; in a loop, bind the variable as in lambda x, strike=strike: ..."
@@ -120,9 +138,9 @@ class Solution(Facade[ValueFunction]):
                 )
                 value = f"{self.y0:#.{min(digits + 2, 12)}g}"
             value += f" ± {self.y0_error:.2g}{'' if self.converged else ' (not converged)'}"
-        z0 = np.array2string(
-            self.z0, 200, separator=", ", threshold=6, formatter={"all": "{:.4g}".format}
-        )
+        z0 = _listed(self.z0, 4)
+        if self.z0_error is not None:
+            z0 += f" ± {_listed(self.z0_error, 2)}"
         in_python = f", {' and '.join(self.stats.fallbacks)} in Python" * (not self.stats.compiled)
         return (
             f"Solution(y0 = {value}, z0 = {z0}; {len(self.times) - 1} steps, "
@@ -171,6 +189,12 @@ class Solution(Facade[ValueFunction]):
 
     def gradient(self, t: float, x: Any) -> Any:
         """∇u(t, x), as (n, D). Directions without noise come from differences of y."""
+        if self._process_has_changed():
+            raise ValueError(
+                "the process's drift or volatility gives other values than when the problem was "
+                "solved, so z no longer gives the gradient; in a loop, bind the variable as in "
+                "lambda t, x, sigma=sigma: ..."
+            )
         return self._query(t, x, self._gradient)
 
     def _gradient(self, t: float, x: Array) -> Array:
@@ -239,7 +263,8 @@ class Solution(Facade[ValueFunction]):
     def _summary(self) -> dict[str, Any]:
         self._check_callbacks()
         names = ("seed", "y0", "y0_error", "converged")
-        plain = {"z0": self.z0.tolist(), "stats": asdict(self.stats)}
+        z0_error = None if self.z0_error is None else self.z0_error.tolist()
+        plain = {"z0": self.z0.tolist(), "z0_error": z0_error, "stats": asdict(self.stats)}
         return {name: getattr(self, name) for name in names} | plain
 
     def save(self, path: Path) -> None:
@@ -257,9 +282,9 @@ class Solution(Facade[ValueFunction]):
 def _restore(data: bytes, name: str, problem: Problem, scheme: Scheme | None) -> Solution:
     combination, summary = from_bytes(data, name, internal(problem), scheme)
     stats = Stats(**summary["stats"])
-    return Solution(
-        problem, combination, summary["seed"], stats, summary["y0_error"], summary["converged"]
-    )
+    z0_error = None if summary.get("z0_error") is None else np.array(summary["z0_error"])
+    errors = summary["y0_error"], z0_error, summary["converged"]
+    return Solution(problem, combination, summary["seed"], stats, *errors)
 
 
 def unpickle(code: bytes, data: bytes) -> Solution:

@@ -11,6 +11,7 @@ from .._model import SOBOL, GridProblem, Values
 from .._recursion import Combination, Run
 from .._runtime.native import core
 from .._runtime.types import Array
+from .early import EarlyChange
 
 
 def differences(function: Callable[[Array], Array], x: Array, bumps: Array) -> Array:
@@ -33,6 +34,19 @@ def locate(run: Run, t: float) -> tuple[int, float]:
     return step, (t - times[step]) / (times[step + 1] - times[step])
 
 
+def _carried(grid: GridProblem, step: int, share: float, x: Array) -> tuple[Array, Array]:
+    """Where to read the fits before and after a time that lies `share` into a step.
+
+    That is x itself, unless the mean moves so far that the fits' samples lie elsewhere.
+    """
+    before, (after, low, high) = grid.extent(step).centre, grid.extent(step + 1)
+    move = np.where(np.abs(after - before) > (high - low) / 8, after - before, 0.0)
+    if not move.any():
+        return x, x
+    process, u = grid.process, grid.process.coordinates(x)
+    return process.states(u - share * move), process.states(u + (1 - share) * move)
+
+
 def _mix(terms: list[tuple[float, Values]]) -> Values:
     return Values(*(np.asarray(sum(w * values[k] for w, values in terms)) for k in range(4)))
 
@@ -45,6 +59,7 @@ class ValueFunction:
         self.finest = combination.finest
         self.equation = self.finest.grid.equation
         self.process = self.equation.process
+        self._early = None if combination.lean is None else EarlyChange(self.finest)
 
     def bumps(self, x: Array, share: float) -> Array:
         """Steps for differences: a share of the spread at the horizon, or of the state."""
@@ -106,39 +121,70 @@ class ValueFunction:
         return Values(y, held, y, z)
 
     def _of_run(self, run: Run, t: float, x: Array, with_z: bool) -> Values:
+        grid, lean = run.grid, self.combination.lean
+        # If stopping is left to the sum of the runs, each gives the smooth value of holding on.
+        holding = lean is not None and self.equation.payoff_at(t) is not None
+
         def at(step: int, states: Array, stopping: bool = True) -> Values:
-            if step == run.grid.steps:
+            if step == grid.steps:
                 return self._terminal(states, with_z)
             values = run.at(step, states)
-            if with_z and stopping:
-                return self._stopped(run.grid.times[step], states, values)
-            return values
+            if holding:
+                return values._replace(y=values.held)
+            return (
+                self._stopped(grid.times[step], states, values) if with_z and stopping else values
+            )
 
         step, share = locate(run, t)
         if share == 0:
             return at(step, x)
+        early, late = _carried(grid, step, share, x)
         # Just after a date the right to stop is gone, and just before it is still to come.
-        before, after = at(step, x, self.equation.payoff_at(t) is not None), at(step + 1, x)
+        before, after = at(step, early, self.equation.payoff_at(t) is not None), at(step + 1, late)
         before, after = before._replace(y=before.held), after._replace(held=after.y)
-        if step > 0 or self.equation.region is not None:
-            return _mix([(1 - share, before), (share, after)])
-        # Step 0 is known at x0 alone, so the shape in x comes from step 1.
-        centre = at(1, self.process.states(run.grid.extent(1).centre)[None])
-        return _mix([(1 - share, before), (1, after), (share - 1, centre._replace(held=centre.y))])
+        terms = [(1 - share, before), (share, after)]
+        if step == 0 and self.equation.region is None:
+            # Step 0 is known at x0 alone, so the shape in x comes from step 1. Its centre may
+            # be where two cells meet, and is approached from the side of later times.
+            centre = at(1, _carried(grid, 0, 1e-9, self.process.x0[None])[1])
+            terms += [(1 - share, after), (share - 1, centre._replace(held=centre.y))]
+        return _mix(terms)
 
     def values(self, t: float, x: Array, with_z: bool = True, finest: bool = False) -> Values:
         """`z` is only right if `with_z`. With `finest`, nothing is extrapolated."""
-        if t >= self.equation.horizon - self.equation.instant:
+        values, early = self._fitted(t, x, with_z, finest), self._early
+        if finest or early is None or t <= self.equation.instant or t >= early.end:
+            return values
+        x0 = self.process.x0[None]
+        change = self._fitted(t, x0, False).held - self._fitted(0.0, x0, False).held
+        offset = early.weights(t, x) * (early.at(t) - change)
+        held = values.held + offset
+        y = np.where(values.y == values.held, self.equation.rule(t).settle(x, held), values.y)
+        return Values(values.q + offset, held, y, values.z)
+
+    def _fitted(self, t: float, x: Array, with_z: bool, finest: bool = False) -> Values:
+        equation, (terms, shift, lean) = self.equation, self.combination
+        if t >= equation.horizon - equation.instant:
             return self._terminal(x, with_z)
-        terms, times = self.combination.runs, self.finest.grid.times
-        if t > times[-2] + self.equation.instant and len(times) > 2:
+        times = self.finest.grid.times
+        if t > times[-2] + equation.instant and len(times) > 2:
             return self._near_horizon(t, x)
+        steps = self.finest.grid.steps
         # A coarser run is too rough in its own last step to extrapolate with.
-        if finest or t > terms[0][1].grid.times[-2] + self.equation.instant:
-            runs = [run for _, run in terms if run.grid.steps == self.finest.grid.steps]
-            terms = [(1 / len(runs), run) for run in runs]
-        mixed = _mix([(weight, self._of_run(run, t, x, with_z)) for weight, run in terms])
-        q, held, y = (
-            part + self.combination.shift * (1 - t / self.equation.horizon) for part in mixed[:3]
+        finest = finest or t > terms[0][1].grid.times[-2] + equation.instant
+        each = {
+            run: self._of_run(run, t, x, with_z)
+            for _, run in terms
+            if not finest or run.grid.steps == steps
+        }
+        fine = [values for run, values in each.items() if run.grid.steps == steps]
+        weighted = (
+            [(1 / len(fine), v) for v in fine] if finest else [(w, each[r]) for w, r in terms]
         )
-        return Values(q, held, self.equation.rule(t).settle(x, y), mixed.z)
+        mixed, rule = _mix(weighted), equation.rule(t)
+        q, held, y = (part + shift * (1 - t / equation.horizon) for part in mixed[:3])
+        if lean is None or equation.payoff_at(t) is None:
+            return Values(q, held, rule.settle(x, y), mixed.z)
+        held = held + lean * np.mean([v.held - rule.settle(x, v.held) for v in fine], axis=0)
+        values = Values(q, held, rule.settle(x, held), mixed.z)
+        return self._stopped(t, x, values) if with_z else values

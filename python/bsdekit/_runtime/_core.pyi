@@ -84,6 +84,7 @@ class PathPool(StartLaw):
         sampling: Sampling,
         seed: int,
         threads: int,
+        poll: Callable[[], None] | None,
         /,
     ) -> None: ...
 
@@ -204,3 +205,35 @@ class Recursion:
     def restore(self, estimate: Estimate, /) -> None: ...
     def run(self) -> list[Estimate]: ...
     def sum(self, step: int, cloud: int, first: int, last: int, /) -> Sums: ...
+
+class Station:
+    def __init__(
+        self,
+        estimate: Estimate,
+        driver: Callback | None,
+        before: Callback | None,
+        rule: StepRule,
+        /,
+    ) -> None: ...
+
+class ForwardPass:
+    def __init__(
+        self,
+        forward: Forward,
+        coarse: Forward | None,
+        fitted_on: Forward,
+        terminal: Callback,
+        stations: Sequence[Station],
+        x0: _Numbers,
+        tilts: _Numbers,
+        /,
+    ) -> None: ...
+    def run(
+        self,
+        seeds: Sequence[int],
+        rows: int,
+        branches: int,
+        threads: int,
+        poll: Callable[[], None],
+        /,
+    ) -> Array: ...

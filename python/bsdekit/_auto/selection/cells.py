@@ -12,7 +12,7 @@ from ..._recursion import Engine, Run
 from ..._runtime.checks import derived_seed
 from ..._runtime.errors import NonFiniteError
 from ..._runtime.types import Array
-from .. import residuals, tuning
+from .. import tuning
 from ..families import LocalFamily
 from ..setting import Tolerance
 from .pilots import Pilots, gain
@@ -48,11 +48,6 @@ def _quietest(engine: Engine, even: LocalFamily, tolerance: Tolerance, seed: int
     if (run := pilots.run(even.basis(1), samples)) is None:
         return even
     allowed = tolerance.at(run.y0)
-    if engine.equation.driver is not None:
-        # No richer resolution shows what a single cell misses, so the residuals must be able to.
-        gap, error = residuals.first_order_gap([run], 0, seed, engine.progress, 0, 0)
-        if not abs(gap) + 2 * error < allowed / tuning.GAP_FACT:
-            return even
     noise = _distance(pilots, run, pilots.run(even.basis(1), samples, 1))
     if noise < tuning.QUIET * allowed:
         return even

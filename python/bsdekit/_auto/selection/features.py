@@ -183,6 +183,8 @@ class Search:
         costly, progress = self.dimension > tuning.CUBE_DIMENSIONS, self.engine.progress
         if costly and (self.thorough or not self._explains_all(surely=cheap)):
             self._grow(inner, whole)
+        elif not costly:
+            self._try([AdditiveBasis(0, features=[], coordinate_knots=tuning.KNOTS)])
         if self.dimension <= tuning.MOST_LOCAL_DIMENSIONS and not (
             costly and (self._explains_all() or progress.seconds > self.deadline)
         ):

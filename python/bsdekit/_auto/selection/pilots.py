@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._bases import Basis
 from ..._model import GridProblem
-from ..._recursion import Engine, Run, Scheme
+from ..._recursion import Engine, Run
 from ..._runtime.errors import DivergenceError, NonFiniteError
 from ..._runtime.types import Array
 from .. import residuals, tuning
@@ -16,7 +16,7 @@ FAILED = 1e140  # the residual of a run that blew up
 
 
 def pilot_grid(engine: Engine) -> GridProblem:
-    return engine.grid(engine.equation.calendar.fewest_steps(tuning.PILOT_STEPS))
+    return engine.grid(engine.calendar.fewest_steps(tuning.PILOT_STEPS))
 
 
 def gain(present: Array, proposed: Array) -> tuple[float, float]:
@@ -35,7 +35,7 @@ class Pilots:
         self.moves = list(residuals.fresh_paths(self.grid, paths, seed))
 
     def run(self, basis: Basis, samples: int, replicate: int = 0) -> Run | None:
-        scheme = Scheme(steps=self.grid.steps, basis=basis, samples=samples)
+        scheme = self._engine.scheme(steps=self.grid.steps, basis=basis, samples=samples)
         try:
             return self._engine.run(self._engine.job(scheme, self._seed ^ replicate))
         except (DivergenceError, NonFiniteError):

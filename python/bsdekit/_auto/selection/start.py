@@ -3,6 +3,7 @@
 from ..._bases.features import inner_features
 from ..._recursion import Engine
 from .. import tuning
+from ..dates import find_calendar
 from ..families import Family, LocalFamily
 from ..replicates import Replicates
 from ..setting import Setting, Tolerance
@@ -15,7 +16,7 @@ def choose_family(engine: Engine, seed: int, tolerance: Tolerance) -> Family:
     """Cubes do for few dimensions, unless the problem has features that may do better."""
     dimension = engine.equation.process.dimension
     family: Family = LocalFamily(dimension)
-    if dimension > tuning.CUBE_DIMENSIONS or (
+    if dimension >= tuning.CUBE_DIMENSIONS or (
         dimension > 1
         and (engine.equation.features is not None or inner_features(pilot_grid(engine), "terminal"))
     ):
@@ -24,6 +25,13 @@ def choose_family(engine: Engine, seed: int, tolerance: Tolerance) -> Family:
 
 
 def first_setting(replicates: Replicates, tolerance: Tolerance) -> Setting:
+    engine = replicates.engine
+    rtol, deadline = (
+        min(tolerance.rtol or 1, tuning.LOOSE_RTOL),
+        tuning.SCAN_SHARE * tolerance.max_time,
+    )
+    grid = engine.grid(engine.calendar.fewest_steps(tuning.FEWEST_STEPS))
+    engine.calendar = find_calendar(grid, rtol, engine.progress, deadline + tuning.GRACE)
     family = choose_family(replicates.engine, replicates.seed, tolerance)
     samples = family.samples(1)
     cheap = replicates.engine.equation.process.dimension <= tuning.CHEAP_DIMENSIONS

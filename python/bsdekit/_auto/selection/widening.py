@@ -26,7 +26,7 @@ class Widening:
     def _wider(self, budget: Budget) -> Setting | None:
         evidence = budget.evidence
         setting, dimension = evidence.setting, evidence.equation.process.dimension
-        family, missed = setting.family, evidence.measured.get("unexplained variance", 0.0)
+        family, missed = setting.family, budget.check.unexplained if budget.check else 0.0
         helped, self._missed_before = missed < tuning.HELPFUL * self._missed_before, missed
         if isinstance(family, LocalFamily) and not family.is_complete:
             return setting._replace(family=LocalFamily(dimension))

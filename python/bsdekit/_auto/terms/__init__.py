@@ -3,15 +3,15 @@
 from ..budget import Source
 from . import (
     basis,
-    between_times,
+    bounds,
+    disagreement,
+    forward_value,
     precision,
     sample_bias,
     sampling,
-    stopping,
     tails,
     terminal_mean,
     time_step,
-    unexplained,
 )
 
 # Measured in every iteration, for each limit that the levels support.
@@ -22,11 +22,7 @@ ESTIMATES: list[Source] = [
     basis.measure,
     sample_bias.measure,
 ]
-# What replicates and refinements cannot show. Measured before a value is accepted or returned.
-CHECKS: list[Source] = [
-    unexplained.measure,
-    stopping.measure,
-    tails.measure,
-    between_times.measure,
-    precision.measure,
-]
+# Added once the limit has been checked.
+CONFIRMING: list[Source] = [disagreement.measure, bounds.measure, tails.measure, precision.measure]
+# In place of all those, for the check's own value.
+CORRECTING: list[Source] = [forward_value.measure, tails.measure, precision.measure]

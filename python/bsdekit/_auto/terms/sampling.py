@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from ..budget import Budget, Refinement, Term
+from ..budget import Budget, Kind, Refinement, Term
 
 
 def measure(budget: Budget) -> Iterator[Term]:
-    yield Term("sampling error", budget.limit.noise, Refinement.SAMPLES, is_noise=True)
+    yield Term("sampling error", budget.limit.noise, Refinement.SAMPLES, kind=Kind.NOISE)

@@ -15,7 +15,7 @@ _MOST_AGGREGATES = 8
 
 
 def _lift(trace: Trace, value: Any) -> Any:
-    return Traced(trace, trace.nodes(value), is_boolean(value))
+    return Traced(trace, trace.nodes(value), np.dtype(bool if is_boolean(value) else float))
 
 
 def _reduce(
@@ -32,7 +32,7 @@ def _reduce(
             for row, total in zip(rows, totals, strict=True)
         ]
     totals = np.expand_dims(totals.reshape(shape), axes) if keepdims else totals.reshape(shape)
-    return Traced(trace, totals, a.boolean and operation in ("minimum", "maximum"))
+    return a.like(totals) if operation in ("minimum", "maximum") else Traced(trace, totals)
 
 
 def _reduce_ufunc(operation: str, a: Traced, **options: Any) -> Any:
@@ -147,11 +147,16 @@ def _polyval(trace: Trace, coefficients: Any, x: Any) -> Any:
 
 def _full_like(trace: Trace, a: Traced, fill_value: Any, dtype: Any = None, **rest: Any) -> Any:
     nodes = np.full_like(a.nodes, trace.nodes(fill_value), **rest)
-    return Traced(trace, nodes).astype(dtype or a.dtype)
+    return Traced(trace, nodes).cast(dtype or a.dtype)
 
 
 def _filled(value: float, trace: Trace, a: Traced, *args: Any, **options: Any) -> Any:
     return _full_like(trace, a, value, *args, **options)
+
+
+def _shape(trace: Trace, a: Traced) -> Any:
+    trace.knows_batch_size = True
+    return a.shape
 
 
 def _squeeze(trace: Trace, a: Traced, axis: Any = None) -> Any:
@@ -167,7 +172,7 @@ def _rearrange(function: Any, trace: Trace, a: Traced, *args: Any, **options: An
 
 def _join(function: Any, trace: Trace, parts: Any, *args: Any, **options: Any) -> Any:
     nodes = function([trace.nodes(part) for part in parts], *args, **options)
-    return Traced(trace, nodes, all(map(is_boolean, parts)))
+    return Traced(trace, nodes, np.dtype(bool if all(map(is_boolean, parts)) else float))
 
 
 _REARRANGEMENTS = (
@@ -208,7 +213,7 @@ _RULES: dict[Any, Callable[..., Any]] = {
     np.empty_like: partial(_filled, 0.0),
     np.ones_like: partial(_filled, 1.0),
     np.squeeze: _squeeze,
-    np.shape: lambda trace, a: a.shape,
+    np.shape: _shape,
     np.ndim: lambda trace, a: a.ndim,
 }
 Traced.function_rules.update(_RULES)

@@ -1,4 +1,4 @@
-"""Tells whether a file belongs to a problem, from the problem's values at stored probes."""
+"""Tells whether a file or a worker has the same problem, from its values at stored probes."""
 
 import contextlib
 from collections.abc import Callable
@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._callbacks import Compiler, UserFunction, agree
-from .._model import Equation, GridProblem
 from .._runtime.types import Array
+from .equation import Equation
+from .grid import GridProblem
 
 _TIMES = [(k + 0.4 * (k > 0)) / 127 for k in range(127)]
 
@@ -73,7 +74,7 @@ def difference(equation: Equation, stored: dict[str, Any]) -> str | None:
     """The first part of the problem that differs from the stored one."""
     facts = stored["facts"]
     for name, value in equation.facts.items():
-        if not _same(value, facts[name]):
+        if not _same(value, facts.get(name)):
             return name
     for name, value in _behaviour(equation, *map(np.array, stored["probes"])).items():
         if name in facts and not _same(value, facts[name]):

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <vector>
+
+#include "bsdekit/check/guide.hpp"
+#include "bsdekit/forward/curve.hpp"
+
+namespace bsdekit {
+
+/// Y0 from fresh paths, as one Newton step from a guide (y, z).
+///
+/// With a = df/dy and b = df/dz at the guide, of which b is frozen over each step, Y0 is to second
+/// order in the guide's error
+///
+///     E[ G_T xi + integral of G (f - a y - b . z) dt ],   G = exp(integral of a dt),
+///
+/// where the Brownian motion has the drift b. The integral is taken by the trapezoid rule. The
+/// guide is also the control variate: each step adds only its residual, averaged over both signs of
+/// the increment. Paths take Sobol increments in the order of their states.
+struct ForwardPass {
+  /// What each path gives.
+  enum Result : std::uint8_t {
+    /// Y0. Paths stop where the guide does, which makes it a lower bound.
+    kValue,
+    /// The dual upper bound, if paths can stop.
+    kUpper,
+    /// What the value gains over steps of the process of twice the length.
+    kProcessChange,
+    /// Has the mean E xi, if no path can stop.
+    kTerminal,
+    /// The integral of |b|^2, which is what b adds to the variance of the likelihood in kTerminal.
+    kDriftSquare,
+    /// The sum of the squares of the residuals' odd parts, which come from errors in z.
+    kOddSquare,
+    /// The variance that the guide's own curvature gives the value.
+    kCurvatureSquare,
+    kResults,
+  };
+
+  /// On the guide's times, whose number of steps is even.
+  ForwardPtr forward;
+  /// On every second time. Null if the process steps exactly.
+  ForwardPtr coarse;
+  Guide guide;
+  std::vector<double> x0;
+  /// For importance sampling; see `Tilt`.
+  std::vector<double> tilts;
+
+  void validate() const;
+  [[nodiscard]] bool thread_safe() const;
+
+  /// One batch, as rows x kResults. Runs of `branches` rows are one path, whose residuals are their
+  /// mean: the upper bound needs many. `poll` is called at every step.
+  void run(std::uint64_t seed, Index branches, const Curve& curve, Block out,
+           const std::function<void()>& poll, Arena& arena) const;
+};
+
+/// The curve to pass to `run`.
+Curve curve_for(const Forward& forward);
+
+}  // namespace bsdekit

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <vector>
+
+#include "bsdekit/sdp/estimate.hpp"
+#include "bsdekit/sdp/step_rule.hpp"
+
+namespace bsdekit {
+
+/// A run's fit at one time of another grid, with the equation's functions there.
+struct Station {
+  /// The fit that stands for this time.
+  EstimatePtr estimate;
+  /// Of (x, y, z): f, then df/dy and df/dz. Null for f = 0.
+  CallbackPtr driver;
+  /// The same just before this time, if that may differ.
+  CallbackPtr driver_before;
+  /// Only its instantaneous part is used.
+  StepRule rule;
+};
+
+/// Points, and what the guide says there.
+struct Guided {
+  Points x;
+  Block fitted;
+  /// The driver and its slopes.
+  Block linear;
+  StepValues values;
+};
+
+/// A run as a guide for paths on another grid. It may be as wrong as it likes.
+struct Guide {
+  /// The process on the run's own grid.
+  ForwardPtr fitted_on;
+  CallbackPtr terminal;
+  /// One for each time of the other grid.
+  std::vector<Station> stations;
+
+  [[nodiscard]] bool thread_safe() const;
+  Guided make(Scratch& scratch, Index rows) const;
+  /// Fills the rest of `out` from its points, for paths that arrive at a station.
+  void arrive(Index station, const Guided& out, Arena& arena) const;
+  /// Gives `out` the driver with which paths leave the station.
+  void leave(Index station, const Guided& out, Arena& arena) const;
+};
+
+}  // namespace bsdekit

@@ -1,0 +1,51 @@
+#include <pybind11/functional.h>
+
+#include <utility>
+
+#include "arrays.hpp"
+#include "bindings.hpp"
+#include "bsdekit/check/forward_pass.hpp"
+
+namespace bsdekit::bindings {
+namespace {
+
+/// As (batches, results, rows), with one batch for each seed.
+RowMajor run_batches(const ForwardPass& pass, const std::vector<std::uint64_t>& seeds, Index rows,
+                     Index branches, int threads, const std::function<void()>& poll) {
+  const auto batches = static_cast<Index>(seeds.size());
+  RowMajor results({batches, Index{ForwardPass::kResults}, rows});
+  double* data = results.mutable_data();
+  const py::gil_scoped_release release;
+  const Curve curve = curve_for(*pass.forward);
+  Team team(threads, with_signals(poll));
+  team.for_each(batches, pass.thread_safe(), [&](Index batch, int thread) {
+    Scratch scratch(team.arena(thread));
+    const Block out = scratch.block(rows, ForwardPass::kResults);
+    pass.run(
+        seeds[batch], branches, curve, out, [&] { team.stop_point(thread); }, team.arena(thread));
+    std::copy_n(out.data, out.size(), data + batch * out.size());
+  });
+  return results;
+}
+
+}  // namespace
+
+void bind_check(py::module_& module) {
+  py::class_<Station>(module, "Station")
+      .def(py::init<EstimatePtr, CallbackPtr, CallbackPtr, StepRule>());
+  py::class_<ForwardPass>(module, "ForwardPass")
+      .def(py::init([](ForwardPtr forward, ForwardPtr coarse, ForwardPtr fitted_on,
+                       CallbackPtr terminal, std::vector<Station> stations, std::vector<double> x0,
+                       std::vector<double> tilts) {
+        ForwardPass pass{std::move(forward),
+                         std::move(coarse),
+                         {std::move(fitted_on), std::move(terminal), std::move(stations)},
+                         std::move(x0),
+                         std::move(tilts)};
+        pass.validate();
+        return pass;
+      }))
+      .def("run", run_batches);
+}
+
+}  // namespace bsdekit::bindings

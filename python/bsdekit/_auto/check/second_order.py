@@ -1,0 +1,52 @@
+"""What a driver's curvature makes of the errors in a fit."""
+
+import math
+
+import numpy as np
+
+from ..._model import SOBOL
+from ..._recursion import Run
+from ..._runtime.native import core
+from .. import tuning
+from ..residuals import some_steps
+
+
+def replicate_variance(first: Run, second: Run) -> float:
+    """The part of a fit's squared error that differs between replicates. Samples remove it."""
+    grid, total = first.grid, 0.0
+    for step, weight in some_steps(grid):
+        x = grid.states(step, tuning.FEW_STATES)
+        z, other_z = first.fitted(step, x)[1], second.fitted(step, x)[1]
+        duration = grid.times[step + 1] - grid.times[step]
+        total += weight * duration * float(np.mean(((z - other_z) ** 2).sum(axis=1))) / 2
+    return total
+
+
+def curvature_bias(run: Run, variance: float) -> float:
+    """The bias in y0 from errors in z whose squares integrate to `variance`.
+
+    They are spread evenly over time, and those in y build up from them.
+    """
+    grid, equation = run.grid, run.grid.equation
+    if equation.driver is None or not variance > 0:
+        return 0.0
+    driver, columns, bias = equation.driver, equation.columns, 0.0
+    normals = core.Stream(SOBOL, 1, 0, 0, columns.all.count).normals(
+        tuning.FEW_STATES, columns.all.count
+    )
+    for step, weight in some_steps(grid):
+        t, x = grid.times[step], grid.states(step, tuning.FEW_STATES)
+        q, z = run.fitted(step, x)
+        dy = math.sqrt(variance * t / equation.horizon) * normals[:, columns.q.first]
+        dz = (
+            math.sqrt(variance / equation.horizon / columns.z.count) * normals[:, columns.z.first :]
+        )
+        bent = (driver(t, x, q + dy, z + dz) + driver(t, x, q - dy, z - dz)) / 2 - driver(
+            t, x, q, z
+        )
+        # Outside the driver's domain the truth cannot lie.
+        bent = np.abs(bent[np.isfinite(bent)])
+        bias += (
+            weight * (grid.times[step + 1] - t) * (float(bent.mean()) if len(bent) else math.inf)
+        )
+    return bias

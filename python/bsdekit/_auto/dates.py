@@ -1,0 +1,161 @@
+"""Finds where callbacks jump or spike in t, so that the grids can have points there."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from .._callbacks import UserFunction
+from .._model import Calendar, GridProblem
+from .._runtime.errors import DivergenceError, NonFiniteError, warn
+from .._runtime.progress import OutOfTimeError, Progress
+from .._runtime.types import Array
+from . import tuning
+
+
+class _Profile:
+    """A callback over time, with its other arguments held fixed, as a few columns of size one."""
+
+    def __init__(
+        self, function: UserFunction, batches: list[Array], is_payoff: bool = False
+    ) -> None:
+        self.is_payoff = is_payoff
+        self._function, self._batches = function, batches
+        self._scale: Array | float = 1.0
+
+    def _fold(self, table: Array) -> Array:
+        table = np.nan_to_num(table.reshape(len(table), -1), posinf=0, neginf=0)
+        if table.shape[1] > tuning.SCANNED_COLUMNS:
+            starts = np.linspace(0, table.shape[1], tuning.SCANNED_COLUMNS, endpoint=False)
+            table = np.add.reduceat(table, starts.astype(int), axis=1)
+        return table
+
+    def at(self, t: float) -> Array:
+        return np.asarray(self._fold(self._function(t, *self._batches)[None])[0] / self._scale)
+
+    def scan(self, times: Array, poll: Callable[[], None]) -> Array:
+        parts = []
+        for start in range(0, len(times), tuning.SCANNED_AT_ONCE):
+            part = times[start : start + tuning.SCANNED_AT_ONCE].tolist()
+            parts.append(self._fold(self._function.over_time(part, *self._batches)))
+            poll()
+        table = np.concatenate(parts)
+        self._scale = np.abs(table).mean(axis=0) + 1e-300
+        return np.asarray(table / self._scale)
+
+
+def _states(grid: GridProblem) -> Array:
+    """Early states are sure to be sound, and later ones reach further."""
+    try:
+        return np.vstack([grid.process.x0, grid.states(1, 1), grid.states(grid.steps, 2)])
+    except (DivergenceError, NonFiniteError):  # The solver will shorten the steps, or raise.
+        return np.tile(grid.process.x0, (4, 1))
+
+
+def _profiles(grid: GridProblem, x: Array) -> Iterator[_Profile]:
+    equation, process = grid.equation, grid.process
+    for function in process.coefficients_in_time():
+        yield _Profile(function, [x])
+    if equation.driver and equation.driver.may_use_time:
+        y = np.nan_to_num(equation.terminal(equation.horizon, x)[:, 0], posinf=0, neginf=0)
+        size = float(np.abs(y).max()) or 1.0
+        # Away from zero and from each other, so that no term of the driver vanishes.
+        y = y + size * np.linspace(0.2, 0.4, len(x))
+        z = np.cos(np.arange(len(x) * process.noise_dimension)).reshape(len(x), -1)
+        z *= size / math.sqrt(equation.horizon * process.noise_dimension)
+        yield _Profile(equation.driver, [x, y, z])
+    if equation.exercise and equation.can_always_stop and equation.exercise.payoff.may_use_time:
+        yield _Profile(equation.exercise.payoff, [x], is_payoff=True)
+
+
+def _bisect(profile: _Profile, low: float, high: float) -> tuple[float, float]:
+    """The size of the largest jump in between, and the first time with the value after it.
+
+    For a payoff that falls it is the last time before, which is when a holder would take it.
+    """
+    before, after = profile.at(low), profile.at(high)
+    while low < (middle := (low + high) / 2) < high and high - low > 1e-17 * high:
+        value = profile.at(middle)
+        if np.abs(value - before).max() > np.abs(after - value).max():
+            high, after = middle, value
+        else:
+            low, before = middle, value
+    falls = profile.is_payoff and (after - before).sum() < 0
+    return float(np.abs(after - before).max()), low if falls else high
+
+
+def _jumps(
+    profile: _Profile, times: Array, table: Array, rtol: float
+) -> Iterator[tuple[float, float]]:
+    changes = np.diff(table, axis=0)
+    # Only a change that is not between its neighbours' can be a jump, or one side of a spike.
+    around = np.pad(changes, ((2, 2), (0, 0)), "reflect")
+    odd = np.flatnonzero((np.abs(changes - around[:-4]) > tuning.LEAST_JUMP * rtol).any(axis=1))
+    windows = np.stack([around[odd + k] for k in range(5)])
+    sizes = np.abs(changes[odd] - np.median(windows, axis=0)).max(axis=1, initial=0)
+    order = np.argsort(sizes)
+    matter = np.sqrt(np.cumsum(sizes[order] ** 2)) > tuning.LEAST_JUMP * rtol
+    for k in order[matter][-tuning.MOST_DATES :]:
+        size, date = _bisect(profile, *times[odd[k] : odd[k] + 2].tolist())
+        if size > sizes[k] / 2:
+            yield size, date
+
+
+def _misfits(table: Array) -> Iterator[Array]:
+    """What polynomials of each degree from 0 on leave of each column."""
+    s = np.linspace(-1, 1, len(table))
+    before, now = np.zeros(len(s)), np.ones(len(s)) / math.sqrt(len(s))
+    while True:
+        table = table - now[:, None] * np.einsum("i,ij->j", now, table)
+        yield np.abs(table).sum(axis=0)
+        later = s * now - before * float(np.sum(s * now * before))
+        before, now = now, later / math.sqrt(np.sum(later**2))
+
+
+def _splits(times: Array, table: Array, least: float) -> Iterator[float]:
+    """Halves the times until higher degrees fit what matters. Few steps then see its shape."""
+    low, high = tuning.RESOLVING_DEGREES
+    if len(times) <= high + 2:
+        return
+    misfits = list(itertools.islice(_misfits(table), high + 1))
+    if (misfits[high] > np.maximum(misfits[low] / 2, least)).any():
+        half = len(times) // 2
+        yield from _splits(times[:half], table[:half], least)
+        yield float(times[half])
+        yield from _splits(times[half:], table[half:], least)
+
+
+def find_calendar(grid: GridProblem, rtol: float, progress: Progress, deadline: float) -> Calendar:
+    """The problem's calendar, with the dates that its callbacks show. `grid` is a coarse one."""
+    equation, count = grid.equation, tuning.SCANNED_TIMES
+    times = equation.horizon * np.maximum(np.arange(count + 1) - 0.4, 0) / count
+
+    def poll() -> None:
+        progress.poll()
+        if progress.seconds > deadline:
+            raise OutOfTimeError("max_time leaves no time for it")
+
+    tables: list[Array] = []
+    jumps: list[tuple[float, float]] = []
+    states = _states(grid)
+    try:
+        for profile in _profiles(grid, states):
+            if np.array_equal(profile.at(0.0), profile.at(0.0)):  # A random one has no dates.
+                tables.append(profile.scan(times, poll))
+                jumps += _jumps(profile, times, tables[-1], rtol)
+    except Exception as error:
+        progress.poll()
+        warn(
+            f"the callbacks were not searched for jumps in t ({error!r}), so the bar may miss a "
+            "short one; declare dates with Problem(events=[Event(times)])"
+        )
+    calendar = equation.calendar.with_dates([[d for _, d in sorted(jumps)[-tuning.MOST_DATES :]]])
+    if tables:
+        table = np.hstack(tables)
+        splits: list[float] = []
+        for low, high in itertools.pairwise(np.searchsorted(times, calendar.breaks)):
+            splits += _splits(times[low:high], table[low:high], tuning.LEAST_MISFIT * rtol * count)
+        if len(splits) <= tuning.MOST_DATES:
+            calendar = calendar.with_dates([splits])
+    return Calendar(calendar.horizon, calendar.dates, crowded=equation.can_always_stop)

@@ -1,0 +1,64 @@
+"""Whether a step is short enough for the drift and the driver.
+
+An explicit step applies each at the step's start. If the step changes it by more than its own
+size, the step overshoots, and levels may then agree on a value far from the truth.
+"""
+
+import numpy as np
+
+from .._model import GridProblem, Process
+from .._recursion import Run
+from .._runtime.types import Array
+from . import tuning
+
+
+class StiffError(Exception):
+    """Steps of about `factor` times less are needed."""
+
+    def __init__(self, name: str, factor: float, steps: int) -> None:
+        super().__init__(f"the {name} is too stiff for {steps} steps")
+        self.factor = factor
+        self.steps = steps
+
+
+def _size(changes: Array) -> Array:
+    return np.asarray(np.abs(np.nan_to_num(changes, posinf=0, neginf=0)).sum(axis=0))
+
+
+def _some_steps(grid: GridProblem, all_matter: bool) -> list[int]:
+    most = tuning.MOST_STIFF_STEPS if all_matter else tuning.FEWEST_STEPS
+    return np.unique(np.linspace(0, grid.steps - 1, most).astype(int)).tolist()  # type: ignore[no-any-return]
+
+
+def drift_rate(process: Process, t: float, x: Array, duration: float) -> float:
+    """How fast the drift changes along itself, in the fastest coordinate, by the power method."""
+    if process.linear_drift is not None:
+        return float(np.abs(process.linear_drift.rate).max())
+    drift = process.drift(t, x)
+    twice = process.drift(t, x + duration * drift) - drift
+    thrice = process.drift(t, x + duration * twice) - drift
+    first, third = _size(drift), _size(thrice)
+    return float(np.sqrt(third[first > 0] / first[first > 0]).max(initial=0)) / duration
+
+
+def forward_stiffness(grid: GridProblem) -> float:
+    """The largest rate of the drift times the step."""
+    process, worst = grid.process, 0.0
+    for step in () if process.steps_exactly else _some_steps(grid, not process.is_homogeneous):
+        t, duration = grid.times[step], grid.times[step + 1] - grid.times[step]
+        worst = max(worst, duration * drift_rate(process, t, grid.states(step), duration))
+    return worst
+
+
+def backward_stiffness(run: Run) -> float:
+    """Likewise for the driver, in y."""
+    grid, driver, worst = run.grid, run.grid.equation.driver, 0.0
+    if driver is None:
+        return worst
+    for step in _some_steps(grid, driver.may_use_time):
+        t, x = grid.times[step], grid.states(step)
+        q, z = run.fitted(step, x)
+        first = driver(t, x, q, z)[:, 0]
+        second = driver(t, x, q + (grid.times[step + 1] - t) * first, z)[:, 0]
+        worst = max(worst, float(_size(second - first) / (_size(first) + 1e-300)))
+    return worst

@@ -1,0 +1,77 @@
+"""The forward pass's own value, and its errors."""
+
+import math
+from collections.abc import Iterator
+
+from .. import tuning
+from ..budget import Budget, Kind, Refinement, Term
+from ..check import Check
+
+
+def _coarser(budget: Budget, check: Check) -> Check:
+    # After exact steps the time step's error is small, and a rough look at it does.
+    paths = check.paths // (1 + budget.evidence.equation.process.steps_exactly)
+    return check.coarser(budget.evidence.levels[-2], paths)
+
+
+def time_step(budget: Budget, check: Check) -> Term:
+    """From coarser levels' checks. The pass is of second order, unless a diffusion is rough."""
+    equation, size, noise = budget.evidence.equation, 0.0, 0.0
+    if not (equation.process.steps_exactly and equation.driver is None):
+        coarser = _coarser(budget, check)
+        change = coarser.value - check.value
+        noise = math.hypot(check.noise, coarser.noise) * tuning.CONFIRMING_SHARE
+        size = tuning.SECOND_ORDER_SHARE * max(abs(change) - noise, 0)
+    if not equation.process.steps_exactly:
+        size = tuning.SAFETY * max(abs(change) - noise / 2, 0)
+        before = coarser.coarser(budget.evidence.levels[-3], check.paths).value - coarser.value
+        low, high = tuning.SECOND_ORDER_RATIOS
+        if not low * change**2 < before * change < high * change**2:
+            # Without a clear order, one change may be small by accident.
+            size, noise = max(size, (abs(before) - noise) / low), 2 * noise
+        # The correction of Euler's step has little noise, and shows how far it is from first order.
+        bend = coarser.euler_correction * coarser.steps / check.steps - check.euler_correction
+        size = max(size, tuning.EULER_BEND * abs(bend) - noise / 2)
+    return Term("time-step error of the check", size, Refinement.STEPS, noise / 3, of_check=True)
+
+
+def second_order(budget: Budget, check: Check) -> Term:
+    """With the refinement that would make the guide better."""
+    complete = budget.evidence.setting.family.is_complete
+    refinement = Refinement.RESOLUTION if complete else Refinement.FAMILY
+    if check.second_order > tuning.NEGLIGIBLE * budget.allowed:
+        if 2 * check.replicate_variance > check.unexplained:
+            refinement = Refinement.SAMPLES
+        elif check.unexplained < tuning.FALLING * _coarser(budget, check).unexplained:
+            refinement = Refinement.STEPS
+    return Term("basis error", check.second_order, refinement)
+
+
+def noise(check: Check) -> Iterator[Term]:
+    yield Term("sampling error of the check", check.noise, Refinement.PATHS, kind=Kind.NOISE)
+    yield Term("sampling error of E ξ", check.mean_noise, Refinement.BATCHES, kind=Kind.NOISE)
+
+
+def disagreement(size: float, refinement: Refinement, check: Check) -> Term:
+    name = "disagreement with the check"
+    return Term(name, size, refinement, check.noise / 2, Kind.FLOOR, of_check=True)
+
+
+def measure(budget: Budget) -> Iterator[Term]:
+    check, evidence = budget.check, budget.evidence
+    assert check is not None
+    gap = check.value - budget.value
+    yield Term("correction", 0.0, Refinement.NONE, shift=gap)
+    if evidence.equation.can_stop:
+        width = sum(check.duality_gap)
+        refinement = (
+            Refinement.RESOLUTION if evidence.setting.family.is_complete else Refinement.FAMILY
+        )
+        yield Term("gap between the bounds", width / 2, refinement, shift=width / 2)
+    yield from (*noise(check), time_step(budget, check), second_order(budget, check))
+    if evidence.setting.family.is_complete and not evidence.equation.process.steps_exactly:
+        # The check removes only as much of Euler's error as its guide resolves. So it may not
+        # contradict the levels, except by what lies in the tails.
+        unseen = tuning.TAIL_DOUBT * sum(tail.mass for tail in check.tails)
+        size = max(abs(gap) - float(budget.limit.error[0]) - unseen, 0)
+        yield disagreement(size, Refinement.STEPS, check)

@@ -1,0 +1,37 @@
+"""The error bar of z0, from the same runs as that of y0."""
+
+import math
+
+import numpy as np
+
+from .._runtime.types import Array
+from . import tuning
+from .budget import Budget
+from .extrapolation import FIRST_ORDER, candidates
+
+
+def z0_error(budget: Budget) -> Array:
+    evidence, check = budget.evidence, budget.check
+    assert check is not None
+    equation = evidence.equation
+    levels = [np.array([run.z0 for run in runs]) for runs in evidence.levels]
+    # The noise with the largest z decides on the order.
+    first = int(np.abs(levels[-1].mean(axis=0)).argmax())
+    order = np.roll(np.arange(levels[-1].shape[1]), -first)
+    euler = not equation.process.steps_exactly
+    limits = candidates(
+        [z[:, order] for z in levels], FIRST_ORDER, evidence.replicates.half_order, euler
+    )
+    z0 = np.sum([weight * run.z0[order] for weight, run in budget.combination.runs], axis=0)
+    errors = np.min([limit.error + np.abs(limit.value - z0) for limit in limits], axis=0)
+    errors = tuning.SAFETY * np.roll(errors, first)
+    # Errors in y that replicates and levels share vary over about a standard deviation of X. Those
+    # that come from a tail vary as fast as its density does.
+    root = math.sqrt(equation.horizon)
+    speeds = [tuning.SAFETY * math.hypot(*tail.final_drift) for tail in check.tails]
+    shared = budget.error / root + abs(budget.combination.shift) * max(
+        [tuning.Z_OF_SHIFT / root, *speeds]
+    )
+    if not evidence.setting.family.is_complete:
+        shared += math.sqrt(check.unexplained / equation.horizon / len(errors))
+    return np.asarray(errors + shared)

@@ -1,0 +1,73 @@
+"""The change of y at x0 over the first days, which is far smaller than the noise of a fit."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._callbacks import Compiler
+from .._model import DEVIATIONS_COVERED
+from .._recursion import Run, forward_pass
+from .._runtime.checks import derived_seed
+from .._runtime.facade import internal
+from .._runtime.types import Array
+
+_SHARE = 1 / 6  # of the horizon; so far a parabola in t is good to about 1% in its slope
+_BATCHES = 8
+_ROWS = (128, 2048)  # of a batch, as far as they fit in the work
+_WORK = 2**19  # of a batch, in rows times steps times coordinates
+
+
+class EarlyChange:
+    """A parabola through three forward passes from x0, which start at different times.
+
+    They share their noise, so their differences are sharp. It holds up to `end`.
+    """
+
+    def __init__(self, run: Run) -> None:
+        self._run, equation = run, run.grid.equation
+        own = internal(run.scheme).calendar if run.scheme else None
+        self._calendar = own or equation.calendar
+
+    def _deviations(self, t: float, x: Array) -> Array:
+        """How many standard deviations each coordinate of x is from x0, at the step after t."""
+        grid = self._run.grid
+        _, low, high = grid.extent(min(int(np.searchsorted(grid.times, t, "right")), grid.steps))
+        offsets = grid.process.coordinates(x) - grid.process.coordinates(grid.process.x0[None])
+        return np.asarray(offsets / (high - low + 1e-300) * 2 * DEVIATIONS_COVERED)
+
+    @cached_property
+    def end(self) -> float:
+        """Before the first date, and while paths stay around x0."""
+        grid = self._run.grid
+        end = min(_SHARE * grid.equation.horizon, self._calendar.breaks[1] / 2)
+        for step in range(1, int(np.searchsorted(grid.times, end)) + 1):
+            centre = grid.process.states(grid.extent(step).centre)[None]
+            if np.abs(self._deviations(grid.times[step - 1], centre)).max() > 1:
+                return grid.times[step - 1]
+        return end
+
+    def _value_from(self, start: float) -> float:
+        run, grid = self._run, self._run.grid
+        width = max(grid.process.dimension, grid.process.noise_dimension)
+        rows = 1 << int(np.clip(_WORK // (grid.steps * width), *_ROWS)).bit_length() - 1
+        compiler = Compiler(grid.compiler.mode, grid.compiler.distrusted)
+        built = forward_pass.build(run, self._calendar, compiler, start=start)
+        seeds = [derived_seed(run.seed, batch) for batch in range(_BATCHES)]
+        table = built.run(seeds, rows, 1, 1, lambda: None)
+        results = forward_pass.Results(*table.transpose(1, 0, 2))
+        return float(np.mean(results.value + results.process_change))
+
+    @cached_property
+    def _parabola(self) -> Array:
+        values = [self._value_from(share * self.end) for share in (1e-9, 0.5, 1)]
+        return np.polyfit([0, 0.5, 1], np.subtract(values, values[0]), 2)
+
+    def at(self, t: float) -> float:
+        """Of the value of holding on."""
+        return float(np.polyval(self._parabola, t / self.end))
+
+    def weights(self, t: float, x: Array) -> Array:
+        """One at x0 for most of the time up to `end`. A fit's error elsewhere is another."""
+        with np.errstate(over="ignore"):
+            near = np.exp(-(self._deviations(self.end, x) ** 2).sum(axis=1) / 2)
+        return np.asarray(min(1, 8 * (1 - t / self.end)) * near)

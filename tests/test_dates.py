@@ -1,0 +1,75 @@
+"""Dates: those that `Event` declares, and those that the solver finds in the callbacks."""
+
+import math
+import pickle
+
+import numpy as np
+import pytest
+
+import bsdekit as bk
+from faults import line
+from helpers import bits, simple_problem, small_scheme
+
+
+def test_every_grid_contains_the_declared_dates():
+    problem = simple_problem(events=[bk.Event([0.7, 0.123]), bk.Event(1 / 3)])
+    for solution in (bk.solve(problem, small_scheme(steps=7)), bk.solve(problem, seed=0)):
+        assert {0.123, 1 / 3, 0.7} <= set(solution.times)
+
+
+def test_a_declared_date_reveals_what_is_too_short_to_be_found():
+    start, length = 0.30001, 1e-6
+    driver = lambda t, x, y, z: (start <= t < start + length) / length
+    problem = line(lambda x: 1, driver, events=[bk.Event([start, start + length])])
+    assert bk.solve(problem, seed=0).y0 == pytest.approx(2, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("events", "message"),
+    [
+        (lambda: [bk.Event([2.0])], r"must be in \[0, 1\]"),
+        (lambda: [bk.Event([-0.1])], "from 0 on"),
+        (lambda: [bk.Event([])], "one or more"),
+        (lambda: [bk.Event([math.nan])], "finite"),
+        (lambda: [0.5], "Event"),
+    ],
+)
+def test_bad_events_are_refused(events, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        simple_problem(events=events())
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_jumps_of_a_stepwise_rate_are_found_and_cost_few_steps(seed):
+    random = np.random.default_rng(seed)
+    dates = np.sort(random.uniform(0, 10, random.integers(1, 8)))
+    rates = 0.02 + 0.03 * (np.arange(len(dates) + 1) % 2)
+    side = ("left", "right")[seed % 2]
+    driver = lambda t, x, y, z: -rates[np.searchsorted(dates, t, side)] * y
+    solution = bk.solve(line(lambda x: 1, driver, 10), seed=seed)
+    assert np.abs(solution.times[:, None] - dates).min(axis=0).max() < 1e-9
+    assert abs(solution.y0 - math.exp(-rates @ np.diff([0, *dates, 10]))) <= solution.y0_error
+    assert len(solution.times) < 200
+
+
+def test_a_smooth_driver_keeps_an_even_grid():
+    solution = bk.solve(line(lambda x: 1, lambda t, x, y, z: -0.1 * math.exp(-t) * y), seed=0)
+    np.testing.assert_allclose(np.diff(solution.times, 2), 0, atol=1e-12)
+
+
+def test_found_dates_survive_files_and_pickles_and_runs_repeat(tmp_path):
+    problem = simple_problem(driver=lambda t, x, y, z: -(0.5 if t < 0.377 else 0.1) * y)
+    solution = bk.solve(problem, seed=0)
+    solution.save(tmp_path / "s.npz")
+    for copy in (bk.load(tmp_path / "s.npz", problem), pickle.loads(pickle.dumps(solution))):
+        assert bits(copy) == bits(solution)
+        np.testing.assert_array_equal(copy.times, solution.times)
+        np.testing.assert_array_equal(copy.z0_error, solution.z0_error)
+    last = solution.runs[-1]
+    assert bk.solve(problem, last.scheme, seed=last.seed).y0 == last.y0
+
+
+def test_a_file_is_refused_for_other_events(tmp_path):
+    bk.solve(simple_problem(events=[bk.Event(0.3)]), small_scheme()).save(tmp_path / "s.npz")
+    with pytest.raises(ValueError, match="another problem"):
+        bk.load(tmp_path / "s.npz", simple_problem(events=[bk.Event(0.4)]))

@@ -1,0 +1,71 @@
+"""Inputs on which levels agree on a wrong value, and the promise of max_time."""
+
+import math
+import warnings
+
+import numpy as np
+import pytest
+from scipy import special
+
+import bsdekit as bk
+import faults
+from bsdekit import problems
+from bsdekit._runtime import progress
+from faults import line
+from helpers import slow
+
+pytestmark = pytest.mark.statistical
+SLOW = {"cir bond", "asian", "stiff drift", "separable control", "put of 30 years"}
+
+
+def assert_true_bar(solution, truth):
+    assert solution.converged
+    # The slack is for the digits of the reference.
+    assert abs(solution.y0 - truth) <= solution.y0_error + 1e-5 * abs(truth)
+
+
+@pytest.mark.parametrize("name", [slow(name) if name in SLOW else name for name in faults.ALL])
+def test_the_bar_holds_the_truth(name):
+    problem, truth = faults.ALL[name]
+    assert_true_bar(bk.solve(problem, seed=0, max_time=300), truth)
+
+
+def test_a_put_near_its_boundary_is_not_exercised_at_once():
+    solution = bk.solve(faults.american_put(83, 1), seed=0)
+    assert not solution.exercise(0, 83)
+    assert solution.gradient(0, 83)[0] == pytest.approx(-0.92, abs=0.03)
+
+
+def test_a_put_with_next_to_no_volatility():
+    problem = faults.american_put(100, 180 / 365, sigma=0.001, dividend=0.02)
+    assert_true_bar(bk.solve(problem, rtol=0.05, seed=0), 0.000613)
+
+
+@pytest.mark.parametrize("direction", [(1, 0, 0), (0, 0, -1), (0.6, 0.8, 0), (0.58, -0.58, 0.58)])
+def test_a_far_prize_is_found_in_any_direction(direction):
+    direction = np.divide(direction, np.linalg.norm(direction))
+    terminal = lambda x: 1 + 0.01 * x[:, 0] + 1e6 * (x @ direction > 5.5)
+    solution = bk.solve(line(terminal, forward=bk.BrownianMotion(np.zeros(3))), rtol=5e-3, seed=0)
+    assert_true_bar(solution, 1 + 1e6 * special.ndtr(-5.5))
+
+
+def test_an_infinite_mean_gets_an_infinite_bar():
+    with pytest.warns(RuntimeWarning, match="not reached"):
+        solution = bk.solve(line(lambda x: np.exp(0.6 * x**2)), seed=0, max_time=2)
+    assert solution.y0_error == math.inf
+
+
+@pytest.mark.parametrize("limit", [1e-5, 0.1, 1, 3])
+@pytest.mark.parametrize(
+    "benchmark", [problems.hjb(30), problems.american_product_put(1), problems.heston_call()]
+)
+def test_max_time_holds_on_a_clock_that_counts_its_readings(benchmark, limit, monkeypatch):
+    """Each look at the clock takes 10 ms, so that this does not depend on the machine."""
+    clock = iter(np.arange(10**6) / 100)
+    monkeypatch.setattr(progress.time, "perf_counter", lambda: float(next(clock)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        solution = bk.solve(benchmark.problem, rtol=1e-6, max_time=limit, seed=0, threads=1)
+    assert not solution.converged
+    assert solution.stats.seconds <= 1.1 * limit + 0.5
+    assert abs(solution.y0 - benchmark.y0) <= 2 * solution.y0_error
