@@ -111,6 +111,10 @@ IN_TIME = {
     "earnings day": earnings_day(40, 2),
     "a day in 30 years": earnings_day(7001, 30, 0.05, 3),
     "dividend": (dividend_call(360), 9.99815),
+    "a day at rare states": (
+        line(lambda x: 1, lambda t, x, y, z: 7300 * (x[:, 0] > 2.5) * (0.5 <= t < 0.5 + 1 / 365)),
+        1 + 20 * special.ndtr(-2.5 / math.sqrt(0.5 + 0.5 / 365)),
+    ),
     "smooth spike": (
         line(lambda x: 1, lambda t, x, y, z: 100 * math.exp(-((365 * (t - 7.3)) ** 2)), 30),
         1 + 100 * math.sqrt(math.pi) / 365,
@@ -120,6 +124,10 @@ TAILS = {
     "far digital": (
         line(lambda x: 1 + 0.01 * x[:, 0] + 1e8 * (x[:, 0] > 6)),
         1 + 1e8 * special.ndtr(-6),
+    ),
+    "rare range": (
+        line(lambda x: (x[:, 0] > 3.2) & (x[:, 0] < 3.7)),
+        special.ndtr(-3.2) - special.ndtr(-3.7),
     ),
     "wild call": (
         call(bk.GeometricBrownianMotion(1, 0, 0.8), 10, 1),

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import integrate, special
 
 import bsdekit as bk
 import faults
@@ -47,6 +47,20 @@ def test_a_far_prize_is_found_in_any_direction(direction):
     terminal = lambda x: 1 + 0.01 * x[:, 0] + 1e6 * (x @ direction > 5.5)
     solution = bk.solve(line(terminal, forward=bk.BrownianMotion(np.zeros(3))), rtol=5e-3, seed=0)
     assert_true_bar(solution, 1 + 1e6 * special.ndtr(-5.5))
+
+
+def test_a_tail_that_is_over_before_the_horizon_is_found():
+    problem = line(lambda x: 1, lambda t, x, y, z: 1e9 * (x[:, 0] > 3) * (t < 0.25))
+    truth = 1 + 1e9 * integrate.quad(lambda t: special.ndtr(-3 / t**0.5), 0, 0.25, epsabs=0)[0]
+    solution = bk.solve(problem, rtol=3e-3, seed=0)
+    assert solution.y0 == pytest.approx(truth, rel=5e-3)
+
+
+def test_a_driver_that_steers_towards_a_far_prize_is_not_believed():
+    problem = line(lambda x: 1 + (x[:, 0] > 6), lambda t, x, y, z: 6 * np.abs(z[:, 0]))
+    with pytest.warns(RuntimeWarning, match="tails that the driver gives weight to"):
+        solution = bk.solve(problem, seed=0)
+    assert abs(solution.y0 - 1.5) < 2 * solution.y0_error
 
 
 def test_an_infinite_mean_gets_an_infinite_bar():

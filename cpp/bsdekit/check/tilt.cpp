@@ -22,7 +22,7 @@ void Tilt::aim(Index step, Arena& arena) {
   auto total = flat(scratch.block(scores_.rows, 1));
   flat(odds) = flat(scores_).min(600.0);
   exponentials(odds.data, odds.size(), odds.data);
-  total.setOnes();
+  total.setConstant(static_cast<double>(odds.cols));
   for (Index c = 0; c < odds.cols; ++c) total += column(odds, c);
   flat(drift_).setZero();
   for (Index k = 0; k < odds.cols * drift_.cols; ++k) {

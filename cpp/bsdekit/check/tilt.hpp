@@ -6,8 +6,8 @@
 
 namespace bsdekit {
 
-/// Importance sampling of whole paths. The Brownian motion has no drift or one of a few given ones,
-/// with equal odds. That is the same as having, at each time, their mean given the path so far.
+/// Importance sampling of whole paths. Half have no drift, and the others one of a few given ones.
+/// That is the same as having, at each time, the mean drift given the path so far.
 class Tilt {
  public:
   /// `drifts` is laid out as [step][drift][noise]. With none, the tilt is zero.

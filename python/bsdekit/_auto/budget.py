@@ -34,12 +34,14 @@ class Kind(Enum):
     """How a term enters the bar.
 
     Biases may share a sign, so they add up. Noise is independent of them. What the check has found
-    measures the same error once more, so it is only a floor.
+    measures the same error once more, so it is only a floor. A doubt is a floor below the
+    tolerance, and asks for no refinement.
     """
 
     BIAS = auto()
     NOISE = auto()
     FLOOR = auto()
+    DOUBT = auto()
 
 
 class Term(NamedTuple):
@@ -66,13 +68,14 @@ Source = Callable[["Budget"], Iterable[Term]]
 class Budget:
     """A limit and its error terms, at x0 and then at points across the region.
 
-    The value may be trusted only once it has a `check`.
+    The value may be trusted only once it has a `check`. `unchecked_error` is the bar before that.
     """
 
     evidence: Evidence
     limit: Limit
     terms: tuple[Term, ...] = ()
     check: Check | None = None
+    unchecked_error: float = math.inf
 
     def with_terms(self, sources: Iterable[Source]) -> "Budget":
         found = tuple(term for source in sources for term in source(self))
@@ -93,7 +96,8 @@ class Budget:
         for term in self.terms:
             join = np.add if term.kind is Kind.BIAS else np.hypot
             sums[term.kind] = join(sums[term.kind], term.size)
-        return np.hypot(sums[Kind.NOISE], sums[Kind.BIAS]), sums[Kind.FLOOR]
+        floors = np.maximum(sums[Kind.FLOOR], sums[Kind.DOUBT])
+        return np.hypot(sums[Kind.NOISE], sums[Kind.BIAS]), floors
 
     @cached_property
     def _premium(self) -> float:

@@ -90,14 +90,14 @@ class _Controller:
             cheap = (
                 needs.bias < tuning.HARMLESS and cost < tuning.CHECK_OUTLAY * self.replicates.spent
             )
-            # No refinement takes the levels' samples into a heavy tail.
-            if (
-                cheap
-                or own.excess < tuning.HELPFUL * levels.excess
-                or (own.check and own.check.tails)
-            ):
+            # No refinement takes the levels' samples into a heavy tail that they miss.
+            assert own.check is not None
+            missed = own.check.tails and abs(own.shift) > own.check.noise + levels.error
+            if cheap or own.excess < tuning.HELPFUL * levels.excess or missed:
                 return own
-        return levels
+        # A long solve may run out of time, so its check keeps up with its levels.
+        lags = Needs(checked[0], math.inf).shares[Refinement.PATHS] > tuning.LAG * levels.excess
+        return checked[0] if lags and self.replicates.spent > tuning.CHECK_AFTER else levels
 
     def _retrying(self, setting: Setting) -> Budget:
         """Long steps and thin samples can blow up a sound problem, so it tries finer settings."""

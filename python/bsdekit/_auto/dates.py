@@ -48,7 +48,9 @@ class _Profile:
 def _states(grid: GridProblem) -> Array:
     """Early states are sure to be sound, and later ones reach further."""
     try:
-        return np.vstack([grid.process.x0, grid.states(1, 1), grid.states(grid.steps, 2)])
+        late = grid.states(grid.steps, max(tuning.NUMBERS_AT_ONCE // len(grid.process.x0) // 8, 2))
+        order = np.argsort((late / (late.std(axis=0) + 1e-300)).sum(axis=1))
+        return np.vstack([grid.process.x0, grid.states(1, 1), late[order[[0, -1]]]])
     except (DivergenceError, NonFiniteError):  # The solver will shorten the steps, or raise.
         return np.tile(grid.process.x0, (4, 1))
 

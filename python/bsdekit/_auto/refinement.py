@@ -32,6 +32,7 @@ class Needs:
                 uncertainty=budget.over(points, term.uncertainty) / unit,
             )
             for term in budget.terms
+            if term.kind is not Kind.DOUBT
         ]
         self.shares = dict.fromkeys(Refinement, 0.0)
         for term in self.terms:

@@ -43,12 +43,13 @@ class TerminalMean:
         self._engine = engine
         self._seed = seed
         self._batches: list[float] = []
+        self._size = 1  # of each, in batches of `tuning.BATCH`
         self._shifts: Array | None = None
 
     def reach(self, shifts: Array) -> None:
         """Starts afresh, with the normals shifted by each of these rows in a part of each batch."""
         if self._shifts is None:
-            self._shifts, self._batches = np.vstack([0 * shifts[0], shifts]), []
+            self._shifts, self._batches, self._size = np.vstack([0 * shifts[0], shifts]), [], 1
 
     def _shifted_batch(self, grid: GridProblem, shifts: Array, seed: int) -> float:
         normals = core.Stream(SOBOL, seed, 0, 0, grid.draws).normals(tuning.BATCH // 2, grid.draws)
@@ -80,25 +81,29 @@ class TerminalMean:
 
     @property
     def batches(self) -> int:
-        return len(self._batches)
+        return len(self._batches) * self._size
+
+    def _batch(self, size: int, index: int) -> float:
+        (engine, scheme), seed = self._one_step, derived_seed(self._seed, size, index)
+        if self._shifts is not None:
+            return self._shifted_batch(engine.grid(1, engine.equation.calendar), self._shifts, seed)
+        job = engine.job(replace(scheme, samples=size * tuning.BATCH), seed)
+        return engine.run(job).estimates[0].means[0]
 
     def extend(self, batches: int) -> None:
-        """To at least so many batches."""
-        while self.batches < batches:
-            engine, scheme = self._one_step
-            seed = derived_seed(self._seed, 1, self.batches)
-            if self._shifts is None:
-                self._batches.append(engine.run(engine.job(scheme, seed)).estimates[0].means[0])
-            else:
-                self._batches.append(
-                    self._shifted_batch(
-                        engine.grid(1, engine.equation.calendar), self._shifts, seed
-                    )
-                )
+        """To at least so many. With few noises, Sobol points gain more from larger ones."""
+        few = self._engine.equation.process.noise_dimension <= tuning.CUBE_DIMENSIONS
+        size = self._size
+        if few and self._shifts is None and batches >= tuning.MOST_BATCHES * size:
+            size *= tuning.MOST_BATCHES // tuning.FEWEST_BATCHES
+        kept = self._batches if size == self._size else []
+        while len(kept) * size < batches:
+            kept.append(self._batch(size, len(kept)))
+        self._batches, self._size = kept, size
 
     @property
     def value(self) -> float:
-        return math.fsum(self._batches) / max(self.batches, 1)
+        return math.fsum(self._batches) / max(len(self._batches), 1)
 
     @property
     def error(self) -> float:

@@ -166,6 +166,7 @@ POOL_BIAS = 0.5  # at least, in standard deviations of one run
 
 BATCH = 2**15  # samples; enough for Sobol points to pay, and for a call's overhead not to
 FEWEST_BATCHES = 8  # for a spread and a skew
+MOST_BATCHES = 32  # then they start afresh, as the fewest of a larger size
 BATCH_COST = 0.25  # of a path-step, per sample
 MOST_TILT = 10  # the length of the change in the weights; more would magnify the noise of y and z
 NOISE_BOUND = 4  # about Student's quantile times the weights of an extrapolation
@@ -185,6 +186,7 @@ BATCHES_AT_ONCE = 64  # enough for the threads, and little memory
 CHECK_PATHS = 2  # at first, for each sample of a step; about a sixth of the iteration's time
 CHECK_COST = 3  # a path's cost per step of the finest level, in path-steps of a run
 CHECK_AFTER = 10**7  # path-steps; until then, only a limit that meets the tolerance is checked
+LAG = 1.3  # from then on, the check's noise may add so much to the levels' bar
 CHECK_NOISE = 2  # tolerances of noise in the levels, beyond which the check may well be cheaper
 CHECK_ORDER = 0.7  # at which its noise falls with the paths
 CHECK_OUTLAY = 3  # the check's own value is pursued if it costs less than so many times all so far
@@ -195,6 +197,7 @@ SECOND_ORDER_RATIOS = (2.8, 6)
 EULER_SHARE = 0.3  # of the check's own correction of Euler's step, as a guess of what remains
 EULER_BEND = 3.5  # what remains over that correction's bend, where a rough diffusion adds order 2/3
 FALLING = 0.85  # of the guide's residuals, from twice the steps; next to a jump it is 0.71
+CONTRADICTION = 10  # times the levels' bar and the tolerance; their basis may miss several
 # E ξ controls the check if the likelihood's variance is below this, and it explains this share.
 MOST_DRIFT_SQUARE = 1
 WORTHWHILE_CONTROL = 0.5
@@ -202,7 +205,7 @@ WORTHWHILE_CONTROL = 0.5
 # the truth is then within three bars. A bias up to so many times the finest level's is not counted.
 CONFIRMING_SHARE = 0.4
 KNOWN_BIAS = 2
-DOUBT = 0.9  # of the tolerance; so far, a gap that the check's own bias may explain widens the bar
+DOUBT = 0.95  # of the tolerance; so far, a gap that the check's own bias may explain widens the bar
 # The upper bound varies little between paths, and its bias falls with the branches of each step.
 DUAL_BATCHES = 2
 DUAL_PATHS = 64
@@ -219,11 +222,14 @@ SAMPLED_DEVIATIONS = 4.4  # the runs' samples thin out here
 TAIL_REACHES = (10, 7, 5)  # the law is 1e-23 at the first; the others are for a smaller domain
 HEAVY_TAIL = 0.6  # of the tolerance; a lighter tail is not worth half the paths, and joins the bar
 TAIL_DOUBT = 3  # the mass along a ray is good to about this factor
+SURPRISE = 10  # times the largest rise among the samples; a fit does not foresee a larger one
 TAIL_SPACING = 0.25
 TAIL_SHARES = (0.5, 1)  # of the way, so that paths cover all of it
 MOST_TAIL_AXES = 16  # each costs a ray
 TAIL_STRETCH = 3  # of the sample that suggests more directions
 TAIL_ELITE = 8  # of its most extreme paths give one
+EARLY_DATES = 0.45  # of the horizon; rays also end at so many of the dates before that
+MOST_TAIL_DATES = 2
 SAME_DIRECTION = 0.7  # a cosine; paths spread that far by themselves
 MOST_TAILS = 4  # each takes an equal share of the paths
 

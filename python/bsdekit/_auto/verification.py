@@ -25,7 +25,7 @@ class Verifier:
             engine = self._replicates.engine
             steps = min(budget.evidence.setting.steps, 4 * self._replicates.coarsest)
             try:
-                self._tails = find_tails(engine.grid(steps), budget.value)
+                self._tails = find_tails(engine.grid(steps), engine.calendar.dates, budget.value)
             except OutOfTimeError:
                 raise
             except Exception as error:
@@ -57,7 +57,7 @@ class Verifier:
 
     def checked(self, levels: Budget) -> list[Budget]:
         """The limit with what the check leaves open, and where it can, the check's own value."""
-        levels = replace(levels, check=self._check_of(levels))
+        levels = replace(levels, check=self._check_of(levels), unchecked_error=levels.error)
         found = [levels.with_terms(CONFIRMING)]
         equation = levels.evidence.equation
         # The check gives y0 alone, and only to first order in its step if paths can always stop.

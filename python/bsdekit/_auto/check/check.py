@@ -48,7 +48,9 @@ class Check:
         self._engine = engine
         self.tails = [tail for tail in tails if tail.mass > heavy]
         self.light_tails = max((tail.mass for tail in tails if tail.mass <= heavy), default=0.0)
-        self._mean = None if any(tail.rate for tail in self.tails) else mean
+        self.pulled_tails = max((tail.pulled for tail in tails), default=0.0)
+        uneven = any(tail.rate or tail.horizon < engine.equation.horizon for tail in self.tails)
+        self._mean = None if uneven else mean
         if self._mean and self.tails:
             root = math.sqrt(engine.equation.horizon)
             shares = tuning.TAIL_SHARES

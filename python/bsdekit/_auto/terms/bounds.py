@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from .. import tuning
 from ..budget import Budget, Kind, Refinement, Term
 from . import forward_value
-from .disagreement import as_floor
+from .disagreement import as_floor, doubt
 
 
 def measure(budget: Budget) -> Iterator[Term]:
@@ -19,16 +19,15 @@ def measure(budget: Budget) -> Iterator[Term]:
 
     # The guide's rule is that of the finest level, and loses about as much as that does.
     reachable = min(budget.value, evidence.finest_value) if always else budget.value
-    doubt = check.euler_error + check.noise * tuning.CONFIRMING_SHARE
-    loss = max(reachable - check.value - doubt, 0)
+    slack = check.euler_error + check.noise * tuning.CONFIRMING_SHARE
+    loss = max(reachable - check.value - slack, 0)
     # The truth lies between the rule's value and the fitted one.
     size, noise = tuning.SAFETY * loss / 2, check.noise / 4
     yield Term("basis error", size, Refinement.FAMILY, noise, shift=-loss / 2, of_check=True)
     # Either bound may be off by its own time step, so the distance to them only widens the bar.
     outside = max(abs(check.value + gap - budget.value) for gap in (0, check.duality_gap[0]))
-    outside *= tuning.BOUNDS_REACH if always else 1
-    proven = check.value - check.euler_error - budget.value
-    size = max(proven, min(outside, tuning.DOUBT * budget.allowed))
+    yield doubt(outside * (tuning.BOUNDS_REACH if always else 1), budget)
+    size = max(check.value - check.euler_error - budget.value, 0)
     yield forward_value.disagreement(size, Refinement.STEPS, check)
 
     # The upper bound's error is of first order in the fit's, and so far larger than the value's.

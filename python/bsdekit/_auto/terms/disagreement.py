@@ -13,17 +13,23 @@ def as_floor(term: Term, share: float) -> Term:
     return term._replace(size=share * term.size, uncertainty=uncertainty, kind=Kind.FLOOR)
 
 
+def doubt(gap: float, budget: Budget) -> Term:
+    """A gap that the check's own bias may explain still widens the bar."""
+    size = min(gap, tuning.DOUBT * budget.allowed)
+    return Term("distance to the check", size, Refinement.NONE, kind=Kind.DOUBT)
+
+
 def measure(budget: Budget) -> Iterator[Term]:
     check, evidence, equation = budget.check, budget.evidence, budget.evidence.equation
     if check is None or equation.can_stop:
         return
-    gap, harmless = abs(check.value - budget.value), tuning.DOUBT * budget.allowed
+    gap = abs(check.value - budget.value)
     # Least squares keep the mean, and without a driver that is all that y0 needs of them.
     keeps_mean = equation.is_plain_mean and equation.driver is None
     measured = evidence.setting.family.is_complete or keeps_mean
     biases = [forward_value.second_order(budget, check)]
     exact = equation.process.steps_exactly
-    if not (measured and exact) or gap > max(harmless, check.noise):
+    if not (measured and exact) or gap > max(tuning.HARMLESS * budget.allowed, check.noise):
         biases.append(forward_value.time_step(budget, check))
     bias = sum(float(term.size) for term in biases)
     if measured:
@@ -34,11 +40,9 @@ def measure(budget: Budget) -> Iterator[Term]:
         known = tuning.KNOWN_BIAS * abs(budget.value - evidence.finest_value) / (bias + 1e-300)
         noise_share = tuning.CONFIRMING_SHARE
         bias_share = noise_share * max(1 - known, 0)
-        gap = max(
-            gap - tuning.NOISY_SAFETY * bias,
-            min(gap + (0 if exact else float(biases[-1].size)), harmless),
-        )
-        yield forward_value.disagreement(gap, Refinement.STEPS, check)
+        yield doubt(gap + (0 if exact else float(biases[-1].size)), budget)
+        rest = max(gap - tuning.NOISY_SAFETY * bias, 0)
+        yield forward_value.disagreement(rest, Refinement.STEPS, check)
     else:
         # No level shows what all of them miss, so the check's whole error counts.
         noise_share = bias_share = 1.0

@@ -14,24 +14,41 @@ def _coarser(budget: Budget, check: Check) -> Check:
     return check.coarser(budget.evidence.levels[-2], paths)
 
 
+def _remainder(change: float, before: float, noise: float) -> float:
+    """What is left of a series after these two terms, at first order or as slow as they show."""
+    wide = noise / tuning.CONFIRMING_SHARE
+    ratio = (abs(before) + wide) / (abs(change) - wide) if abs(change) > wide else 2
+    ratio = min(max(ratio, tuning.SLOWEST_RATIO), 2) if before * change > 0 else 2
+    return tuning.SAFETY * max(abs(change) - noise / 2, 0) / (ratio - 1)
+
+
+def _time_error(budget: Budget, check: Check) -> tuple[float, float]:
+    """And its noise. The pass is of second order, unless a diffusion or a driver is rough."""
+    exact, coarser = budget.evidence.equation.process.steps_exactly, _coarser(budget, check)
+    change = coarser.value - check.value
+    noise = math.hypot(check.noise, coarser.noise) * tuning.CONFIRMING_SHARE
+    size = tuning.SECOND_ORDER_SHARE * max(abs(change) - noise, 0)
+    if exact and size <= tuning.NEGLIGIBLE * budget.allowed:
+        return size, noise
+    before = coarser.coarser(budget.evidence.levels[-3], coarser.paths).value - coarser.value
+    low, high = tuning.SECOND_ORDER_RATIOS
+    if exact:
+        slow = 0 < before / change < low
+        return _remainder(change, before, noise) if slow else size, noise
+    size = _remainder(change, before, noise)
+    if not low * change**2 < before * change < high * change**2:
+        # Without a clear order, one change may be small by accident.
+        size, noise = max(size, (abs(before) - noise) / low), 2 * noise
+    # The correction of Euler's step has little noise, and shows how far it is from first order.
+    bend = coarser.euler_correction * coarser.steps / check.steps - check.euler_correction
+    return max(size, tuning.EULER_BEND * abs(bend) - noise / 2), noise
+
+
 def time_step(budget: Budget, check: Check) -> Term:
-    """From coarser levels' checks. The pass is of second order, unless a diffusion is rough."""
+    """From the checks of coarser levels."""
     equation, size, noise = budget.evidence.equation, 0.0, 0.0
     if not (equation.process.steps_exactly and equation.driver is None):
-        coarser = _coarser(budget, check)
-        change = coarser.value - check.value
-        noise = math.hypot(check.noise, coarser.noise) * tuning.CONFIRMING_SHARE
-        size = tuning.SECOND_ORDER_SHARE * max(abs(change) - noise, 0)
-    if not equation.process.steps_exactly:
-        size = tuning.SAFETY * max(abs(change) - noise / 2, 0)
-        before = coarser.coarser(budget.evidence.levels[-3], check.paths).value - coarser.value
-        low, high = tuning.SECOND_ORDER_RATIOS
-        if not low * change**2 < before * change < high * change**2:
-            # Without a clear order, one change may be small by accident.
-            size, noise = max(size, (abs(before) - noise) / low), 2 * noise
-        # The correction of Euler's step has little noise, and shows how far it is from first order.
-        bend = coarser.euler_correction * coarser.steps / check.steps - check.euler_correction
-        size = max(size, tuning.EULER_BEND * abs(bend) - noise / 2)
+        size, noise = _time_error(budget, check)
     return Term("time-step error of the check", size, Refinement.STEPS, noise / 3, of_check=True)
 
 
@@ -69,9 +86,11 @@ def measure(budget: Budget) -> Iterator[Term]:
         )
         yield Term("gap between the bounds", width / 2, refinement, shift=width / 2)
     yield from (*noise(check), time_step(budget, check), second_order(budget, check))
-    if evidence.setting.family.is_complete and not evidence.equation.process.steps_exactly:
-        # The check removes only as much of Euler's error as its guide resolves. So it may not
-        # contradict the levels, except by what lies in the tails.
+    if evidence.setting.family.is_complete:
+        # The check may not contradict the levels, except by what lies in the tails. After Euler's
+        # steps that is strict, as it removes only as much of their error as its guide resolves.
+        room = budget.unchecked_error
+        if evidence.equation.process.steps_exactly:
+            room = tuning.CONTRADICTION * (room + budget.allowed)
         unseen = tuning.TAIL_DOUBT * sum(tail.mass for tail in check.tails)
-        size = max(abs(gap) - float(budget.limit.error[0]) - unseen, 0)
-        yield disagreement(size, Refinement.STEPS, check)
+        yield disagreement(max(abs(gap) - room - unseen, 0), Refinement.STEPS, check)
