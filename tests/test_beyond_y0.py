@@ -36,6 +36,29 @@ def test_a_one_day_theta_and_continuity_at_the_start(stock, horizon):
     np.testing.assert_allclose(solution.gradient(soon, 100), solution.gradient(0, 100), 1e-5)
 
 
+def test_the_theta_under_a_volatility_that_soon_decays():
+    forward = bk.Diffusion(100, lambda t, x: 0, lambda t, x: (0.2 + 0.2 * math.exp(-20 * t)) * x)
+    solution = bk.solve(faults.call(forward, 1), seed=1)
+    variance = lambda t: 0.04 * (1 - t) + 0.004 * math.exp(-20 * t) + 0.001 * math.exp(-40 * t)
+    later, now = (200 * special.ndtr(math.sqrt(variance(t)) / 2) for t in (1 / 365, 0))
+    assert solution.y(1 / 365, 100) - solution.y0 == pytest.approx(later - now, rel=0.05)
+
+
+def test_a_right_that_was_not_used_at_the_start_is_gone():
+    strikes = {0: 100, 0.5: 100, 1: 100}
+    payoff = lambda t, x: np.maximum(strikes[t] - x[:, 0], 0)
+    stock, discount = bk.GeometricBrownianMotion(70, 0.05, 0.2), lambda t, x, y, z: -0.05 * y
+    early, late = (
+        bk.solve(
+            faults.line(lambda x: 0, discount, forward=stock, exercise=bk.Exercise(payoff, dates)),
+            seed=0,
+        )
+        for dates in ([0, 0.5, 1], [0.5, 1])
+    )
+    assert early.y0 == 30
+    assert early.y(1e-6, 70) == pytest.approx(late.y0, rel=1e-3)
+
+
 def test_the_theta_of_an_american_put():
     solution = bk.solve(faults.american_put(100, 1), seed=0)
     # By finite differences.

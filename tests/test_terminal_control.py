@@ -31,6 +31,7 @@ def test_a_linear_driver_leaves_only_the_error_of_the_terminal_mean():
         terminal=lambda x: np.abs(x[:, 0]), driver=lambda t, x, y, z: 1 - y / 2
     )
     control, runs = controlled(problem, small_scheme(samples=512), 4)
+    control.mean.extend(32)
     mean = math.exp(-1 / 8) * math.sqrt(2 / math.pi) + special.erf(0.5 / math.sqrt(2)) / 2
     exact = 2 + (mean - 2) * (1 - 1 / 8) ** 4
     assert max(abs(run.y0 - exact) for run in runs) > 2e-4

@@ -44,12 +44,14 @@ class TerminalMean:
         self._seed = seed
         self._batches: list[float] = []
         self._size = 1  # of each, in batches of `tuning.BATCH`
+        self._largest = 0.0  # of the samples, with their weights
         self._shifts: Array | None = None
 
     def reach(self, shifts: Array) -> None:
         """Starts afresh, with the normals shifted by each of these rows in a part of each batch."""
         if self._shifts is None:
             self._shifts, self._batches, self._size = np.vstack([0 * shifts[0], shifts]), [], 1
+            self._largest = 0.0
 
     def _shifted_batch(self, grid: GridProblem, shifts: Array, seed: int) -> float:
         normals = core.Stream(SOBOL, seed, 0, 0, grid.draws).normals(tuning.BATCH // 2, grid.draws)
@@ -62,7 +64,9 @@ class TerminalMean:
                 np.einsum("ki,ni->kn", shifts, moved[:, :noises]) - (shifts**2).sum(1)[:, None] / 2
             )
             values = terminal([grid.advance(0, x0, moved)], 1)[:, 0]
-            total += float(np.mean(values / np.exp(scores).sum(axis=0)))
+            values = values / np.exp(scores).sum(axis=0)
+            total += float(values.mean())
+            self._largest = max(self._largest, 2 * float(np.abs(values).max()))
         return total
 
     @cached_property
@@ -88,7 +92,9 @@ class TerminalMean:
         if self._shifts is not None:
             return self._shifted_batch(engine.grid(1, engine.equation.calendar), self._shifts, seed)
         job = engine.job(replace(scheme, samples=size * tuning.BATCH), seed)
-        return engine.run(job).estimates[0].means[0]
+        estimate = engine.run(job).estimates[0]
+        self._largest = max(self._largest, estimate.q_bound)
+        return estimate.means[0]
 
     def extend(self, batches: int) -> None:
         """To at least so many. With few noises, Sobol points gain more from larger ones."""
@@ -107,7 +113,9 @@ class TerminalMean:
 
     @property
     def error(self) -> float:
-        return mean_error(np.array(self._batches))
+        """Sobol points are so even that all batches may have the same count beyond a jump."""
+        unseen = tuning.UNSEEN_SAMPLES * self._largest / (self.batches * tuning.BATCH or 1)
+        return max(mean_error(np.array(self._batches)), unseen)
 
 
 class TerminalControl:

@@ -167,6 +167,7 @@ POOL_BIAS = 0.5  # at least, in standard deviations of one run
 BATCH = 2**15  # samples; enough for Sobol points to pay, and for a call's overhead not to
 FEWEST_BATCHES = 8  # for a spread and a skew
 MOST_BATCHES = 32  # then they start afresh, as the fewest of a larger size
+UNSEEN_SAMPLES = 3  # an event that never happened may be expected so often, at 95%
 BATCH_COST = 0.25  # of a path-step, per sample
 MOST_TILT = 10  # the length of the change in the weights; more would magnify the noise of y and z
 NOISE_BOUND = 4  # about Student's quantile times the weights of an extrapolation

@@ -13,15 +13,22 @@ def slopes_by_differences(driver: UserFunction, t: float) -> core.Callback:
     def call(x: Array, y: Array, z: Array) -> Array:
         arguments = np.hstack([y, z])
         value = driver(t, x, y[:, 0], z)[:, 0]
-        columns = [value]
-        for k in range(arguments.shape[1]):
-            bump = 1e-7 * (np.abs(z if k else y).mean() or 1.0)
+        bumps = [1e-7 * (np.abs(part).mean() or 1.0) for part in (y, z)]
+        out = np.zeros((len(x), 1 + arguments.shape[1]))
+        out[:, 0] = value
+
+        def stays(z: Array) -> bool:
+            return np.array_equal(driver(t, x, y[:, 0], z)[:, 0], value, equal_nan=True)
+
+        # One call in a general direction shows that it ignores z, and saves one for each noise.
+        if stays(z + bumps[1] * np.cos(1 + np.arange(z.shape[1]))):
+            count = 1
+        else:  # A random function has no slopes, and would seem very steep.
+            count = arguments.shape[1] if stays(z) else 0
+        for k in range(count):
             moved = arguments.copy(order="F")
-            moved[:, k] += bump
-            columns.append((driver(t, x, moved[:, 0], moved[:, 1:])[:, 0] - value) / bump)
-        # Only a smooth function of its arguments has slopes; a random one would seem very steep.
-        if not np.array_equal(driver(t, x, y[:, 0], z)[:, 0], value, equal_nan=True):
-            columns[1:] = [np.zeros(len(x))] * arguments.shape[1]
-        return np.column_stack(columns)
+            moved[:, k] += bumps[k > 0]
+            out[:, 1 + k] = (driver(t, x, moved[:, 0], moved[:, 1:])[:, 0] - value) / bumps[k > 0]
+        return out
 
     return core.PythonCallback(call)

@@ -1,5 +1,6 @@
 """The change of y at x0 over the first days, which is far smaller than the noise of a fit."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -12,15 +13,17 @@ from .._runtime.facade import internal
 from .._runtime.types import Array
 
 _SHARE = 1 / 6  # of the horizon; so far a parabola in t is good to about 1% in its slope
+_MOST_HALVINGS = 6
+_MISFIT = 0.002  # of the parabola's slope, a quarter of the way; the slope is then off by 2%
 _BATCHES = 8
-_ROWS = (128, 2048)  # of a batch, as far as they fit in the work
+_ROWS = (64, 2048)  # of a batch, as far as they fit in the work
 _WORK = 2**19  # of a batch, in rows times steps times coordinates
 
 
 class EarlyChange:
     """A parabola through three forward passes from x0, which start at different times.
 
-    They share their noise, so their differences are sharp. It holds up to `end`.
+    They share their noise, so their differences are sharp. A fourth shows how far it holds.
     """
 
     def __init__(self, run: Run) -> None:
@@ -36,7 +39,7 @@ class EarlyChange:
         return np.asarray(offsets / (high - low + 1e-300) * 2 * DEVIATIONS_COVERED)
 
     @cached_property
-    def end(self) -> float:
+    def latest(self) -> float:
         """Before the first date, and while paths stay around x0."""
         grid = self._run.grid
         end = min(_SHARE * grid.equation.horizon, self._calendar.breaks[1] / 2)
@@ -46,28 +49,41 @@ class EarlyChange:
                 return grid.times[step - 1]
         return end
 
-    def _value_from(self, start: float) -> float:
+    def _values_from(self, start: float) -> Array:
+        """One for each batch."""
         run, grid = self._run, self._run.grid
         width = max(grid.process.dimension, grid.process.noise_dimension)
+        width *= 8 if grid.compiler.fallbacks else 1
         rows = 1 << int(np.clip(_WORK // (grid.steps * width), *_ROWS)).bit_length() - 1
         compiler = Compiler(grid.compiler.mode, grid.compiler.distrusted)
         built = forward_pass.build(run, self._calendar, compiler, start=start)
         seeds = [derived_seed(run.seed, batch) for batch in range(_BATCHES)]
         table = built.run(seeds, rows, 1, 1, lambda: None)
         results = forward_pass.Results(*table.transpose(1, 0, 2))
-        return float(np.mean(results.value + results.process_change))
+        return np.asarray(np.mean(results.value + results.process_change, axis=1))
 
     @cached_property
-    def _parabola(self) -> Array:
-        values = [self._value_from(share * self.end) for share in (1e-9, 0.5, 1)]
-        return np.polyfit([0, 0.5, 1], np.subtract(values, values[0]), 2)
+    def _parabola(self) -> tuple[float, Array]:
+        """Its end, and its coefficients in the share of that."""
+        end, first = self.latest, self._values_from(1e-9 * self.latest)
+        half, whole = (self._values_from(share * end) - first for share in (0.5, 1))
+        for _ in range(_MOST_HALVINGS):
+            quarter = self._values_from(end / 4) - first
+            misfits = quarter - 0.75 * half + 0.125 * whole
+            noise = 3 * misfits.std(ddof=1) / math.sqrt(_BATCHES)
+            if abs(misfits.mean()) <= noise + _MISFIT * abs(np.mean(4 * half - whole)):
+                break
+            end, half, whole = end / 2, quarter, half
+        return end, np.polyfit([0, 0.5, 1], [0, half.mean(), whole.mean()], 2)
 
     def at(self, t: float) -> float:
         """Of the value of holding on."""
-        return float(np.polyval(self._parabola, t / self.end))
+        end, coefficients = self._parabola
+        return float(np.polyval(coefficients, t / end))
 
     def weights(self, t: float, x: Array) -> Array:
-        """One at x0 for most of the time up to `end`. A fit's error elsewhere is another."""
+        """One at x0 for most of the parabola's time. A fit's error elsewhere is another."""
+        end = self._parabola[0]
         with np.errstate(over="ignore"):
-            near = np.exp(-(self._deviations(self.end, x) ** 2).sum(axis=1) / 2)
-        return np.asarray(min(1, 8 * (1 - t / self.end)) * near)
+            near = np.exp(-(self._deviations(end, x) ** 2).sum(axis=1) / 2)
+        return np.asarray(np.clip(8 * (1 - t / end), 0, 1) * near)

@@ -153,11 +153,12 @@ class ValueFunction:
     def values(self, t: float, x: Array, with_z: bool = True, finest: bool = False) -> Values:
         """`z` is only right if `with_z`. With `finest`, nothing is extrapolated."""
         values, early = self._fitted(t, x, with_z, finest), self._early
-        if finest or early is None or t <= self.equation.instant or t >= early.end:
+        if finest or early is None or t <= self.equation.instant or t >= early.latest:
             return values
         x0 = self.process.x0[None]
-        change = self._fitted(t, x0, False).held - self._fitted(0.0, x0, False).held
-        offset = early.weights(t, x) * (early.at(t) - change)
+        terms, shift, _ = self.combination
+        start = shift + sum(weight * run.start.held[0] for weight, run in terms)
+        offset = early.weights(t, x) * (start + early.at(t) - self._fitted(t, x0, False).held)
         held = values.held + offset
         y = np.where(values.y == values.held, self.equation.rule(t).settle(x, held), values.y)
         return Values(values.q + offset, held, y, values.z)

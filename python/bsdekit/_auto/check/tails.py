@@ -54,17 +54,17 @@ def _stakes(
     normals, gone = np.zeros((len(ends), grid.draws)), 0.0
     # Euler's step owes its drift of second order to the noise, so the paths keep some.
     signs = np.resize([1.0, -1.0], grid.steps) * (not grid.process.steps_exactly)
+    stops = [k for k in range(len(shares)) if equation.payoff_at(grid.times[k])]
+    stops = stops and [stops[len(stops) // 2], stops[-1]]
     for step, t in enumerate(grid.times[: len(shares)]):
         grid.compiler.poll()
-        if step in (len(shares) // 2, len(shares) - 1):
-            y = np.full(len(x), y0)
-            if equation.driver is not None:
-                z = np.zeros((len(x), noises))
-                source, bump = equation.driver(t, x, y, z)[:, 0], 1e-6 * abs(y0) or 1e-6
-                damping = (source - equation.driver(t, x, y + bump, z)[:, 0]) / bump
-                yield math.sqrt(gone), source / np.maximum(damping, 1 / equation.horizon)
-            if payoff := equation.functions["payoff"]:
-                yield math.sqrt(gone), payoff(t, x)[:, 0]
+        if equation.driver is not None and step in (len(shares) // 2, len(shares) - 1):
+            y, z = np.full(len(x), y0), np.zeros((len(x), noises))
+            source, bump = equation.driver(t, x, y, z)[:, 0], 1e-6 * abs(y0) or 1e-6
+            damping = (source - equation.driver(t, x, y + bump, z)[:, 0]) / bump
+            yield math.sqrt(gone), source / np.maximum(damping, 1 / equation.horizon)
+        if step in stops and (payoff := equation.payoff_at(t)):
+            yield math.sqrt(gone), payoff(t, x)[:, 0]
         normals[:, :noises] = shares[step] * ends + signs[step] * np.resize([1, 1, -1], noises)
         x, gone = grid.advance(step, x, normals), gone + shares[step] ** 2
     if len(shares) == grid.steps:
