@@ -1,5 +1,6 @@
 """Dates: those that `Event` declares, and those that the solver finds in the callbacks."""
 
+import functools
 import math
 import pickle
 
@@ -55,6 +56,35 @@ def test_the_jumps_of_a_stepwise_rate_are_found_and_cost_few_steps(seed):
 def test_a_smooth_driver_keeps_an_even_grid():
     solution = bk.solve(line(lambda x: 1, lambda t, x, y, z: -0.1 * math.exp(-t) * y), seed=0)
     np.testing.assert_allclose(np.diff(solution.times, 2), 0, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "late",
+    [
+        lambda t: t > 0.377,
+        lambda t: math.floor(t + 0.623),
+        lambda t: np.searchsorted([0.377], t),
+        lambda t: np.heaviside(np.subtract(t, 0.377), 0),
+        lambda t: isinstance(t, float) and t > 0.377,
+        lambda t: float(f"{t}") > 0.377,
+        functools.cache(lambda t: t > 0.377),
+    ],
+)
+def test_a_date_is_found_however_the_driver_reads_the_time(late):
+    solution = bk.solve(line(lambda x: 1, lambda t, x, y, z: -0.1 * late(t) * y), seed=0)
+    assert np.abs(solution.times - 0.377).min() < 1e-9
+
+
+def test_a_driver_that_only_hands_the_time_on_is_not_searched():
+    calls = []
+
+    def inner(t, y):
+        calls.append(t)
+        return -0.1 * y
+
+    bk.solve(line(lambda x: 1, lambda t, x, y, z: inner(t, y)), seed=0)
+    assert len(calls) < 5000
+    assert 0 == min(calls) < max(calls) <= 1
 
 
 def test_found_dates_survive_files_and_pickles_and_runs_repeat(tmp_path):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .._callbacks import UserFunction
+from .._callbacks import UserFunction, reads_time
 from .._model import Calendar, GridProblem
 from .._runtime.errors import DivergenceError, NonFiniteError, warn
 from .._runtime.progress import OutOfTimeError, Progress
@@ -33,6 +33,11 @@ class _Profile:
 
     def at(self, t: float) -> Array:
         return np.asarray(self._fold(self._function(t, *self._batches)[None])[0] / self._scale)
+
+    def varies(self) -> bool:
+        """A random callback has no dates."""
+        steady = np.array_equal(self.at(0.0), self.at(0.0))
+        return steady and reads_time(self._function, *self._batches)
 
     def scan(self, times: Array, poll: Callable[[], None]) -> Array:
         parts = []
@@ -143,7 +148,7 @@ def find_calendar(grid: GridProblem, rtol: float, progress: Progress, deadline: 
     states = _states(grid)
     try:
         for profile in _profiles(grid, states):
-            if np.array_equal(profile.at(0.0), profile.at(0.0)):  # A random one has no dates.
+            if profile.varies():
                 tables.append(profile.scan(times, poll))
                 jumps += _jumps(profile, times, tables[-1], rtol)
     except Exception as error:

@@ -4,6 +4,7 @@ from .comparing import Comparing, MiscompiledError
 from .compiler import Compiler, trace_call
 from .function import UserFunction, accepts, agree, probe_rows
 from .tracing import Aggregate, Trace, Traced, UntraceableError
+from .watched_time import reads_time
 
 __all__ = [
     "Aggregate",
@@ -17,5 +18,6 @@ __all__ = [
     "accepts",
     "agree",
     "probe_rows",
+    "reads_time",
     "trace_call",
 ]

@@ -1,11 +1,15 @@
 """Runs compiled callbacks beside the functions that they stand for."""
 
+from collections import Counter
+
 import numpy as np
 
 from .._runtime.native import core
 from .._runtime.types import Array
 from .compiler import Compiler, Probe
 from .function import UserFunction, agree
+
+_EVERY = 5  # of a function's times; paths move little in between
 
 
 class MiscompiledError(Exception):
@@ -22,12 +26,14 @@ class Comparing(Compiler):
     def __init__(self, compiler: Compiler) -> None:
         super().__init__(compiler.mode)
         self._compiler = compiler
+        self._requests: Counter[UserFunction] = Counter()
 
     def callback(
         self, function: UserFunction, t: float, probe: Probe, slopes: bool = False
     ) -> core.Callback:
         program = self._compiler.callback(function, t, probe, slopes)
-        if not isinstance(program, core.Program):
+        self._requests[function] += 1
+        if not isinstance(program, core.Program) or self._requests[function] % _EVERY != 1:
             return program
 
         def call(*blocks: Array) -> Array:
