@@ -1,0 +1,17 @@
+"""Families of ordinary problems with random parameters, each with an independent value.
+
+A family takes a generator and returns the problem, and a function that computes its y0 to about
+five digits.
+"""
+
+import measure  # noqa: F401  (it puts the tests on the path)
+
+from .drivers import funded_basket, funded_spread, saturating_driver, seasonal_driver, stiff_driver
+from .options import american_call, american_put, bermudan_put, cash_dividends, digital, european
+from .processes import cir_bond, fast_reversion, heston, local_volatility, stepwise_curves
+
+ALL = [
+    *(american_put, american_call, cash_dividends, bermudan_put, european, digital),
+    *(stepwise_curves, local_volatility, heston, cir_bond, fast_reversion),
+    *(seasonal_driver, stiff_driver, saturating_driver, funded_spread, funded_basket),
+]
