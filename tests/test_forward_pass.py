@@ -18,7 +18,7 @@ def passed(problem, scheme, rows=2048, branches=1, threads=2, mode="auto"):
     run = internal(bk.solve(problem, scheme, seed=0)).finest
     built = forward_pass.build(run, run.grid.equation.calendar, Compiler(mode))
     table = built.run(list(range(8)), rows, branches, threads, lambda: None)
-    return run, forward_pass.Results(*table.transpose(1, 0, 2))
+    return run, forward_pass.Results.of(table)
 
 
 def test_a_linear_driver_needs_no_guide():

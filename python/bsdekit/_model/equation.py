@@ -77,6 +77,11 @@ class Equation:
         return self.exercise is not None and self.exercise.dates is None
 
     @property
+    def is_terminal_mean(self) -> bool:
+        """Whether Y0 is E ξ. Least squares keep the mean, so it then needs no more of a basis."""
+        return self.is_plain_mean and self.driver is None
+
+    @property
     def is_plain_mean(self) -> bool:
         """Whether all that is wanted is y0 = E(ξ + ∫ f dt) along whole paths from x0."""
         return not self.can_stop and self.region is None

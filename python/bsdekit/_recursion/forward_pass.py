@@ -28,6 +28,16 @@ class Results(NamedTuple):
     odd_square: Array
     curvature_square: Array
 
+    @classmethod
+    def of(cls, table: Array) -> "Results":
+        """From what `ForwardPass.run` returns."""
+        return cls(*table.transpose(1, 0, 2))
+
+    @property
+    def corrected(self) -> Array:
+        """The value without the first order of Euler's error."""
+        return self.value + self.process_change
+
 
 def finer_times(calendar: Calendar, steps: int) -> list[float]:
     """Twice an odd number of steps in each interval, so that few times are those of any level."""

@@ -28,8 +28,8 @@ class EarlyChange:
 
     def __init__(self, run: Run) -> None:
         self._run, equation = run, run.grid.equation
-        own = internal(run.scheme).calendar if run.scheme else None
-        self._calendar = own or equation.calendar
+        schedule = internal(run.scheme) if run.scheme else None
+        self._calendar = schedule.calendar_for(equation) if schedule else equation.calendar
 
     def _deviations(self, t: float, x: Array) -> Array:
         """How many standard deviations each coordinate of x is from x0, at the step after t."""
@@ -59,8 +59,7 @@ class EarlyChange:
         built = forward_pass.build(run, self._calendar, compiler, start=start)
         seeds = [derived_seed(run.seed, batch) for batch in range(_BATCHES)]
         table = built.run(seeds, rows, 1, 1, lambda: None)
-        results = forward_pass.Results(*table.transpose(1, 0, 2))
-        return np.asarray(np.mean(results.value + results.process_change, axis=1))
+        return np.asarray(forward_pass.Results.of(table).corrected.mean(axis=1))
 
     @cached_property
     def _parabola(self) -> tuple[float, Array]:

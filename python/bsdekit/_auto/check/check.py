@@ -22,7 +22,7 @@ from .tails import Tail
 
 def _summary(results: Results) -> Array:
     """For each batch, the means of the results, and then the covariances of value and terminal."""
-    value = results.value + results.process_change
+    value = results.corrected
     v, u = (table - table.mean(axis=1, keepdims=True) for table in (value, results.terminal))
     return np.array([table.mean(axis=1) for table in (*results, v * v, v * u, u * u)])
 
@@ -93,7 +93,7 @@ class Check:
         progress = self._engine.progress
         table = forward.run(seeds, rows, branches, self._engine.threads, progress.poll)
         progress.done += len(seeds) * rows * self.steps
-        return Results(*table.transpose(1, 0, 2))
+        return Results.of(table)
 
     def _batch_size(self, paths: float) -> int:
         process = self._engine.equation.process
@@ -121,7 +121,7 @@ class Check:
 
     def _conclude(self, goal: float) -> None:
         means, (vv, vu, uu) = Results(*self._table[:-3]), self._table[-3:].mean(axis=1)
-        values = means.value + means.process_change
+        values = means.corrected
         self._plain_noise = mean_error(values)
         self.value, self.mean_noise = float(values.mean()), 0.0
         self.noise = max(self._plain_noise, self._least_noise)

@@ -33,8 +33,7 @@ def basis_error(
 
 def measure(budget: Budget) -> Iterator[Term]:
     evidence = budget.evidence
-    # Least squares keep the mean, and without a driver that is all that y0 needs of them.
-    if evidence.equation.is_plain_mean and evidence.equation.driver is None:
+    if evidence.equation.is_terminal_mean:
         return
 
     def compare() -> tuple[Array, Array]:

@@ -24,9 +24,7 @@ def measure(budget: Budget) -> Iterator[Term]:
     if check is None or equation.can_stop:
         return
     gap = abs(check.value - budget.value)
-    # Least squares keep the mean, and without a driver that is all that y0 needs of them.
-    keeps_mean = equation.is_plain_mean and equation.driver is None
-    measured = evidence.setting.family.is_complete or keeps_mean
+    measured = evidence.setting.family.is_complete or equation.is_terminal_mean
     biases = [forward_value.second_order(budget, check)]
     exact = equation.process.steps_exactly
     if not (measured and exact) or gap > max(tuning.HARMLESS * budget.allowed, check.noise):
