@@ -10,6 +10,7 @@
 #include "bsdekit/random/stream.hpp"
 #include "bsdekit/regression/additive.hpp"
 #include "bsdekit/regression/local_polynomials.hpp"
+#include "bsdekit/support/crew.hpp"
 
 namespace {
 
@@ -59,7 +60,8 @@ void regression(const std::string& name, const Basis& basis, Index dimension, Ar
     stream.normals(dimension, first, y);
     basis.accumulate(observations, sums.data(), arena);
   }
-  Team team(1);
+  Crew crew(1);
+  Team team(crew, 0);
   Coefficients fit;
   const Caution caution{std::vector<double>(responses, Basis::kSamplesPerFunction)};
   report(name + ": solve", "piece", basis.piece_count(),

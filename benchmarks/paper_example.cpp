@@ -181,8 +181,8 @@ void run(const Calibration& calibration, int threads, std::uint64_t seed) {
   scheme.seed = seed;
 
   const auto start = std::chrono::steady_clock::now();
-  Recursion recursion(problem, scheme, threads);
-  const std::vector<EstimatePtr> estimates = recursion.run();
+  Recursion recursion(problem, scheme);
+  const std::vector<EstimatePtr> estimates = recursion.run(threads);
   const std::chrono::duration<double> elapsed = std::chrono::steady_clock::now() - start;
 
   std::array<double, 3> errors{};

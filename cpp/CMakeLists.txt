@@ -19,7 +19,7 @@ endfunction()
 
 # These have no loop over samples, so one build serves every instruction set.
 set(scalar_sources expression/derivative.cpp expression/graph.cpp sdp/cloud.cpp sdp/problem.cpp
-                   sdp/recursion.cpp support/team.cpp)
+                   sdp/recursion.cpp support/crew.cpp)
 list(TRANSFORM scalar_sources PREPEND bsdekit/)
 list(REMOVE_ITEM sources ${scalar_sources})
 add_library(scalar OBJECT ${scalar_sources})

@@ -11,14 +11,16 @@ from bsdekit import problems
 from bsdekit._callbacks import Compiler
 from bsdekit._recursion import forward_pass
 from bsdekit._runtime.facade import internal
+from bsdekit._runtime.native import core
 from helpers import small_scheme
 
 
 def passed(problem, scheme, rows=2048, branches=1, threads=2, mode="auto"):
     run = internal(bk.solve(problem, scheme, seed=0)).finest
     built = forward_pass.build(run, run.grid.equation.calendar, Compiler(mode))
-    table = built.run(list(range(8)), rows, branches, threads, lambda: None)
-    return run, forward_pass.Results.of(table)
+    crew, tables = core.Crew(threads, None), []
+    crew.together(lambda: tables.append(built.run(list(range(8)), rows, branches, crew)))
+    return run, forward_pass.Results.of(tables[0])
 
 
 def test_a_linear_driver_needs_no_guide():

@@ -14,12 +14,13 @@ from bsdekit._callbacks import Compiler
 from bsdekit._recursion import Engine
 from bsdekit._recursion.records import decode_step, encode_step
 from bsdekit._runtime.facade import internal
+from bsdekit._runtime.native import core
 from bsdekit._runtime.progress import Progress
 from helpers import bits, simple_problem, small_scheme
 
 
 def controlled(problem, scheme, count):
-    engine = Engine(internal(problem), Compiler("auto"), 2, Progress(False))
+    engine = Engine(internal(problem), Compiler("auto"), core.Crew(1, None), Progress(False))
     runs = [engine.run(engine.job(scheme, seed)) for seed in range(count)]
     control = TerminalControl(TerminalMean(engine, 0), runs[0])
     control.mean.extend(8)

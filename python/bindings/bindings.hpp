@@ -2,12 +2,14 @@
 
 #include <pybind11/pybind11.h>
 
-#include <functional>
+#include "bsdekit/support/crew.hpp"
 
 namespace bsdekit::bindings {
 
-/// A poll for a `Team` that runs without the GIL: it lets Ctrl-C through, then calls `poll` if set.
-std::function<void()> with_signals(const std::function<void()>& poll);
+/// Python's handle on a task, whose own type is private to the crew.
+struct Task {
+  Crew::Task task;
+};
 
 void bind_support(pybind11::module_& module);
 void bind_random(pybind11::module_& module);

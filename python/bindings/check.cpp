@@ -1,5 +1,3 @@
-#include <pybind11/functional.h>
-
 #include <utility>
 
 #include "arrays.hpp"
@@ -11,20 +9,19 @@ namespace {
 
 /// As (batches, results, rows), with one batch for each seed.
 RowMajor run_batches(const ForwardPass& pass, const std::vector<std::uint64_t>& seeds, Index rows,
-                     Index branches, int threads, const std::function<void()>& poll) {
+                     Index branches, Crew& crew) {
   const auto batches = static_cast<Index>(seeds.size());
   RowMajor results({batches, Index{ForwardPass::kResults}, rows});
   double* data = results.mutable_data();
   const py::gil_scoped_release release;
   const Curve curve = curve_for(*pass.forward);
-  Team team(threads, with_signals(poll));
-  team.for_each(batches, pass.thread_safe(), [&](Index batch, int thread) {
-    Scratch scratch(team.arena(thread));
+  const auto run_batch = [&](Index batch, Team& own) {
+    Scratch scratch(own.arena());
     const Block out = scratch.block(rows, ForwardPass::kResults);
-    pass.run(
-        seeds[batch], branches, curve, out, [&] { team.stop_point(thread); }, team.arena(thread));
+    pass.run(seeds[batch], branches, curve, out, own);
     std::copy_n(out.data, out.size(), data + batch * out.size());
-  });
+  };
+  crew.run([&](Team& team) { team.for_each(batches, pass.thread_safe(), run_batch); });
   return results;
 }
 

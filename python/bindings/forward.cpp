@@ -1,5 +1,3 @@
-#include <pybind11/functional.h>
-
 #include <utility>
 
 #include "arrays.hpp"
@@ -44,13 +42,16 @@ ColumnMajor sample(const StartLaw& law, const Forward& forward, Index step, Inde
   });
 }
 
-std::shared_ptr<PathPool> make_pool(const Forward& forward, const Numbers& start, Numbers low,
-                                    Numbers high, Index size, Sampling sampling, std::uint64_t seed,
-                                    int threads, const std::function<void()>& poll) {
+std::shared_ptr<PathPool> make_pool(const std::shared_ptr<Forward>& forward, Numbers start,
+                                    Numbers low, Numbers high, Index size, Sampling sampling,
+                                    std::uint64_t seed) {
+  return std::make_shared<PathPool>(forward, std::move(start), Box{std::move(low), std::move(high)},
+                                    size, sampling, seed);
+}
+
+void prepare(StartLaw& law, Crew& crew) {
   const py::gil_scoped_release release;
-  Team team(threads, with_signals(poll));
-  return std::make_shared<PathPool>(forward, start, Box{std::move(low), std::move(high)}, size,
-                                    sampling, seed, team);
+  crew.run([&](Team& team) { law.prepare(team); });
 }
 
 }  // namespace
@@ -58,6 +59,7 @@ std::shared_ptr<PathPool> make_pool(const Forward& forward, const Numbers& start
 void bind_forward(py::module_& module) {
   py::class_<Forward, std::shared_ptr<Forward>>(module, "Forward")
       .def_property_readonly("extra_draws", &Forward::extra_draws)
+      .def_property_readonly("thread_safe", &Forward::thread_safe)
       .def("advance", advance);
 
   py::class_<Gaussian, Forward, std::shared_ptr<Gaussian>>(module, "Gaussian")
@@ -75,6 +77,7 @@ void bind_forward(py::module_& module) {
       }));
 
   py::class_<StartLaw, std::shared_ptr<StartLaw>>(module, "StartLaw")
+      .def("prepare", prepare)
       .def("sample", sample)
       .def("extent", [](const StartLaw& law, Index step) {
         const Extent extent = law.extent(step);

@@ -74,6 +74,14 @@ ColumnMajor settle(const StepRule& rule, const Array& x, const Array& held) {
   return by_blocks(x.shape(0), 1, !rule.thread_safe(), fill);
 }
 
+/// With a table of the callbacks at each step, so that a run needs no Python.
+Problem tabulated_problem(ForwardPtr forward, StartLawPtr start, CallbackPtr terminal,
+                          std::vector<CallbackPtr> drivers, std::vector<CallbackPtr> payoffs) {
+  return {std::move(forward), std::move(start), std::move(terminal),
+          [all = std::move(drivers)](Index step, const EstimatePtr&) { return all.at(step); },
+          [all = std::move(payoffs)](Index step) { return all.at(step); }};
+}
+
 void bind_step(py::module_& module) {
   py::class_<Span>(module, "Span")
       .def_readonly("first", &Span::first)
@@ -131,31 +139,48 @@ void bind_sdp(py::module_& module) {
   module.def("segment_end", segment_end);
   module.def("initial_value", initial_value);
 
-  py::class_<StepPlan>(module, "StepPlan").def(py::init<BasisPtr, Index, BasisPtr, Index>());
+  py::class_<StepPlan>(module, "StepPlan")
+      .def(py::init<BasisPtr, Index, BasisPtr, Index>())
+      .def_property_readonly("thread_safe", [](const StepPlan& plan) {
+        return plan.basis->thread_safe() && (!plan.z_basis || plan.z_basis->thread_safe());
+      });
   py::class_<Bounds>(module, "Bounds").def(py::init<double, double>());
   py::class_<Problem>(module, "Problem")
+      .def(py::init(&tabulated_problem))
       .def(py::init<ForwardPtr, StartLawPtr, CallbackPtr, decltype(Problem::driver),
                     decltype(Problem::payoff)>());
   py::class_<Scheme>(module, "Scheme")
       .def(py::init<decltype(Scheme::plan), Index, Sampling, bool, std::optional<Bounds>,
-                    std::uint64_t>());
+                    std::uint64_t>())
+      .def("tabulate", [](Scheme& scheme, std::vector<StepPlan> plans) {
+        scheme.plan = [all = std::move(plans)](Index step) { return all.at(step); };
+      });
 
   using Hooks = Recursion::Hooks;
-  py::class_<Recursion>(module, "Recursion")
-      .def(py::init([](Problem problem, Scheme scheme, int threads, decltype(Hooks::poll) progress,
-                       decltype(Hooks::finished) finished, decltype(Hooks::sum_elsewhere) sum) {
-        auto poll = [progress = std::move(progress)](Index path_steps) {
-          const py::gil_scoped_acquire gil;
-          if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-          if (progress) progress(path_steps);
-        };
-        return std::make_unique<Recursion>(std::move(problem), std::move(scheme), threads,
-                                           Hooks{poll, std::move(finished), std::move(sum)});
+  py::class_<Recursion, std::shared_ptr<Recursion>>(module, "Recursion")
+      .def(py::init([](Problem problem, Scheme scheme, decltype(Hooks::finished) finished,
+                       decltype(Hooks::sum_elsewhere) sum) {
+        return std::make_shared<Recursion>(std::move(problem), std::move(scheme),
+                                           Hooks{std::move(finished), std::move(sum)});
       }))
       .def("restore", &Recursion::restore)
-      .def("run", &Recursion::run, py::call_guard<py::gil_scoped_release>())
-      .def("sum", py::overload_cast<Index, int, Index, Index>(&Recursion::sum),
-           py::call_guard<py::gil_scoped_release>())
+      .def("run",
+           [](Recursion& recursion, Crew& crew) {
+             const py::gil_scoped_release release;
+             crew.run([&](Team& team) { recursion.run(team); });
+           })
+      .def("post",
+           [](const std::shared_ptr<Recursion>& recursion, Crew& crew) {
+             return Task{crew.post([recursion](Team& team) { recursion->run(team); })};
+           })
+      .def("sum",
+           [](Recursion& recursion, Index step, int cloud, Index first, Index last, Crew& crew) {
+             const py::gil_scoped_release release;
+             Sums sums;
+             crew.run([&](Team& team) { sums = recursion.sum(step, cloud, first, last, team); });
+             return sums;
+           })
+      .def_property_readonly("estimates", &Recursion::estimates)
       .def_property_readonly("path_steps", &Recursion::path_steps);
 }
 

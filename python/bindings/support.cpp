@@ -1,9 +1,11 @@
+#include <pybind11/functional.h>
+
 #include <utility>
 
 #include "arrays.hpp"
 #include "bindings.hpp"
 #include "bsdekit/support/callback.hpp"
-#include "bsdekit/support/team.hpp"
+#include "bsdekit/support/crew.hpp"
 
 namespace bsdekit::bindings {
 namespace {
@@ -65,20 +67,32 @@ void translate(std::exception_ptr failure) {  // NOLINT(performance-unnecessary-
   }
 }
 
-}  // namespace
-
-std::function<void()> with_signals(const std::function<void()>& poll) {
-  return [&poll] {
+/// Its poll lets Ctrl-C through.
+std::unique_ptr<Crew> make_crew(int threads, std::function<void()> poll) {
+  return std::make_unique<Crew>(threads, [poll = std::move(poll)] {
     const py::gil_scoped_acquire gil;
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
     if (poll) poll();
-  };
+  });
 }
+
+}  // namespace
 
 void bind_support(py::module_& module) {
   py::register_local_exception_translator(translate);
   module.def("threads_available", threads_available);
-  py::class_<Callback, std::shared_ptr<Callback>>(module, "Callback").def("__call__", call);
+  using WithoutGil = py::call_guard<py::gil_scoped_release>;
+  py::class_<Task>(module, "Task");  // NOLINT(bugprone-unused-raii)
+  py::class_<Crew>(module, "Crew")
+      .def(py::init(&make_crew))
+      .def_property_readonly("threads", &Crew::threads)
+      .def("together", &Crew::together, WithoutGil())
+      .def(
+          "wait", [](Crew& crew, const Task& task) { crew.wait(task.task); }, WithoutGil())
+      .def("cancel", &Crew::cancel, WithoutGil());
+  py::class_<Callback, std::shared_ptr<Callback>>(module, "Callback")
+      .def_property_readonly("thread_safe", &Callback::thread_safe)
+      .def("__call__", call);
   py::class_<PythonCallback, Callback, std::shared_ptr<PythonCallback>>(module, "PythonCallback")
       .def(py::init<py::object>());
 }

@@ -8,21 +8,21 @@ from ._auto import Outcome, Tolerance, solve_to_tolerance
 from ._callbacks import Compiler, MiscompiledError
 from ._io import Checkpoint, Path, open_journal
 from ._model import Problem
-from ._recursion import Cluster, Combination, Engine, Run, Scheme, require_bounded, require_stable
+from ._recursion import Cluster, Combination, Engine, Scheme, require_bounded, require_stable
 from ._recursion.records import scheme_digest
 from ._results import Solution, Stats
 from ._runtime import checks
 from ._runtime.errors import warn
 from ._runtime.facade import internal
 from ._runtime.limits import thread_count
-from ._runtime.native import SIMD
+from ._runtime.native import SIMD, core
 from ._runtime.progress import Progress
-from ._runtime.types import Array
 
 _DEFAULT_SECONDS = 60.0
 
 
-def _run_scheme(engine: Engine, scheme: Scheme, seed: int) -> Run:
+def _run_scheme(engine: Engine, scheme: Scheme, max_time: float, seed: int) -> Outcome:
+    engine.progress.deadline = max_time
     job = engine.job(scheme, seed)
     engine.progress.total = job.plan.cost.path_steps
     run = engine.run(job)
@@ -33,7 +33,7 @@ def _run_scheme(engine: Engine, scheme: Scheme, seed: int) -> Run:
             f"the fit is starved at {run.starved_steps} of {scheme.steps} steps: there are fewer "
             "than 5 samples per basis function; use more samples or a smaller basis"
         )
-    return run
+    return Outcome(Combination([(1.0, run)]), None, None, None)
 
 
 def _solve_faithfully(engine: Engine, tolerance: Tolerance, seed: int) -> Outcome:
@@ -69,9 +69,9 @@ def solve(
     The result depends on `seed` but not on `threads`. `compile` is "auto", True (fail if a callback
     cannot be compiled) or False. `progress` forces the progress bar on or off.
 
-    `executor`, a Dask client or a concurrent.futures executor, takes the samples of each step, with
-    `threads` (by default one) in each task. `checkpoint` is a file that keeps every finished step,
-    and from which the same call resumes.
+    `executor`, a Dask client or a concurrent.futures executor, takes whole runs or the samples of
+    each step, with `threads` (by default one) in each task. `checkpoint` is a file that keeps every
+    finished step, and from which the same call resumes.
     """
     checks.instance("problem", problem, Problem, "a Problem")
     if scheme is not None:
@@ -86,8 +86,7 @@ def solve(
     equation = internal(problem)
     compiler, count = Compiler(compile), thread_count(threads)
     cluster = None if executor is None else Cluster(executor, count if threads else 1)
-    error: float | None
-    z_error: Array | None
+    outcomes: list[Outcome] = []
     with ExitStack() as stack:
         bar = stack.enter_context(closing(Progress(progress)))
         task = (
@@ -96,13 +95,16 @@ def solve(
         journal, seed = open_journal(checkpoint, equation, task, seed)
         store = None if journal is None else Checkpoint(stack.enter_context(closing(journal)))
         compiler.poll = bar.poll
-        engine = Engine(equation, compiler, count, bar, store, cluster)
-        if scheme is None:
-            combination, error, z_error, complaint = _solve_faithfully(engine, tolerance, seed)
-        else:
-            bar.deadline = max_time
-            combination = Combination([(1.0, _run_scheme(engine, scheme, seed))])
-            error = z_error = complaint = None
+        engine = Engine(equation, compiler, core.Crew(count, bar.poll), bar, store, cluster)
+        stack.callback(engine.cancel)
+        engine.crew.together(
+            lambda: outcomes.append(
+                _solve_faithfully(engine, tolerance, seed)
+                if scheme is None
+                else _run_scheme(engine, scheme, max_time, seed)
+            )
+        )
+    combination, error, z_error, complaint = outcomes[0]
     compiler = combination.finest.grid.compiler
     compiler.poll = lambda: None
     if complaint:

@@ -343,16 +343,16 @@ bool ForwardPass::thread_safe() const {
 }
 
 void ForwardPass::run(std::uint64_t seed, Index branches, const Curve& curve, Block out,
-                      const std::function<void()>& poll, Arena& arena) const {
+                      Team& team) const {
   require(out.cols == kResults && out.rows % kRowMultiple == 0 && branches > 0 &&
               out.rows % branches == 0 && (branches == 1 || tilts.empty()),
           "a batch needs whole blocks and whole paths, and branches take no tilt");
-  Scratch scratch(arena);
-  Batch batch(*this, branches, out, scratch, arena);
+  Scratch scratch(team.arena());
+  Batch batch(*this, branches, out, scratch, team.arena());
   const Index draws = forward->noise_dimension() + forward->extra_draws();
   for (Index k = 0; k < forward->steps(); ++k) {
     batch.step(k, Stream(Sampling::kSobol, seed, k, kCheckCloud, draws), curve);
-    poll();
+    team.stop_point();
   }
   batch.finish();
 }

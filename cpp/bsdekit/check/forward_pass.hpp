@@ -1,7 +1,6 @@
 #pragma once
 
 #include <cstdint>
-#include <functional>
 #include <vector>
 
 #include "bsdekit/check/guide.hpp"
@@ -52,9 +51,8 @@ struct ForwardPass {
   [[nodiscard]] bool thread_safe() const;
 
   /// One batch, as rows x kResults. Runs of `branches` rows are one path, whose residuals are their
-  /// mean: the upper bound needs many. `poll` is called at every step.
-  void run(std::uint64_t seed, Index branches, const Curve& curve, Block out,
-           const std::function<void()>& poll, Arena& arena) const;
+  /// mean: the upper bound needs many.
+  void run(std::uint64_t seed, Index branches, const Curve& curve, Block out, Team& team) const;
 };
 
 /// The curve to pass to `run`.

@@ -5,7 +5,7 @@
 
 #include "bsdekit/random/stream.hpp"
 #include "bsdekit/random/stretch.hpp"
-#include "bsdekit/support/arena.hpp"
+#include "bsdekit/support/team.hpp"
 
 namespace bsdekit {
 
@@ -84,6 +84,9 @@ class StartLaw {
  public:
   virtual ~StartLaw() = default;
 
+  /// Does what takes time, once. It must come before `extent` and `draw`.
+  virtual void prepare(Team& /*team*/) {}
+
   /// How many dimensions of a stream `draw` uses.
   [[nodiscard]] virtual Index draws() const = 0;
   /// Whether it picks among stored points.
@@ -96,6 +99,6 @@ class StartLaw {
 };
 
 using ForwardPtr = std::shared_ptr<const Forward>;
-using StartLawPtr = std::shared_ptr<const StartLaw>;
+using StartLawPtr = std::shared_ptr<StartLaw>;
 
 }  // namespace bsdekit

@@ -27,37 +27,49 @@ void scatter(const Box& region, const Stream& stream, Index count, Block points,
 
 }  // namespace
 
-PathPool::PathPool(const Forward& forward, const std::vector<double>& start, const Box& region,
-                   Index size, Sampling sampling, std::uint64_t seed, Team& team)
-    : size_(size), dimension_(forward.dimension()), curve_(dimension_) {
-  const bool spread = !region.low.empty();
+PathPool::PathPool(ForwardPtr forward, std::vector<double> start, Box region, Index size,
+                   Sampling sampling, std::uint64_t seed)
+    : forward_(std::move(forward)),
+      start_(std::move(start)),
+      region_(std::move(region)),
+      size_(size),
+      sampling_(sampling),
+      seed_(seed),
+      dimension_(forward_->dimension()),
+      curve_(dimension_) {
   require(size > 0 && size % kRowMultiple == 0, "the pool's size must be a multiple of 64");
-  require(static_cast<Index>(start.size()) == dimension_ &&
-              region.low.size() == region.high.size() &&
-              (!spread || region.low.size() == start.size()),
+  require(static_cast<Index>(start_.size()) == dimension_ &&
+              region_.low.size() == region_.high.size() &&
+              (region_.low.empty() || region_.low.size() == start_.size()),
           "the start and the region need one entry per coordinate");
+}
+
+void PathPool::prepare(Team& team) {
+  const Forward& forward = *forward_;
+  if (static_cast<Index>(coordinates_.size()) > forward.steps()) return;
+  coordinates_.clear();
   Arena arena;
   Scratch outer(arena);
-  const Block moved = outer.block(size, dimension_);
-  for (Index k = 0; k < dimension_; ++k) column(moved, k).setConstant(start[k]);
+  const Block moved = outer.block(size_, dimension_);
+  for (Index k = 0; k < dimension_; ++k) column(moved, k).setConstant(start_[k]);
   const Index noises = forward.noise_dimension();
   const Index block_rows = forward.thread_safe() ? 512 : 4096;
 
   for (Index step = 0;; ++step) {
-    if (spread) {
-      const Index count = step == 0 ? size : size / (forward.steps() + 1) + 1;
-      scatter(region, Stream(sampling, seed, step, kRegionCloud, dimension_ + 1), count, moved,
+    if (!region_.low.empty()) {
+      const Index count = step == 0 ? size_ : size_ / (forward.steps() + 1) + 1;
+      scatter(region_, Stream(sampling_, seed_, step, kRegionCloud, dimension_ + 1), count, moved,
               arena);
     }
     store_sorted(moved, team);
     if (step == forward.steps()) break;
 
-    const Stream stream(sampling, seed, step, kPoolCloud, noises + forward.extra_draws());
-    const Index blocks = (size + block_rows - 1) / block_rows;
-    team.for_each(blocks, forward.thread_safe(), [&](Index block, int thread) {
+    const Stream stream(sampling_, seed_, step, kPoolCloud, noises + forward.extra_draws());
+    const Index blocks = (size_ + block_rows - 1) / block_rows;
+    team.for_each(blocks, forward.thread_safe(), [&](Index block, Team& own) {
       const Index first = block * block_rows;
-      const Index rows = std::min(block_rows, size - first);
-      Scratch scratch(team.arena(thread));
+      const Index rows = std::min(block_rows, size_ - first);
+      Scratch scratch(own.arena());
       const Points walkers = forward.make_points(scratch, rows);
       const Block increments = scratch.block(rows, noises);
       const Block extra = scratch.block(rows, forward.extra_draws());
@@ -65,20 +77,20 @@ PathPool::PathPool(const Forward& forward, const std::vector<double>& start, con
       forward.update_states(walkers);
       stream.normals(0, first, increments, std::sqrt(forward.step_size(step)));
       stream.normals(noises, first, extra);
-      forward.advance(step, increments, extra, walkers, walkers, team.arena(thread));
+      forward.advance(step, increments, extra, walkers, walkers, own.arena());
       matrix(moved).middleRows(first, rows) = matrix(walkers.coordinates);
     });
   }
 }
 
 void PathPool::store_sorted(ConstBlock unsorted, Team& team) {
-  Scratch scratch(team.arena(0));
+  Scratch scratch(team.arena());
   int* order = scratch.array<int>(size_);
-  curve_.sort(unsorted, order, team.arena(0));
+  curve_.sort(unsorted, order, team.arena());
 
   // The threads share the work of touching fresh memory, which is most of this function's.
   double* sorted = coordinates_.emplace_back(new double[unsorted.size()]).get();
-  team.for_each(dimension_, true, [&](Index k, int /*thread*/) {
+  team.for_each(dimension_, true, [&](Index k, Team& /*own*/) {
     for (Index i = 0; i < size_; ++i) sorted[k * size_ + i] = unsorted.col(k)[order[i]];
   });
 }

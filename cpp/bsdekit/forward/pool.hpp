@@ -5,7 +5,6 @@
 
 #include "bsdekit/forward/curve.hpp"
 #include "bsdekit/forward/forward.hpp"
-#include "bsdekit/support/team.hpp"
 
 namespace bsdekit {
 
@@ -18,9 +17,10 @@ class PathPool final : public StartLaw {
  public:
   /// `size` is a multiple of kRowMultiple. With a region, the paths start uniformly in it, and
   /// some return there at each step so that it stays covered.
-  PathPool(const Forward& forward, const std::vector<double>& start, const Box& region, Index size,
-           Sampling sampling, std::uint64_t seed, Team& team);
+  PathPool(ForwardPtr forward, std::vector<double> start, Box region, Index size, Sampling sampling,
+           std::uint64_t seed);
 
+  void prepare(Team& team) override;
   [[nodiscard]] Index draws() const override { return 1; }
   [[nodiscard]] bool is_discrete() const override { return true; }
   [[nodiscard]] double repeats(Index samples) const override;
@@ -31,7 +31,12 @@ class PathPool final : public StartLaw {
   [[nodiscard]] ConstBlock points(Index step) const;
   void store_sorted(ConstBlock unsorted, Team& team);
 
+  ForwardPtr forward_;
+  std::vector<double> start_;
+  Box region_;
   Index size_;
+  Sampling sampling_;
+  std::uint64_t seed_;
   Index dimension_;
   Curve curve_;
   std::vector<std::unique_ptr<double[]>> coordinates_;  // NOLINT(modernize-avoid-c-arrays)

@@ -194,7 +194,7 @@ Coefficients Additive::solve(const double* sums, const Caution& caution, Team& t
   Arena arena;
   Scratch scratch(arena);
   const auto both = [&](const auto& body) {
-    team.for_each(2, size_ > 8, [&](Index part, int thread) { body(part, team.arena(thread)); });
+    team.for_each(2, size_ > 8, [&](Index part, Team& own) { body(part, own.arena()); });
   };
   const std::array<Block, 2> halves = {scratch.block(width, width), scratch.block(width, width)};
   both([&](Index half, Arena& own) { unpack(sums + half * half_count(), halves[half], own); });

@@ -131,11 +131,11 @@ struct CubeSolver {
     }
 
     const Index batch = std::max<Index>(1, 128 / (layout.terms * layout.terms));
-    team.for_each((grid.size() + batch - 1) / batch, true, [&](Index item, int thread) {
+    team.for_each((grid.size() + batch - 1) / batch, true, [&](Index item, Team& own) {
       for (Index cube = item * batch; cube < std::min(grid.size(), (item + 1) * batch); ++cube) {
-        if (has_own_fit(cube)) solve_own(cube, team.arena(thread));
+        if (has_own_fit(cube)) solve_own(cube, own.arena());
         if (const auto entry = guests.find(cube); entry != guests.end()) {
-          solve_shared(cube, entry->second, shared_terms, team.arena(thread));
+          solve_shared(cube, entry->second, shared_terms, own.arena());
         }
       }
     });

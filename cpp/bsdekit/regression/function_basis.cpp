@@ -48,12 +48,12 @@ Coefficients FunctionBasis::solve(const double* sums, const Caution& caution, Te
   const auto responses = static_cast<Index>(caution.needed.size());
   const Index size = rank_ + responses;
   const auto all = matrix(ConstBlock(sums, size, size));
-  Scratch scratch(team.arena(0));
+  Scratch scratch(team.arena());
   const Block gram = scratch.block(rank_, rank_);
   const Block moments = scratch.block(rank_, responses);
   matrix(gram) = all.topLeftCorner(rank_, rank_);
   matrix(moments) = all.bottomLeftCorner(responses, rank_).transpose();
-  solve_normal_equations(gram, moments, team.arena(0));
+  solve_normal_equations(gram, moments, team.arena());
 
   const Block solution = scratch.block(count_, responses);
   matrix(solution).noalias() = matrix(whitening()) * matrix(moments);

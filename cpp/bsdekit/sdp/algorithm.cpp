@@ -100,15 +100,15 @@ static void truncate(const Problem& problem, const Bounds& bounds, Estimate& est
   }
 }
 
-void backward_recursion(Stages& stages, const Scheme& scheme, Backend& backend) {
+void backward_recursion(Stages& stages, const Scheme& scheme, Backend& backend, Team& team) {
   const Problem& problem = stages.problem();
   for (Index i = problem.forward->steps() - 1; i >= 0; --i) {
     if (stages.estimate(i)) continue;
     const auto estimate = std::make_shared<Estimate>(Estimate::blank(i, problem.columns()));
     const std::vector<Cloud> all = clouds(problem, scheme, i);
-    const std::vector<Sums> sums = backend.sum(i, all);  // 1), and the sums of 2)
+    const std::vector<Sums> sums = backend.sum(i, all, team);  // 1), and the sums of 2)
     for (const Cloud& cloud : all) {
-      fit(problem, scheme, cloud, sums.at(cloud.index), *estimate, backend.team());  // 2)
+      fit(problem, scheme, cloud, sums.at(cloud.index), *estimate, team);  // 2)
       if (!scheme.bounds) clamp_to_responses(sums[cloud.index], *estimate);
     }
     if (scheme.bounds) truncate(problem, *scheme.bounds, *estimate);  // 3)

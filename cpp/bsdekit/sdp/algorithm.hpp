@@ -13,9 +13,8 @@ class Backend {
   virtual ~Backend() = default;
 
   /// For each cloud, what `add_samples` gives over all its samples.
-  virtual std::vector<Sums> sum(Index step, const std::vector<Cloud>& clouds) = 0;
+  virtual std::vector<Sums> sum(Index step, const std::vector<Cloud>& clouds, Team& team) = 0;
   virtual void finished(const EstimatePtr& estimate) = 0;
-  virtual Team& team() = 0;
 };
 
 /// The step at which the paths of `step` end: the paper's tau, and N for the last step.
@@ -25,7 +24,7 @@ Index segment_end(Index step, Index segment, Index steps);
 void add_samples(const Estimator& estimator, Index first, Index count, Sums& sums, Arena& arena);
 
 /// Gives `stages` the estimates that it lacks, from the last step to the first.
-void backward_recursion(Stages& stages, const Scheme& scheme, Backend& backend);
+void backward_recursion(Stages& stages, const Scheme& scheme, Backend& backend, Team& team);
 
 /// Y0, from the estimate and the rule of step 0.
 double initial_value(const Forward& forward, const Estimate& first, const StepRule& rule,

@@ -8,8 +8,8 @@
 
 namespace bsdekit {
 
-/// The equation on a time grid. The functions that give callbacks are called on the calling
-/// thread, at most once per step and run.
+/// The equation on a time grid. The functions that give callbacks are called on the thread
+/// of the run, at most once per step.
 struct Problem {
   ForwardPtr forward;
   StartLawPtr start;

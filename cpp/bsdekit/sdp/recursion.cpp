@@ -18,14 +18,10 @@ Index block_rows(const Forward& forward, const Cloud& cloud, bool thread_safe) {
 
 }  // namespace
 
-Recursion::Recursion(Problem problem, Scheme scheme, int threads, Hooks hooks)
+Recursion::Recursion(Problem problem, Scheme scheme, Hooks hooks)
     : problem_(std::move(problem)),
       scheme_(std::move(scheme)),
       hooks_(std::move(hooks)),
-      team_(threads,
-            [this] {
-              if (hooks_.poll) hooks_.poll(path_steps_);
-            }),
       stages_(problem_) {
   require(scheme_.plan && scheme_.segment > 0, "a scheme needs a plan and a positive segment");
 }
@@ -36,8 +32,20 @@ void Recursion::restore(const EstimatePtr& estimate) {
   stages_.set(estimate);
 }
 
-std::vector<EstimatePtr> Recursion::run() {
-  backward_recursion(stages_, scheme_, *this);
+std::vector<EstimatePtr> Recursion::run(Team& team) {
+  require(problem_.start != nullptr, "a recursion runs once");
+  backward_recursion(stages_, scheme_, *this, team);
+  problem_.start.reset();
+  return estimates();
+}
+
+std::vector<EstimatePtr> Recursion::run(int threads) {
+  Crew crew(threads);
+  crew.together([&] { crew.run([&](Team& team) { run(team); }); });
+  return estimates();
+}
+
+std::vector<EstimatePtr> Recursion::estimates() const {
   std::vector<EstimatePtr> estimates(problem_.forward->steps());
   for (std::size_t step = 0; step < estimates.size(); ++step) {
     estimates[step] = stages_.estimate(step);
@@ -49,7 +57,7 @@ void Recursion::finished(const EstimatePtr& estimate) {
   if (hooks_.finished) hooks_.finished(estimate);
 }
 
-std::vector<Sums> Recursion::sum(Index step, const std::vector<Cloud>& clouds) {
+std::vector<Sums> Recursion::sum(Index step, const std::vector<Cloud>& clouds, Team& team) {
   if (hooks_.sum_elsewhere) {
     // Making the rules checks the callbacks here, where their faults can be reported.
     stages_.prepare(step + 1, segment_end(step, scheme_.segment, problem_.forward->steps()));
@@ -59,37 +67,38 @@ std::vector<Sums> Recursion::sum(Index step, const std::vector<Cloud>& clouds) {
   }
   std::vector<Sums> sums(clouds.size());
   for (const Cloud& cloud : clouds) {
-    sums[cloud.index] = sum_chunks(step, cloud, 0, cloud.chunk_count());
+    sums[cloud.index] = sum_chunks(step, cloud, 0, cloud.chunk_count(), team);
   }
   return sums;
 }
 
-Sums Recursion::sum(Index step, int cloud, Index first, Index last) {
-  require(step >= 0 && step < problem_.forward->steps(), "no such step");
-  return sum_chunks(step, clouds(problem_, scheme_, step).at(cloud), first, last);
+Sums Recursion::sum(Index step, int cloud, Index first, Index last, Team& team) {
+  require(problem_.start && step >= 0 && step < problem_.forward->steps(), "no such step");
+  return sum_chunks(step, clouds(problem_, scheme_, step).at(cloud), first, last, team);
 }
 
-Sums Recursion::sum_chunks(Index step, const Cloud& cloud, Index first, Index last) {
+Sums Recursion::sum_chunks(Index step, const Cloud& cloud, Index first, Index last, Team& team) {
   require(0 <= first && first < last && last <= cloud.chunk_count(), "no such chunks");
   const Forward& forward = *problem_.forward;
   const Index end = segment_end(step, scheme_.segment, forward.steps());
   bool thread_safe = stages_.prepare(step + 1, end) && forward.thread_safe();
   for (const Target& target : cloud.targets) thread_safe &= target.basis->thread_safe();
 
-  const Estimator estimator(stages_, scheme_, cloud, step, end, team_.arena(0));
+  problem_.start->prepare(team);
+  const Estimator estimator(stages_, scheme_, cloud, step, end, team.arena());
   const Index rows = block_rows(forward, cloud, thread_safe);
   const Index chunk_size = cloud.chunk_size();
   const Index sum_count = cloud.sum_count();
   SumTree tree(last - first);
-  team_.for_each(last - first, thread_safe, [&](Index item, int thread) {
+  team.for_each(last - first, thread_safe, [&](Index item, Team& own) {
     Sums sums = tree.blank(sum_count, problem_.columns().all.count);
     const Index begin = (first + item) * chunk_size;
     const Index stop = std::min(begin + chunk_size, cloud.samples);
     for (Index sample = begin; sample < stop; sample += rows) {
       const Index count = std::min(rows, stop - sample);
-      add_samples(estimator, sample, count, sums, team_.arena(thread));
+      add_samples(estimator, sample, count, sums, own.arena());
       path_steps_.fetch_add(count * (end - step), std::memory_order_relaxed);
-      team_.stop_point(thread);
+      own.stop_point();
     }
     tree.add(item, 1, std::move(sums));
   });

@@ -1,42 +1,30 @@
 #pragma once
 
-#include <atomic>
-#include <chrono>
 #include <functional>
-#include <vector>
 
 #include "bsdekit/support/arena.hpp"
 
 namespace bsdekit {
 
-/// Whether this process can run more than one thread. It cannot without OpenMP, nor in a forked
-/// child, where libgomp would hang.
-bool threads_available();
+class Crew;
 
-/// The library's one parallel loop, with scratch memory for each thread.
+/// What one thread sees of its crew: the library's one parallel loop, and scratch memory.
 class Team {
  public:
-  /// `poll` runs on the calling thread about every 50 ms and may throw to stop the work.
-  explicit Team(int threads, std::function<void()> poll = {});
+  Team(Crew& crew, int thread) : crew_(crew), thread_(thread) {}
 
-  /// Calls `body(item, thread)` for each item in [0, count), starting them in order. The first
-  /// exception stops the other threads and is rethrown here. Unless `parallel`, everything runs
-  /// on the calling thread.
-  void for_each(Index count, bool parallel, const std::function<void(Index, int)>& body);
+  /// Calls `body(item, team)` for each item in [0, count), starting them in order. If `parallel`,
+  /// idle threads help, each with its own team. The first exception is rethrown here.
+  void for_each(Index count, bool parallel, const std::function<void(Index, Team&)>& body);
 
   /// Long bodies call this often; it throws if the work is to stop.
-  void stop_point(int thread);
+  void stop_point();
 
-  Arena& arena(int thread) { return arenas_[thread]; }
+  Arena& arena();
 
  private:
-  using Clock = std::chrono::steady_clock;
-
-  int threads_;
-  std::function<void()> poll_;
-  std::vector<Arena> arenas_;
-  std::atomic<bool> stopping_{false};
-  Clock::time_point last_poll_ = Clock::now();
+  Crew& crew_;
+  int thread_;
 };
 
 }  // namespace bsdekit

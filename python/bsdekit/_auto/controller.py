@@ -123,6 +123,8 @@ class _Controller:
                 if self.last is not None or failures % 2:
                     setting = setting._replace(samples=2 * setting.samples)
                 failures += 1
+            finally:
+                replicates.cancel()
         raise StuckError("the limit on steps or samples was reached")
 
 

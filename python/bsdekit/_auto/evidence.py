@@ -36,6 +36,12 @@ class Evidence:
         self.schemes = replicates.schemes(setting)
         replicates.keep(self.schemes)
         replicates.require_stable(self.schemes.levels[0])
+        for scheme in self.schemes.levels:
+            replicates.order(scheme, setting.replicates)
+        if last is None or last.setting.regressions != setting.regressions:
+            # The terms of the basis and of finite samples will ask for these.
+            replicates.order(self.schemes.poorer, 2 * (not self.equation.is_terminal_mean))
+            replicates.order(self.schemes.thinned, 2)
         self.levels = [replicates.runs(s, setting.replicates) for s in self.schemes.levels]
         self.controlled = self._control_pays()
         self.values = [self.values_of(s, setting.replicates) for s in self.schemes.levels]

@@ -18,8 +18,8 @@ class Outcome(NamedTuple):
     """`complaint` says why the tolerance was missed, if it was."""
 
     combination: Combination
-    error: float
-    z0_error: Array
+    error: float | None
+    z0_error: Array | None
     complaint: str | None
 
 

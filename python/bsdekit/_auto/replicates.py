@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._recursion import Engine, Run, Scheme, Step, require_bounded
+from .._recursion import Engine, Pending, Run, Scheme, Step, require_bounded
 from .._runtime.checks import derived_seed
 from .._runtime.limits import MAX_SAMPLES, MAX_STEPS
 from .._runtime.types import Array
@@ -53,6 +53,8 @@ class Replicates:
         self._path_steps = 0
         self._stable_steps = MAX_STEPS
         self._runs: dict[Scheme, list[tuple[Run, Array]]] = {}
+        self._pending: dict[Scheme, list[Pending]] = {}
+        self._guide: Run | None = None
 
     @cached_property
     def _region_points(self) -> Array:
@@ -105,15 +107,33 @@ class Replicates:
             for scheme in (*levels, poorer)
         )
 
-    def runs(self, scheme: Scheme, count: int) -> list[Run]:
-        """Seeds depend on the steps but not on the basis, so that two bases see the same paths."""
-        runs, points = self._runs.setdefault(scheme, []), self._region_points
-        while len(runs) < count:
-            seed = derived_seed(self.seed, scheme.steps, len(runs))
-            job = self.engine.job(scheme, seed)
-            run = self.engine.run(job)
+    def order(self, scheme: Scheme, count: int) -> None:
+        """Starts the runs that are missing, so that threads or workers have them to do.
+
+        Seeds depend on the steps but not on the basis, so that two bases see the same paths.
+        """
+        pending = self._pending.setdefault(scheme, [])
+        for index in range(len(self._runs.get(scheme, ())) + len(pending), count):
+            job = self.engine.job(scheme, derived_seed(self.seed, scheme.steps, index))
+            pending.append(self.engine.start(job, self._guide))
             self._path_steps += job.plan.cost.path_steps
-            require_bounded(run)
+
+    def cancel(self) -> None:
+        """Of the runs that were ordered and not asked for."""
+        self.engine.cancel()
+        self._pending.clear()
+
+    def runs(self, scheme: Scheme, count: int) -> list[Run]:
+        runs, points = self._runs.setdefault(scheme, []), self._region_points
+        self.order(scheme, count)
+        while len(runs) < count:
+            try:
+                run = self._pending[scheme].pop(0)()
+                require_bounded(run)
+            except BaseException:
+                self.cancel()
+                raise
+            self._guide = run
             runs.append((run, np.append(run.held0, run.at(0, points).y if len(points) else ())))
         return [run for run, _ in runs[:count]]
 
@@ -137,6 +157,7 @@ class Replicates:
         if stiffness > tuning.MOST_STIFFNESS:
             raise StiffError(name, stiffness / tuning.MOST_STIFFNESS, scheme.steps)
         self._stable_steps = scheme.steps
+        self.runs(scheme, 1)
 
     def keep(self, schemes: Schemes) -> None:
         wanted = [*schemes.levels, schemes.poorer, schemes.thinned]

@@ -28,6 +28,10 @@ class Setting(NamedTuple):
     batches: int = 0
     paths: int = 0
 
+    @property
+    def regressions(self) -> tuple[Family, int, int]:
+        return self.family, self.resolution, self.samples
+
     def with_twice_the_steps(self) -> "Setting":
         return self._replace(steps=2 * self.steps, paths=0)
 

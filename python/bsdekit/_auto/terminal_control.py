@@ -10,8 +10,9 @@ simulate and is the same for every run. Any slopes a leave the sum's mean at zer
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -87,14 +88,19 @@ class TerminalMean:
     def batches(self) -> int:
         return len(self._batches) * self._size
 
-    def _batch(self, size: int, index: int) -> float:
+    def _start_batch(self, size: int, index: int) -> Callable[[], float]:
         (engine, scheme), seed = self._one_step, derived_seed(self._seed, size, index)
         if self._shifts is not None:
-            return self._shifted_batch(engine.grid(1, engine.equation.calendar), self._shifts, seed)
-        job = engine.job(replace(scheme, samples=size * tuning.BATCH), seed)
-        estimate = engine.run(job).estimates[0]
-        self._largest = max(self._largest, estimate.q_bound)
-        return estimate.means[0]
+            grid = engine.grid(1, engine.equation.calendar)
+            return partial(self._shifted_batch, grid, self._shifts, seed)
+        pending = engine.start(engine.job(replace(scheme, samples=size * tuning.BATCH), seed), None)
+
+        def mean() -> float:
+            estimate = pending().estimates[0]
+            self._largest = max(self._largest, estimate.q_bound)
+            return estimate.means[0]
+
+        return mean
 
     def extend(self, batches: int) -> None:
         """To at least so many. With few noises, Sobol points gain more from larger ones."""
@@ -103,8 +109,8 @@ class TerminalMean:
         if few and self._shifts is None and batches >= tuning.MOST_BATCHES * size:
             size *= tuning.MOST_BATCHES // tuning.FEWEST_BATCHES
         kept = self._batches if size == self._size else []
-        while len(kept) * size < batches:
-            kept.append(self._batch(size, len(kept)))
+        for mean in [self._start_batch(size, k) for k in range(len(kept), -(-batches // size))]:
+            kept.append(mean())
         self._batches, self._size = kept, size
 
     @property

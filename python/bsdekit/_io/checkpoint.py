@@ -47,16 +47,19 @@ class Checkpoint:
 
     def __init__(self, journal: Journal) -> None:
         self._journal = journal
-        self._run_key = ""
+        self._last: tuple[Job | None, str] = None, ""
+
+    def _key(self, job: Job, step: int) -> str:
+        if self._last[0] is not job:
+            self._last = job, f"{scheme_digest(job.grid.equation, job.scheme)} {job.seed}"
+        return f"{self._last[1]} {step}"
 
     def resume(self, job: Job) -> None:
-        self._run_key = f"{scheme_digest(job.grid.equation, job.scheme)} {job.seed}"
         for step in reversed(range(job.grid.steps)):
-            if (entry := self._journal.entries.get(f"{self._run_key} {step}")) is None:
+            if (entry := self._journal.entries.get(self._key(job, step))) is None:
                 break
             job.estimates[step], job.layouts[step] = decode_step(job.grid, step, *entry, job.scheme)
 
     def record(self, job: Job, estimate: core.Estimate) -> None:
-        description, numbers = encode_step(estimate, job.layouts[estimate.step])
-        description["means"] = estimate.means
-        self._journal.append(f"{self._run_key} {estimate.step}", description, numbers)
+        record = encode_step(estimate, job.layouts[estimate.step], with_means=True)
+        self._journal.append(self._key(job, estimate.step), *record)

@@ -1,7 +1,7 @@
 """An equation on one time grid: its process there, and where that process goes."""
 
 from collections.abc import Callable, Hashable
-from functools import cached_property
+from functools import cached_property, partial
 from statistics import NormalDist
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -79,34 +79,21 @@ class GridProblem:
     def pool_bytes(self, samples: int) -> int:
         return 8 * self.pool_size(samples) * len(self.times) * self.process.dimension
 
-    def start_law(
-        self, samples: int, sampling: core.Sampling, seed: int, threads: int
-    ) -> core.StartLaw:
+    def start_law(self, samples: int, sampling: core.Sampling, seed: int) -> core.StartLaw:
+        """A pool is simulated by the run that first needs it."""
         if self.process.has_exact_law:
             return self._survey
-        return self._pool(samples, sampling, seed, threads)
-
-    def _pool(
-        self, samples: int, sampling: core.Sampling, seed: int, threads: int
-    ) -> core.PathPool:
         require_memory("the pool of paths", self.pool_bytes(samples), "use fewer steps")
         size = self.pool_size(samples)
-        return core.PathPool(
-            self.dynamics,
-            self.origin,
-            *self._region,
-            size,
-            sampling,
-            seed,
-            threads,
-            self.compiler.poll,
-        )
+        return core.PathPool(self.dynamics, self.origin, *self._region, size, sampling, seed)
 
     @cached_property
     def _survey(self) -> core.StartLaw:
         if self.process.exact_law is not None:
             return self.process.exact_law(self.dynamics, self.origin, *self._region)
-        return self._pool(_SURVEY_PATHS, SOBOL, 0, 1)
+        pool = self.start_law(_SURVEY_PATHS, SOBOL, 0)
+        pool.prepare(core.Crew(1, self.compiler.poll))
+        return pool
 
     def extent(self, step: int) -> Extent:
         return self.remember(("extent", step), lambda: Extent(*self._survey.extent(step)))
@@ -171,6 +158,28 @@ class GridProblem:
             None if self.equation.driver is None else self._driver,
             self._payoff if self.equation.can_stop else None,
         )
+
+    def tabulated(
+        self, start: core.StartLaw, probe: Callable[[float], list[Array]] | None
+    ) -> core.Problem | None:
+        """Likewise with all its callbacks made now, or None if one of them runs in Python."""
+
+        def driver(step: int) -> core.Callback | None:
+            if self.equation.driver is None or probe is None or not 0 < step < self.steps:
+                return None
+            t = self.times[step]
+            return self.compiler.callback(self.equation.driver, t, partial(probe, t))
+
+        def make() -> tuple[Any, ...]:
+            terminal, steps = self.callback(self.equation.terminal, self.steps), self.steps + 1
+            drivers = [driver(step) for step in range(steps)]
+            payoffs = [self._payoff(step) if step else None for step in range(steps)]
+            parts = (self.dynamics, terminal, *drivers, *payoffs)
+            compiled = all(part.thread_safe for part in parts if part is not None)
+            return (terminal, drivers, payoffs) if compiled else ()
+
+        callbacks = self.remember("callbacks", make)
+        return core.Problem(self.dynamics, start, *callbacks) if callbacks else None
 
     def rule(self, step: int) -> StepRule:
         t, duration = self.times[step], self.times[step + 1] - self.times[step]

@@ -1,12 +1,14 @@
 """Turns a `Scheme` and a seed into a `Run`, here or on workers."""
 
 from . import forward_pass, records
-from .cluster import Cluster, require_same_problem
-from .engine import Engine, Job
+from .cluster import Cluster
+from .engine import Engine, Pending
+from .job import Job
 from .plan import Cost, Step
 from .run import Combination, Run
 from .scheme import Scheme, scheme_on
 from .stability import require_bounded, require_stable
+from .worker import require_same_problem
 
 __all__ = [
     "Cluster",
@@ -14,6 +16,7 @@ __all__ = [
     "Cost",
     "Engine",
     "Job",
+    "Pending",
     "Run",
     "Scheme",
     "Step",

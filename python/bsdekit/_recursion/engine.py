@@ -1,96 +1,23 @@
 """Runs schemes on the core."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Protocol
 
-from .._bases import Layout
 from .._callbacks import Compiler
 from .._model import Calendar, Equation, GridProblem
 from .._runtime.facade import internal
 from .._runtime.native import core
 from .._runtime.progress import Progress
-from .._runtime.types import Array
+from .cluster import Cluster
+from .job import Job
 from .plan import Plan, make_plan
 from .run import Run
 from .scheme import Scheme, scheme_on
 
-SumElsewhere = Callable[[int, list[int]], list[core.Sums]]
-Derived = tuple[Layout, Array | None]
+_MEMORY_AT_ONCE = 2**28  # bytes; larger runs keep all threads busy one at a time
 
-
-class Job:
-    """One scheme with one seed, ready to be handed to the core."""
-
-    def __init__(
-        self, grid: GridProblem, scheme: Scheme, seed: int, plan: Plan, threads: int
-    ) -> None:
-        self.grid = grid
-        self.scheme = scheme
-        self.seed = seed
-        self.plan = plan
-        self.threads = threads
-        self.estimates: dict[int, core.Estimate] = {}
-        self.layouts = [[layout for _, layout in step.regressions] for step in plan.steps]
-
-    @property
-    def _sampling(self) -> core.Sampling:
-        return core.Sampling.__members__[self.scheme.sampling]
-
-    @cached_property
-    def _start_law(self) -> core.StartLaw:
-        return self.grid.start_law(self.plan.usual_samples, self._sampling, self.seed, self.threads)
-
-    def derived(self, step: int) -> list[Derived]:
-        """What the step's sums depend on, besides the problem and the scheme."""
-        grid = self.grid
-        return [
-            (
-                layout,
-                grid.remember(("derived", step, basis), partial(layout.derive, grid, step, basis)),
-            )
-            for basis, layout in self.plan.steps[step].regressions
-        ]
-
-    def adopt(self, step: int, derived: list[Derived]) -> None:
-        """Takes what another process has derived, in place of its own."""
-        regressions, samples, z_samples = self.plan.steps[step]
-        bases = [
-            layout.build(self.grid, step, own.basis, numbers)
-            for own, (layout, numbers) in zip(regressions, derived, strict=True)
-        ]
-        self.plan.built[step] = core.StepPlan(bases[0], samples, bases[-1], z_samples)
-
-    def _step_plan(self, step: int) -> core.StepPlan:
-        if step not in self.plan.built:
-            self.adopt(step, self.derived(step))
-        return self.plan.built[step]
-
-    def recursion(
-        self,
-        poll: Callable[[int], None] | None = None,
-        finished: Callable[[core.Estimate], None] | None = None,
-        sum_elsewhere: SumElsewhere | None = None,
-    ) -> core.Recursion:
-        scheme = self.scheme
-        recursion = core.Recursion(
-            self.grid.native(self._start_law),
-            core.Scheme(
-                self._step_plan,
-                self.plan.schedule.segment,
-                self._sampling,
-                scheme.variance_reduction,
-                None if scheme.bounds is None else core.Bounds(*scheme.bounds),
-                self.seed,
-            ),
-            self.threads,
-            poll,
-            finished,
-            sum_elsewhere,
-        )
-        for estimate in self.estimates.values():
-            recursion.restore(estimate)
-        return recursion
+Pending = Callable[[], Run]
 
 
 class Store(Protocol):
@@ -110,17 +37,17 @@ class Engine:
         self,
         equation: Equation,
         compiler: Compiler,
-        threads: int,
+        crew: core.Crew,
         progress: Progress,
         store: Store | None = None,
-        distribute: Callable[[Job, Progress], SumElsewhere] | None = None,
+        cluster: Cluster | None = None,
     ) -> None:
         self.equation = equation
         self.compiler = compiler
-        self.threads = threads
+        self.crew = crew
         self.progress = progress
         self._store = store
-        self._distribute = distribute
+        self._cluster = cluster
         self.calendar = equation.calendar
         self.finest: Run | None = None
         self._grids: dict[tuple[int, Calendar], GridProblem] = {}
@@ -128,13 +55,13 @@ class Engine:
 
     def for_equation(self, equation: Equation) -> "Engine":
         """One that shares all else, but runs on this process."""
-        return Engine(equation, self.compiler, self.threads, self.progress, self._store)
+        return Engine(equation, self.compiler, self.crew, self.progress, self._store)
 
     def distrusting(self, name: str) -> "Engine":
         """One that never compiles this function, and takes nothing from earlier runs."""
         compiler = Compiler(self.compiler.mode, self.compiler.distrusted | {name})
         compiler.poll = self.compiler.poll
-        return Engine(self.equation, compiler, self.threads, self.progress, None, self._distribute)
+        return Engine(self.equation, compiler, self.crew, self.progress, None, self._cluster)
 
     def scheme(self, **arguments: Any) -> Scheme:
         """On `self.calendar`."""
@@ -151,26 +78,69 @@ class Engine:
         schedule = internal(scheme)
         grid = self.grid(scheme.steps, schedule.calendar_for(self.equation))
         if self._planned is None or self._planned[0] is not scheme:
-            self._planned = scheme, make_plan(schedule, grid, self.threads)
-        return Job(grid, scheme, seed, self._planned[1], self.threads)
+            self._planned = scheme, make_plan(schedule, grid, self.crew.threads)
+        return Job(grid, scheme, seed, self._planned[1])
 
-    def run(self, job: Job) -> Run:
-        def finished(estimate: core.Estimate) -> None:
-            job.estimates[estimate.step] = estimate
-            if self._store is not None:
-                self._store.record(job, estimate)
-
-        self.progress.poll()
+    def _finished(self, job: Job, estimate: core.Estimate) -> None:
+        job.estimates[estimate.step] = estimate
         if self._store is not None:
-            self._store.resume(job)
-        elsewhere = None if self._distribute is None else self._distribute(job, self.progress)
-        watched = self._store is not None or elsewhere is not None
-        recursion = job.recursion(self.progress.poll, finished if watched else None, elsewhere)
-        try:
-            estimates = recursion.run()
-        finally:
-            self.progress.done += recursion.path_steps
-        run = Run(job.grid, job.scheme, job.seed, estimates, job.layouts)
+            self._store.record(job, estimate)
+
+    def _conclude(self, job: Job, estimates: list[core.Estimate]) -> Run:
+        run = job.finish(estimates)
         if self.finest is None or run.grid.steps > self.finest.grid.steps:
             self.finest = run
         return run
+
+    def run(self, job: Job) -> Run:
+        """Now, with every thread or worker that is free."""
+        self.progress.poll()
+        if self._store is not None:
+            self._store.resume(job)
+        elsewhere = self._cluster.by_steps(job, self.progress) if self._cluster else None
+        finished = partial(self._finished, job) if self._store or elsewhere else None
+        recursion = job.recursion(job.start_law(), finished, elsewhere)
+        self.progress.running.add(recursion)
+        try:
+            recursion.run(self.crew)
+        finally:
+            self.progress.count(recursion)
+        return self._conclude(job, recursion.estimates)
+
+    def start(self, job: Job, guide: Run | None) -> Pending:
+        """Hands the whole job to one thread or worker, if it can. The result waits for its run.
+
+        `guide` is any sound run of the equation.
+        """
+        self.progress.poll()
+        if self._cluster is not None:
+            if self._store is not None:
+                self._store.resume(job)
+            if not job.estimates and (fetch := self._cluster.whole(job, guide, self.progress)):
+                return partial(self._fetch, job, fetch)
+        elif self._store is None and self.crew.threads * job.plan.cost.memory < _MEMORY_AT_ONCE:
+            recursion = job.detached(guide)
+            if recursion is not None:
+                self.progress.running.add(recursion)
+                return partial(self._collect, job, recursion, recursion.post(self.crew))
+        return partial(self.run, job)
+
+    def _collect(self, job: Job, recursion: core.Recursion, task: core.Task) -> Run:
+        try:
+            self.crew.wait(task)
+        finally:
+            self.progress.count(recursion)
+        return self._conclude(job, recursion.estimates)
+
+    def _fetch(self, job: Job, fetch: Callable[[], list[core.Estimate]]) -> Run:
+        estimates = fetch()
+        for estimate in reversed(estimates):
+            self._finished(job, estimate)
+        return self._conclude(job, estimates)
+
+    def cancel(self) -> None:
+        """Ends what has been started and not been waited for."""
+        self.crew.cancel()
+        self.progress.running.clear()
+        if self._cluster is not None:
+            self._cluster.cancel()

@@ -76,7 +76,7 @@ def build(
     for t, step in zip(times, steps, strict=True):
         drivers: list[core.Callback | None] = [None, None]
         if (driver := equation.driver) is not None:
-            probe = partial(grid.probe, run.estimates[max(step, 1)])
+            probe = partial(run.arguments_near, grid.times[max(step, 1)])
             sides = [t] if t not in before else [before[t]] if t == times[-1] else [t, before[t]]
             drivers[: len(sides)] = (
                 compiler.callback(driver, s, probe, slopes=True) for s in sides

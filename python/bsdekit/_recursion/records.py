@@ -18,10 +18,12 @@ from .._runtime.types import Array
 from .scheme import Scheme, scheme_on
 
 
-def encode_step(estimate: core.Estimate, layouts: Sequence[Layout]) -> tuple[Any, Array]:
+def encode_step(
+    estimate: core.Estimate, layouts: Sequence[Layout], with_means: bool = False
+) -> tuple[Any, Array]:
     """A description, and the numbers: lower clamps, upper clamps, then each fit's coefficients."""
     fits = estimate.fits
-    description = {
+    description: dict[str, Any] = {
         "starved": estimate.starved,
         "fits": [
             {
@@ -33,6 +35,8 @@ def encode_step(estimate: core.Estimate, layouts: Sequence[Layout]) -> tuple[Any
             for layout, (_, first, count, values) in zip(layouts, fits, strict=True)
         ],
     }
+    if with_means:
+        description["means"] = estimate.means
     return description, np.concatenate([estimate.low, estimate.high, *(fit[3] for fit in fits)])
 
 

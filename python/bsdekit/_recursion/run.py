@@ -1,5 +1,6 @@
 """The result of one backward recursion."""
 
+import bisect
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -26,6 +27,17 @@ class Run:
     def fitted(self, step: int, x: Array) -> tuple[Array, Array]:
         """q and z at a step before the horizon."""
         return self.grid.fitted(self.estimates[step], x)
+
+    def arguments_near(self, t: float) -> list[Array]:
+        """Values of x, y and z at about this time, on which to try the driver."""
+        step = min(bisect.bisect_left(self.grid.times, t), self.grid.steps - 1)
+        if step not in self._arguments:
+            self._arguments[step] = self.grid.probe(self.estimates[step])
+        return self._arguments[step]
+
+    @cached_property
+    def _arguments(self) -> dict[int, list[Array]]:
+        return {}
 
     def at(self, step: int, x: Array) -> Values:
         return self.grid.rule(step).apply(x, *self.fitted(step, x))

@@ -10,6 +10,7 @@ from .._model import DEVIATIONS_COVERED
 from .._recursion import Run, forward_pass
 from .._runtime.checks import derived_seed
 from .._runtime.facade import internal
+from .._runtime.native import core
 from .._runtime.types import Array
 
 _SHARE = 1 / 6  # of the horizon; so far a parabola in t is good to about 1% in its slope
@@ -58,7 +59,7 @@ class EarlyChange:
         compiler = Compiler(grid.compiler.mode, grid.compiler.distrusted)
         built = forward_pass.build(run, self._calendar, compiler, start=start)
         seeds = [derived_seed(run.seed, batch) for batch in range(_BATCHES)]
-        table = built.run(seeds, rows, 1, 1, lambda: None)
+        table = built.run(seeds, rows, 1, core.Crew(1, None))
         return np.asarray(forward_pass.Results.of(table).corrected.mean(axis=1))
 
     @cached_property

@@ -14,7 +14,17 @@ def sobol_reversed(dimension: int, first: int, count: int, /) -> Any: ...
 def segment_end(step: int, segment: int, steps: int, /) -> int: ...
 def initial_value(forward: Forward, first: Estimate, rule: StepRule, x0: _Numbers, /) -> float: ...
 
+class Task: ...
+
+class Crew:
+    threads: int
+    def __init__(self, threads: int, poll: Callable[[], None] | None, /) -> None: ...
+    def together(self, lead: Callable[[], None], /) -> None: ...
+    def wait(self, task: Task, /) -> None: ...
+    def cancel(self) -> None: ...
+
 class Callback:
+    thread_safe: bool
     def __call__(self, inputs: Sequence[Array], outputs: int, /) -> Array: ...
 
 class PythonCallback(Callback):
@@ -47,6 +57,7 @@ class Program(Callback):
 
 class Forward:
     extra_draws: int
+    thread_safe: bool
     def advance(self, step: int, states: Array, increments: Array, extra: Array, /) -> Array: ...
 
 class Gaussian(Forward):
@@ -67,6 +78,7 @@ class Diffusion(Forward):
     ) -> None: ...
 
 class StartLaw:
+    def prepare(self, crew: Crew, /) -> None: ...
     def sample(self, forward: Forward, step: int, count: int, /) -> Array: ...
     def extent(self, step: int, /) -> tuple[Array, Array, Array]: ...
 
@@ -83,8 +95,6 @@ class PathPool(StartLaw):
         size: int,
         sampling: Sampling,
         seed: int,
-        threads: int,
-        poll: Callable[[], None] | None,
         /,
     ) -> None: ...
 
@@ -160,6 +170,7 @@ class SumTree:
     def take(self) -> Sums: ...
 
 class StepPlan:
+    thread_safe: bool
     def __init__(
         self, basis: Basis, samples: int, z_basis: Basis | None, z_samples: int, /
     ) -> None: ...
@@ -173,8 +184,8 @@ class Problem:
         forward: Forward,
         start: StartLaw,
         terminal: Callback,
-        driver: Callable[[int, Estimate], Callback] | None,
-        payoff: Callable[[int], Callback | None] | None,
+        driver: Callable[[int, Estimate], Callback] | Sequence[Callback | None] | None,
+        payoff: Callable[[int], Callback | None] | Sequence[Callback | None] | None,
         /,
     ) -> None: ...
 
@@ -189,22 +200,23 @@ class Scheme:
         seed: int,
         /,
     ) -> None: ...
+    def tabulate(self, plans: Sequence[StepPlan], /) -> None: ...
 
 class Recursion:
+    estimates: list[Estimate]
     path_steps: int
     def __init__(
         self,
         problem: Problem,
         scheme: Scheme,
-        threads: int,
-        progress: Callable[[int], None] | None,
         finished: Callable[[Estimate], None] | None,
         sum_elsewhere: Callable[[int, list[int]], list[Sums]] | None,
         /,
     ) -> None: ...
     def restore(self, estimate: Estimate, /) -> None: ...
-    def run(self) -> list[Estimate]: ...
-    def sum(self, step: int, cloud: int, first: int, last: int, /) -> Sums: ...
+    def run(self, crew: Crew, /) -> None: ...
+    def post(self, crew: Crew, /) -> Task: ...
+    def sum(self, step: int, cloud: int, first: int, last: int, crew: Crew, /) -> Sums: ...
 
 class Station:
     def __init__(
@@ -228,12 +240,4 @@ class ForwardPass:
         tilts: _Numbers,
         /,
     ) -> None: ...
-    def run(
-        self,
-        seeds: Sequence[int],
-        rows: int,
-        branches: int,
-        threads: int,
-        poll: Callable[[], None],
-        /,
-    ) -> Array: ...
+    def run(self, seeds: Sequence[int], rows: int, branches: int, crew: Crew, /) -> Array: ...

@@ -2,11 +2,17 @@
 
 import os
 import pickle
+import time
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from . import checks
 from .progress import Progress
+
+if TYPE_CHECKING:
+    from concurrent.futures import Future
+
+_RECOUNT = 0.25  # seconds; asking a scheduler for its workers takes milliseconds
 
 K = TypeVar("K")
 T = TypeVar("T")
@@ -27,17 +33,37 @@ class Executor:
     """A Dask client or a concurrent.futures executor, behind the interface of the latter."""
 
     def __init__(self, executor: Any) -> None:
+        self._executor = executor
+        self._count, self._counted = 0, -_RECOUNT
         if hasattr(executor, "get_executor"):
-            self.workers = max(sum(executor.nthreads().values()), 1)
             self._submit = executor.get_executor(pure=False).submit
         elif hasattr(executor, "submit"):
-            self.workers = getattr(executor, "_max_workers", None) or os.cpu_count() or 1
             self._submit = executor.submit
         else:
             raise TypeError(
                 "executor must be a distributed.Client or a concurrent.futures executor, "
                 f"got {checks.describe(executor)}"
             )
+
+    @property
+    def workers(self) -> int:
+        """How many tasks can run at once now. Those of a Dask cluster come and go."""
+        if not hasattr(self._executor, "get_executor"):
+            return getattr(self._executor, "_max_workers", None) or os.cpu_count() or 1
+        if not self._count or time.monotonic() > self._counted + _RECOUNT:
+            self._count, self._counted = sum(self._executor.nthreads().values()), time.monotonic()
+        return max(self._count, 1)
+
+    def submit(self, task: Callable[[], T]) -> "Future[T]":
+        future: Future[T] = self._submit(_call, pickled(task))
+        return future
+
+    def result(self, future: "Future[T]", progress: Progress) -> T:
+        from concurrent.futures import wait
+
+        while not wait([future], 0.1).done:
+            progress.poll()
+        return future.result()
 
     def completed(
         self, tasks: Mapping[K, Callable[[], T]], progress: Progress
@@ -48,7 +74,7 @@ class Executor:
         waiting = {}
         try:
             for key, task in tasks.items():
-                waiting[self._submit(_call, pickled(task))] = key
+                waiting[self.submit(task)] = key
             while waiting:
                 for future in wait(waiting, 0.1, FIRST_COMPLETED).done:
                     yield waiting.pop(future), future.result()

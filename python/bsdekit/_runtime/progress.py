@@ -6,6 +6,7 @@ import warnings
 from typing import Any
 
 from . import checks
+from .native import core
 
 _DELAY = 1.5  # seconds before a bar appears unasked
 
@@ -29,6 +30,7 @@ class Progress:
         self._start = time.perf_counter()
         self._bar: Any = None
         self.done = 0
+        self.running: set[core.Recursion] = set()
         self.total: int | None = None
         self.note = ""
         self.deadline = float("inf")
@@ -37,8 +39,17 @@ class Progress:
     def seconds(self) -> float:
         return time.perf_counter() - self._start
 
-    def poll(self, running: int = 0) -> None:
-        """Reports work beyond `done`. Raises OutOfTimeError after the deadline."""
+    @property
+    def _so_far(self) -> int:
+        return self.done + sum(recursion.path_steps for recursion in self.running)
+
+    def count(self, recursion: core.Recursion) -> None:
+        """Moves its path-steps from `running` to `done`."""
+        self.running.discard(recursion)
+        self.done += recursion.path_steps
+
+    def poll(self) -> None:
+        """Updates the bar. Raises OutOfTimeError after the deadline."""
         if self._show and self._bar is None and self.seconds >= self._delay:
             # Importing tqdm takes longer than many solves. In notebooks it warns about widgets.
             with warnings.catch_warnings():
@@ -46,7 +57,7 @@ class Progress:
                 from tqdm.auto import tqdm
             self._bar = tqdm(
                 total=self.total,
-                initial=self.done + running,
+                initial=self._so_far,
                 desc="bsdekit",
                 unit=self._unit,
                 unit_scale=True,
@@ -54,10 +65,11 @@ class Progress:
             )
         if self._bar is not None:
             self._bar.set_postfix_str(self.note, refresh=False)
-            self._bar.update(self.done + running - self._bar.n)
+            self._bar.update(self._so_far - self._bar.n)
         if self.seconds > self.deadline:
             raise OutOfTimeError(f"max_time = {self.deadline:g} s ran out")
 
     def close(self) -> None:
+        self.running.clear()
         if self._bar is not None:
             self._bar.close()

@@ -90,9 +90,8 @@ class Check:
         self, forward: core.ForwardPass, batches: range, rows: int, branches: int = 1
     ) -> Results:
         seeds = [derived_seed(self._seed, rows, branches, batch) for batch in batches]
-        progress = self._engine.progress
-        table = forward.run(seeds, rows, branches, self._engine.threads, progress.poll)
-        progress.done += len(seeds) * rows * self.steps
+        table = forward.run(seeds, rows, branches, self._engine.crew)
+        self._engine.progress.done += len(seeds) * rows * self.steps
         return Results.of(table)
 
     def _batch_size(self, paths: float) -> int:
