@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from bsdekit._auto.extrapolation import FIRST_ORDER, candidates, presumed_ratio
+from bsdekit._auto.extrapolation import FIRST_ORDER, Stepping, candidates, presumed_ratio
 
 
 def best(errors, noise, generator, half_order=False):
     """The limit with the least error, from levels that tend to 1."""
     levels = [1 + error + noise * generator.normal(size=(4, 1)) for error in errors]
-    limits = candidates(levels, presumed_ratio(levels, FIRST_ORDER), half_order)
+    limits = candidates(levels, presumed_ratio(levels, FIRST_ORDER), Stepping(half_order))
     return min(limits, key=lambda limit: limit.error[0])
 
 
@@ -39,7 +39,7 @@ def test_three_levels_whose_orders_cancel_at_first_do_not_vouch_for_the_finest()
     """The errors of an exchange option. At first order, a third of their change would remain."""
     noise = np.array([[-0.1], [0.1], [-0.1], [0.1]])
     values = [error + noise for error in (1.47, 1.14, 0.69)]
-    finest = candidates(values, FIRST_ORDER, half_order=False)[0]
+    finest = candidates(values, FIRST_ORDER, Stepping())[0]
     assert finest.weights == (1,)
     assert finest.error[0] >= 0.69
 
@@ -49,5 +49,5 @@ def test_eulers_error_is_not_taken_for_absent_when_three_levels_hardly_differ(er
     """Measured on an exchange option and on a call with a switching rate."""
     noise = np.array([[-0.3], [0.3], [-0.3], [0.3]])
     values = [error + noise for error in errors]
-    assert candidates(values, FIRST_ORDER, half_order=False, euler=True)[0].time[0] >= 0.8
-    assert candidates(values, FIRST_ORDER, half_order=False)[0].time[0] < 0.5
+    assert candidates(values, FIRST_ORDER, Stepping(inexact=True))[0].time[0] >= 0.8
+    assert candidates(values, FIRST_ORDER, Stepping())[0].time[0] < 0.5

@@ -17,7 +17,7 @@ from helpers import small_scheme
 
 def passed(problem, scheme, rows=2048, branches=1, threads=2, mode="auto"):
     run = internal(bk.solve(problem, scheme, seed=0)).finest
-    built = forward_pass.build(run, run.grid.equation.calendar, Compiler(mode))
+    built = forward_pass.build(run, Compiler(mode))
     crew, tables = core.Crew(threads, None), []
     crew.together(lambda: tables.append(built.run(list(range(8)), rows, branches, crew)))
     return run, forward_pass.Results.of(tables[0])

@@ -6,6 +6,7 @@ import pytest
 import bsdekit as bk
 from bsdekit._model.times import Calendar
 from bsdekit._runtime.facade import internal
+from bsdekit._runtime.native import core
 from helpers import simple_problem, small_scheme
 
 
@@ -27,7 +28,7 @@ PROBLEM = simple_problem(
 def test_the_driver_acts_and_then_the_holder(t, rows):
     generator = np.random.default_rng(rows)
     (x, z), q = generator.normal(size=(2, rows, 2)), generator.normal(size=rows)
-    values = internal(PROBLEM).rule(t, 0.1).apply(x, q, z)
+    values = internal(PROBLEM).rule(t, core.DriverWeights(0.1)).apply(x, q, z)
     held = q + 0.1 * driver(t, x, q, z)
     np.testing.assert_array_equal(values.held, held)
     np.testing.assert_array_equal(values.y, np.maximum(held, payoff(t, x)) if t == 0.5 else held)

@@ -29,7 +29,7 @@ RowMajor run_batches(const ForwardPass& pass, const std::vector<std::uint64_t>& 
 
 void bind_check(py::module_& module) {
   py::class_<Station>(module, "Station")
-      .def(py::init<EstimatePtr, CallbackPtr, CallbackPtr, StepRule>());
+      .def(py::init<std::array<EstimatePtr, 2>, double, CallbackPtr, CallbackPtr, StepRule>());
   py::class_<ForwardPass>(module, "ForwardPass")
       .def(py::init([](ForwardPtr forward, ForwardPtr coarse, ForwardPtr fitted_on,
                        CallbackPtr terminal, std::vector<Station> stations, std::vector<double> x0,
@@ -42,6 +42,7 @@ void bind_check(py::module_& module) {
         pass.validate();
         return pass;
       }))
+      .def_readwrite("sharp", &ForwardPass::sharp)
       .def("run", run_batches);
 }
 

@@ -5,6 +5,8 @@
 #include "bsdekit/forward/diffusion.hpp"
 #include "bsdekit/forward/gaussian.hpp"
 #include "bsdekit/forward/pool.hpp"
+#include "bsdekit/forward/second_order.hpp"
+#include "bsdekit/forward/square_root.hpp"
 
 namespace bsdekit::bindings {
 namespace {
@@ -54,6 +56,16 @@ void prepare(StartLaw& law, Crew& crew) {
   crew.run([&](Team& team) { law.prepare(team); });
 }
 
+template <class Kind>
+void bind_diffusion(py::module_& module, const char* name) {
+  py::class_<Kind, Forward, std::shared_ptr<Kind>>(module, name)
+      .def(py::init([](Numbers times, Index dimension, std::vector<CallbackPtr> drift,
+                       std::vector<CallbackPtr> volatility, bool diagonal, const RowMajor& mixing) {
+        return std::make_shared<Kind>(std::move(times), dimension, std::move(drift),
+                                      std::move(volatility), diagonal, to_loading(mixing));
+      }));
+}
+
 }  // namespace
 
 void bind_forward(py::module_& module) {
@@ -69,12 +81,18 @@ void bind_forward(py::module_& module) {
                                           to_loading(volatility), logarithmic);
       }));
 
-  py::class_<Diffusion, Forward, std::shared_ptr<Diffusion>>(module, "Diffusion")
-      .def(py::init([](Numbers times, Index dimension, std::vector<CallbackPtr> drift,
-                       std::vector<CallbackPtr> volatility, bool diagonal, const RowMajor& mixing) {
-        return std::make_shared<Diffusion>(std::move(times), dimension, std::move(drift),
-                                           std::move(volatility), diagonal, to_loading(mixing));
+  bind_diffusion<Diffusion>(module, "Diffusion");
+  bind_diffusion<SecondOrderDiffusion>(module, "SecondOrderDiffusion");
+
+  py::class_<SquareRoot>(module, "SquareRoot").def(py::init<double, double, double>());
+  py::class_<CoxIngersollRoss, Forward, std::shared_ptr<CoxIngersollRoss>>(module,
+                                                                           "CoxIngersollRoss")
+      .def(py::init([](Numbers times, std::vector<SquareRoot> factors, const RowMajor& mixing) {
+        return std::make_shared<CoxIngersollRoss>(std::move(times), std::move(factors),
+                                                  to_loading(mixing));
       }));
+  py::class_<Heston, Forward, std::shared_ptr<Heston>>(module, "Heston")
+      .def(py::init<Numbers, double, SquareRoot, double>());
 
   py::class_<StartLaw, std::shared_ptr<StartLaw>>(module, "StartLaw")
       .def("prepare", prepare)

@@ -76,10 +76,14 @@ ColumnMajor settle(const StepRule& rule, const Array& x, const Array& held) {
 
 /// With a table of the callbacks at each step, so that a run needs no Python.
 Problem tabulated_problem(ForwardPtr forward, StartLawPtr start, CallbackPtr terminal,
-                          std::vector<CallbackPtr> drivers, std::vector<CallbackPtr> payoffs) {
-  return {std::move(forward), std::move(start), std::move(terminal),
+                          std::vector<CallbackPtr> drivers, std::vector<CallbackPtr> payoffs,
+                          std::vector<bool> trapezoid) {
+  return {std::move(forward),
+          std::move(start),
+          std::move(terminal),
           [all = std::move(drivers)](Index step, const EstimatePtr&) { return all.at(step); },
-          [all = std::move(payoffs)](Index step) { return all.at(step); }};
+          [all = std::move(payoffs)](Index step) { return all.at(step); },
+          std::move(trapezoid)};
 }
 
 void bind_step(py::module_& module) {
@@ -91,8 +95,12 @@ void bind_step(py::module_& module) {
       .def_readonly_static("q", &Columns::q)
       .def_readonly("z", &Columns::z)
       .def_readonly("all", &Columns::all);
+  py::class_<DriverWeights>(module, "DriverWeights")
+      .def(py::init<double>())
+      .def_readonly("after", &DriverWeights::after);
+  module.def("driver_weights", driver_weights);
   py::class_<StepRule>(module, "StepRule")
-      .def(py::init<double, double, CallbackPtr, CallbackPtr>())
+      .def(py::init<double, DriverWeights, CallbackPtr, CallbackPtr>())
       .def("apply", apply_rule)
       .def("settle", settle);
 }
@@ -148,7 +156,7 @@ void bind_sdp(py::module_& module) {
   py::class_<Problem>(module, "Problem")
       .def(py::init(&tabulated_problem))
       .def(py::init<ForwardPtr, StartLawPtr, CallbackPtr, decltype(Problem::driver),
-                    decltype(Problem::payoff)>());
+                    decltype(Problem::payoff), std::vector<bool>>());
   py::class_<Scheme>(module, "Scheme")
       .def(py::init<decltype(Scheme::plan), Index, Sampling, bool, std::optional<Bounds>,
                     std::uint64_t>())

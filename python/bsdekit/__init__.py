@@ -4,10 +4,12 @@ from . import _released, problems
 from ._bases import AdditiveBasis, FunctionBasis, LocalPolynomials
 from ._model import (
     BrownianMotion,
+    CoxIngersollRoss,
     Diffusion,
     Event,
     Exercise,
     GeometricBrownianMotion,
+    Heston,
     OrnsteinUhlenbeck,
     Problem,
 )
@@ -23,11 +25,13 @@ __version__ = "0.1.0"
 __all__ = [
     "AdditiveBasis",
     "BrownianMotion",
+    "CoxIngersollRoss",
     "Diffusion",
     "Event",
     "Exercise",
     "FunctionBasis",
     "GeometricBrownianMotion",
+    "Heston",
     "LocalPolynomials",
     "OrnsteinUhlenbeck",
     "Problem",

@@ -40,12 +40,16 @@ struct ForwardPass {
 
   /// On the guide's times, whose number of steps is even.
   ForwardPtr forward;
-  /// On every second time. Null if the process steps exactly.
+  /// On every second time, for Euler's steps. Otherwise null.
   ForwardPtr coarse;
   Guide guide;
   std::vector<double> x0;
   /// For importance sampling; see `Tilt`.
   std::vector<double> tilts;
+  /// Whether to spend half as much again on a step, for a half or a third of the noise. A lone
+  /// noise then gives its residual from a wider law, and several use the control variate
+  /// `Curvature`.
+  bool sharp = false;
 
   void validate() const;
   [[nodiscard]] bool thread_safe() const;

@@ -19,12 +19,22 @@ void linearise(const CallbackPtr& driver, double time, const Guided& at, Arena& 
   flat(at.linear) = flat(at.linear).isFinite().select(flat(at.linear), 0.0);
 }
 
+void evaluate(const Station& station, const Forward& forward, const Guided& out, Arena& arena) {
+  station.estimates[0]->evaluate(forward, out.x, out.fitted, arena);
+  if (station.share == 0) return;
+  Scratch scratch(arena);
+  const Block later = scratch.block(out.fitted.rows, out.fitted.cols);
+  station.estimates[1]->evaluate(forward, out.x, later, arena);
+  flat(out.fitted) += station.share * (flat(later) - flat(out.fitted));
+}
+
 }  // namespace
 
 bool Guide::thread_safe() const {
   return fitted_on->thread_safe() && terminal->thread_safe() &&
          std::all_of(stations.begin(), stations.end(), [](const Station& station) {
-           return station.estimate->thread_safe() && bsdekit::thread_safe(station.driver) &&
+           return station.estimates[0]->thread_safe() && station.estimates[1]->thread_safe() &&
+                  bsdekit::thread_safe(station.driver) &&
                   bsdekit::thread_safe(station.driver_before) && station.rule.thread_safe();
          });
 }
@@ -40,17 +50,28 @@ Guided Guide::make(Scratch& scratch, Index rows) const {
 }
 
 void Guide::arrive(Index station, const Guided& out, Arena& arena) const {
-  const auto& [estimate, driver, driver_before, rule] = stations[station];
-  estimate->evaluate(*fitted_on, out.x, out.fitted, arena);
+  const auto& [estimates, share, driver, driver_before, rule] = stations[station];
+  evaluate(stations[station], *fitted_on, out, arena);
   linearise(driver_before ? driver_before : driver, rule.time(), out, arena);
   if (station + 1 == static_cast<Index>(stations.size())) {
     evaluate_finite(*terminal, "terminal", rule.time(), {out.x.states}, out.values.held, arena);
   } else {
-    flat(out.values.held) = fitted_on->step_size(estimate->step) * column(out.linear, 0);
+    flat(out.values.held) = rule.weights().after * column(out.linear, 0);
     flat(out.values.held) += flat(Columns::q.of(out.fitted));
   }
   flat(out.values.y) = flat(out.values.held);
   rule.settle(out.x.states, out.values.y, arena);
+}
+
+void Guide::glance(Index station, const Guided& out, Arena& arena) const {
+  const Station& here = stations[station];
+  if (station + 1 == static_cast<Index>(stations.size())) {
+    evaluate_finite(*terminal, "terminal", here.rule.time(), {out.x.states}, out.values.y, arena);
+  } else {
+    evaluate(here, *fitted_on, out, arena);
+    flat(out.values.y) = flat(Columns::q.of(out.fitted));
+  }
+  here.rule.settle(out.x.states, out.values.y, arena);
 }
 
 void Guide::leave(Index station, const Guided& out, Arena& arena) const {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <vector>
 
 #include "bsdekit/sdp/estimate.hpp"
@@ -9,13 +10,14 @@ namespace bsdekit {
 
 /// A run's fit at one time of another grid, with the equation's functions there.
 struct Station {
-  /// The fit that stands for this time.
-  EstimatePtr estimate;
+  /// The fit that stands for this time: the first, moved by `share` towards the second.
+  std::array<EstimatePtr, 2> estimates;
+  double share;
   /// Of (x, y, z): f, then df/dy and df/dz. Null for f = 0.
   CallbackPtr driver;
   /// The same just before this time, if that may differ.
   CallbackPtr driver_before;
-  /// Only its instantaneous part is used.
+  /// With the weights of the fit's own step, and no driver.
   StepRule rule;
 };
 
@@ -40,6 +42,8 @@ struct Guide {
   Guided make(Scratch& scratch, Index rows) const;
   /// Fills the rest of `out` from its points, for paths that arrive at a station.
   void arrive(Index station, const Guided& out, Arena& arena) const;
+  /// A cheap guess of y alone, which leaves out the driver.
+  void glance(Index station, const Guided& out, Arena& arena) const;
   /// Gives `out` the driver with which paths leave the station.
   void leave(Index station, const Guided& out, Arena& arena) const;
 };

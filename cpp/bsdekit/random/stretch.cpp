@@ -5,20 +5,13 @@
 #include "bsdekit/support/eigen.hpp"
 
 namespace bsdekit {
-namespace {
-
-// In standard deviations. Plain samples hardly go further, so a callback need not be defined there.
-// Cutting there lowers the variance by a millionth.
-constexpr double kReach = 5;
-
-}  // namespace
 
 void Stretch::apply(double deviation, Block normals, Block exponents, Arena& arena) const {
   if (!acts()) return;
   const double rate = (1 - factor * factor) / (2 * deviation * deviation);
   const auto widen = [&](Block part) {
     flat(exponents) += std::log(factor) + rate * flat(part).square();
-    flat(part) = (factor * flat(part)).max(-kReach * deviation).min(kReach * deviation);
+    flat(part) = (factor * flat(part)).max(-reach * deviation).min(reach * deviation);
   };
   for (Index k = 0; direction.empty() && k < normals.cols; ++k) widen(normals.columns(k, 1));
   if (static_cast<Index>(direction.size()) != normals.cols) return;

@@ -11,6 +11,9 @@ struct Stretch {
   double factor = 1;
   /// The unit vector to stretch along; empty for every axis.
   std::vector<double> direction;
+  /// In standard deviations. Plain samples hardly go further, so a callback need not be defined
+  /// there. Cutting at 5 lowers the variance by 1e-6, and at 6 by 4e-9.
+  double reach = 5;
 
   [[nodiscard]] bool acts() const { return factor != 1; }
 

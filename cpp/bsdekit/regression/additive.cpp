@@ -48,8 +48,11 @@ const Spline* Additive::lone_spline() const {
 
 // The earlier and the later samples each give a Gram matrix of (functions, their slopes, response).
 // Both halves are even sets of Sobol points. Alternate tiles would not be: they split the tails of
-// an increment unevenly however many samples there are, which biases the fit.
-Index Additive::sum_count(Index /*responses*/) const { return 2 * half_count(); }
+// an increment unevenly however many samples there are, which biases the fit. The leads' sums
+// follow.
+Index Additive::sum_count(Index /*responses*/) const {
+  return 2 * half_count() + (lone_spline() ? half_count() : 2 * size_);
+}
 
 Index Additive::half_count() const {
   return lone_spline() ? lone_spline()->moment_count() : (2 * size_ + 1) * (2 * size_ + 1);
@@ -61,6 +64,17 @@ void Additive::unpack(const double* half, Block gram, Arena& arena) const {
     spline->add_gram(half, gram, arena);
   } else {
     std::copy_n(half, gram.size(), gram.data);
+  }
+}
+
+void Additive::add_leads(const double* sums, Block moments, Arena& arena) const {
+  if (!lone_spline()) {
+    flat(moments) += flat(ConstBlock(sums, moments.rows, 1));
+  } else if ((flat(ConstBlock(sums, half_count(), 1)) != 0).any()) {
+    Scratch scratch(arena);
+    const Block gram = scratch.block(moments.rows + 1, moments.rows + 1);
+    unpack(sums, gram, arena);
+    matrix(moments) += matrix(gram).bottomLeftCorner(1, moments.rows).transpose();
   }
 }
 
@@ -130,6 +144,8 @@ void Additive::accumulate(const Observations& observations, double* sums, Arena&
     flat(weights).setOnes();
   }
   column(design, 0).setOnes();
+  const ConstBlock leads = observations.leads;
+  double* lead_sums = sums + 2 * half_count();
   for (Index row = 0; row < observations.count; row += kRowMultiple) {
     const Index count = std::min(kRowMultiple, observations.count - row);
     const double* response = observations.responses.data + row;
@@ -138,6 +154,10 @@ void Additive::accumulate(const Observations& observations, double* sums, Arena&
       const Index v = used_.front();
       spline->add_moments(at.values.col(v) + row, moves.col(v) + row, response, weights.data + row,
                           count, half);
+      if (leads.cols > 0) {
+        spline->add_moments(at.values.col(v) + row, moves.col(v) + row, leads.data + row,
+                            weights.data + row, count, lead_sums);
+      }
       continue;
     }
     Index first = 1 + static_cast<Index>(terms_.products.size());
@@ -152,6 +172,11 @@ void Additive::accumulate(const Observations& observations, double* sums, Arena&
                     design.columns(first, spline.size()),
                     design.columns(size_ + first, spline.size()));
       first += spline.size();
+    }
+    if (leads.cols > 0) {
+      Tile weighted = tile(leads, 0, row) * tile(weights, 0, row);
+      weighted.tail(kRowMultiple - count).setZero();
+      for (Index k = 0; k < 2 * size_; ++k) lead_sums[k] += (tile(design, k, 0) * weighted).sum();
     }
     tile(design, 2 * size_, 0) = Tile::Map(response);
     add_gram(design, weights.data + row, count, half, arena);
@@ -225,6 +250,7 @@ Coefficients Additive::solve(const double* sums, const Caution& caution, Team& t
     }
   }
   matrix(whole) = matrix(total).bottomLeftCorner(1, whole.rows).transpose();
+  add_leads(sums + 2 * half_count(), whole, arena);
   both([&](Index part, Arena& own) { solve_leading(total, part == 0 ? whole : crossed, own); });
   std::copy_n(crossed.data, size_, result.values.data());
   std::copy_n(whole.data + size_, size_, result.values.data() + size_);

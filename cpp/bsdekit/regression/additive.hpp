@@ -53,6 +53,8 @@ class Additive final : public Basis {
   [[nodiscard]] Index half_count() const;
   /// The Gram matrix of one half of the sums.
   void unpack(const double* half, Block gram, Arena& arena) const;
+  /// Adds the sums of the leads to the right side of the normal equations.
+  void add_leads(const double* sums, Block moments, Arena& arena) const;
   Variables variables(Points points, Scratch& scratch, Arena& arena) const;
   /// Solves in place, with as many leading rows and columns of the sums as there are moments.
   void solve_leading(ConstBlock sums, Block moments, Arena& arena) const;

@@ -19,6 +19,9 @@ struct Observations {
   /// The rows before this one belong to the first half of all samples. It may lie outside the
   /// block.
   Index second_half;
+  /// One column or none: what the response gains where it is the gradient that is fitted.
+  // NOLINTNEXTLINE(readability-redundant-member-init): or GCC warns where it is left out.
+  ConstBlock leads{};
 };
 
 struct Coefficients {

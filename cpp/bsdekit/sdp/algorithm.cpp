@@ -20,13 +20,14 @@ Index segment_end(Index step, Index segment, Index steps) {
 // The initialisation, Xi_{N-1} = xi(X_N), and
 // 4) Xi_i = q_tau(X_tau) + sum over j = i + 1, ..., tau of Delta f(t_j, X_j, q_j(X_j), z_j(X_j)).
 // `x` has made the step to i + 1, and moves on.
-static void follow_segment(const Estimator& estimator, const Samples& samples, Points x, Block xi,
-                           Block end_value, Arena& arena) {
+static void follow_segment(const Estimator& estimator, const Samples& samples, Points x,
+                           const Outcomes& out, Arena& arena) {
+  const Block xi = out.xi;
   const Stages& stages = estimator.stages;
   const Forward& forward = *stages.problem().forward;
   if (estimator.end == forward.steps()) {
     stages.terminal_value(x.states, xi, arena);
-    flat(end_value) = flat(xi);
+    flat(out.end_value) = flat(xi);
     return;
   }
   const Columns columns = stages.problem().columns();
@@ -39,6 +40,9 @@ static void follow_segment(const Estimator& estimator, const Samples& samples, P
   for (Index j = estimator.step + 1;; ++j) {
     stages.estimate(j)->evaluate(forward, x, fitted, arena);
     stages.rule(j).collect(x.states, q, z, term, sum, arena);
+    if (j == estimator.step + 1 && out.lead.cols > 0) {
+      flat(out.lead) = stages.rule(j).share_before() * flat(term);
+    }
     if (j == estimator.end) break;
     Scratch inner(arena);
     const Noise noise = estimator.draw(samples, j, inner);
@@ -48,7 +52,7 @@ static void follow_segment(const Estimator& estimator, const Samples& samples, P
   }
   flat(term) += flat(q);
   sum.add(term);
-  flat(end_value) = flat(q);
+  flat(out.end_value) = flat(q);
 }
 
 void add_samples(const Estimator& estimator, Index first, Index count, Sums& sums, Arena& arena) {
@@ -60,17 +64,17 @@ void add_samples(const Estimator& estimator, Index first, Index count, Sums& sum
   // 1) Fresh copies of (X_i, ..., X_tau, dW_{i+1}), and Xi on each.
   const Samples samples = estimator.draw(first, count, scratch, arena);
   const Block dw = samples.noise.increments;
-  const Outcomes outcomes{scratch.block(dw.rows, 1), scratch.block(dw.rows, 1),
-                          scratch.block(dw.rows, estimator.cloud.paired ? 1 : 0)};
-  const auto follow = [&](Points x, Block xi, Block end_value) {
-    follow_segment(estimator, samples, x, xi, end_value, arena);
+  const Outcomes outcomes = Outcomes::make(scratch, dw.rows, estimator.cloud.paired,
+                                           estimator.stages.rule(i + 1).share_before() > 0);
+  const auto follow = [&](Points x, const Outcomes& out) {
+    follow_segment(estimator, samples, x, out, arena);
   };
   if (estimator.cloud.paired) {
     follow_pairs(forward, i, samples, std::cref(follow), outcomes, arena);
   } else {
     const Points x = forward.make_points(scratch, dw.rows);
     forward.advance(i, dw, samples.noise.extra, samples.start, x, arena);
-    follow(x, outcomes.xi, outcomes.end_value);
+    follow(x, outcomes);
   }
 
   // 2) Regress Xi on X_i for q, and Xi dW_{i+1} / Delta for z. Here the samples join the sums.
@@ -83,6 +87,9 @@ void add_samples(const Estimator& estimator, Index first, Index count, Sums& sum
     flat(columns.q.of(out)) = flat(outcomes.xi);
     for (Index k = 0; k < dw.cols; ++k) {
       column(columns.z.of(out), k) = flat(outcomes.xi) * column(dw, k) * rate;
+      if (outcomes.lead.cols > 0) {
+        column(columns.z.of(out), k) += flat(outcomes.lead) * column(dw, k) * rate;
+      }
     }
   };
   accumulate(problem, estimator.cloud, i, samples, outcomes, std::cref(respond), sums, arena);

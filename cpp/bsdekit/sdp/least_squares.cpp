@@ -63,6 +63,7 @@ void accumulate(const Problem& problem, const Cloud& cloud, Index step, const Sa
       const Block displacements = scratch.block(rows, forward.dimension());
       forward.displace(step, samples.start, samples.noise.increments, displacements, arena);
       seen.displacements = displacements;
+      seen.leads = outcomes.lead;
       if (span.holds(columns.q)) widen_range(outcomes.xi, samples.count, columns.q, sums);
     } else {
       if (responses.data == nullptr) respond(responses = scratch.block(rows, columns.all.count));

@@ -4,10 +4,23 @@
 
 namespace bsdekit {
 
+DriverWeights driver_weights(const Forward& forward, const std::vector<bool>& trapezoid,
+                             Index step) {
+  require(step >= 0 && step <= forward.steps(), "no such step");
+  if (step == forward.steps()) return {};
+  const auto halved = [&](Index k) { return k >= 0 && !trapezoid.empty() && trapezoid.at(k); };
+  return {forward.step_size(step) / (halved(step) ? 2 : 1),
+          halved(step - 1) ? forward.step_size(step - 1) / 2 : 0.0, halved(step)};
+}
+
 StepRule Problem::rule(Index step, const EstimatePtr& estimate) const {
-  const bool last = step == forward->steps();
-  return {forward->time(step), last ? 0.0 : forward->step_size(step),
-          driver && !last ? driver(step, estimate) : nullptr, payoff ? payoff(step) : nullptr};
+  const bool driven = driver && step < forward->steps();
+  StepRule made(forward->time(step), driver_weights(*forward, trapezoid, step),
+                driven ? driver(step, estimate) : nullptr, payoff ? payoff(step) : nullptr);
+  require(step == 0 || trapezoid.empty() || !trapezoid.at(step - 1) ||
+              (step < forward->steps() && !made.can_stop()),
+          "the trapezoid rule cannot end at the horizon, nor where paths can stop");
+  return made;
 }
 
 Stages::Stages(const Problem& problem) : problem_(problem) {

@@ -19,11 +19,17 @@ struct Problem {
   std::function<CallbackPtr(Index, const EstimatePtr&)> driver;
   /// The payoff(x) at a step, or null where exercise is not allowed. May be unset.
   std::function<CallbackPtr(Index)> payoff;
+  /// For each step, whether it takes the driver by the trapezoid rule. Empty for the paper's rule.
+  std::vector<bool> trapezoid;
 
   [[nodiscard]] Columns columns() const { return Columns(forward->noise_dimension()); }
   /// At step N, `estimate` is null.
   [[nodiscard]] StepRule rule(Index step, const EstimatePtr& estimate) const;
 };
+
+/// At a step from 0 to N, with `trapezoid` as in a problem.
+DriverWeights driver_weights(const Forward& forward, const std::vector<bool>& trapezoid,
+                             Index step);
 
 /// What a run knows so far: the estimate and the rule at each time of the grid.
 class Stages {

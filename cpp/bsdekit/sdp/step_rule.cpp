@@ -30,13 +30,20 @@ bool StepRule::thread_safe() const {
   return bsdekit::thread_safe(driver_) && bsdekit::thread_safe(payoff_);
 }
 
-void StepRule::drive(ConstBlock x, ConstBlock q, ConstBlock z, Block gain, Arena& arena) const {
-  if (driver_) {
-    evaluate_finite(*driver_, "driver", time_, {x, q, z}, gain, arena);
-    flat(gain) *= duration_;
-  } else {
+void StepRule::drive(ConstBlock x, ConstBlock q, ConstBlock z, double weight, Block gain,
+                     Arena& arena) const {
+  if (!driver_) {
     flat(gain).setZero();
+    return;
   }
+  evaluate_finite(*driver_, "driver", time_, {x, q, z}, gain, arena);
+  if (weights_.iterated) {
+    Scratch scratch(arena);
+    const Block y = scratch.block(q.rows, 1);
+    flat(y) = flat(q) + weights_.after * flat(gain);
+    evaluate_finite(*driver_, "driver", time_, {x, y, z}, gain, arena);
+  }
+  flat(gain) *= weight;
 }
 
 void StepRule::settle(ConstBlock x, Block value, Arena& arena) const {
@@ -55,13 +62,13 @@ void StepRule::combine(ConstBlock x, ConstBlock q, ConstBlock gain, StepValues o
 }
 
 void StepRule::apply(ConstBlock x, ConstBlock q, ConstBlock z, StepValues out, Arena& arena) const {
-  drive(x, q, z, out.held, arena);
+  drive(x, q, z, weights_.after, out.held, arena);
   combine(x, q, out.held, out, arena);
 }
 
 void StepRule::collect(ConstBlock x, ConstBlock q, ConstBlock z, Block gain, PathSum& paths,
                        Arena& arena) const {
-  drive(x, q, z, gain, arena);
+  drive(x, q, z, weights_.after + weights_.before, gain, arena);
   if (!payoff_) return;
   Scratch scratch(arena);
   const StepValues values{scratch.block(q.rows, 1), scratch.block(q.rows, 1)};

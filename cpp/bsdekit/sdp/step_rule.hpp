@@ -29,18 +29,34 @@ struct StepValues {
   Block y;
 };
 
+/// How the driver at one time is weighted. The paper gives it the whole step that starts there.
+/// The trapezoid rule gives it half of that, and half of the step that ends there.
+struct DriverWeights {
+  double after = 0;
+  double before = 0;
+  /// Whether the driver gets y in place of q, by one step of a fixed-point iteration.
+  bool iterated = false;
+};
+
 /// All that happens to Y at one time of the grid. Going backward, the driver acts over the step
 /// that starts there, and then the holder may exercise:
 ///
-///     held = q + duration f(t, x, q, z),    y = max(held, payoff(t, x)).
+///     held = q + after f(t, x, q, z),    y = max(held, payoff(t, x)).
 class StepRule {
  public:
   StepRule() = default;
-  /// A null `driver(x, y, z)` is zero, and a null `payoff(x)` forbids exercise.
-  StepRule(double time, double duration, CallbackPtr driver, CallbackPtr payoff)
-      : time_(time), duration_(duration), driver_(std::move(driver)), payoff_(std::move(payoff)) {}
+  /// A null `driver(x, y, z)` is zero, and a null `payoff(x)` forbids exercise. Where paths can
+  /// stop, there is no weight `before`.
+  StepRule(double time, DriverWeights weights, CallbackPtr driver, CallbackPtr payoff)
+      : time_(time), weights_(weights), driver_(std::move(driver)), payoff_(std::move(payoff)) {}
 
   [[nodiscard]] double time() const { return time_; }
+  [[nodiscard]] const DriverWeights& weights() const { return weights_; }
+  /// The share of what paths `gain` here that belongs to the step before.
+  [[nodiscard]] double share_before() const {
+    return driver_ && weights_.before > 0 ? weights_.before / (weights_.before + weights_.after)
+                                          : 0;
+  }
   [[nodiscard]] bool can_stop() const { return payoff_ != nullptr; }
   [[nodiscard]] bool thread_safe() const;
 
@@ -48,17 +64,17 @@ class StepRule {
   void apply(ConstBlock x, ConstBlock q, ConstBlock z, StepValues out, Arena& arena) const;
   /// Its instantaneous part alone, which turns `value` from held into y.
   void settle(ConstBlock x, Block value, Arena& arena) const;
-  /// The rule along paths: ends those that stop here, and gives what the others `gain` over the
-  /// step.
+  /// The rule along paths: ends those that stop here, and gives what the others `gain`.
   void collect(ConstBlock x, ConstBlock q, ConstBlock z, Block gain, PathSum& paths,
                Arena& arena) const;
 
  private:
-  void drive(ConstBlock x, ConstBlock q, ConstBlock z, Block gain, Arena& arena) const;
+  void drive(ConstBlock x, ConstBlock q, ConstBlock z, double weight, Block gain,
+             Arena& arena) const;
   void combine(ConstBlock x, ConstBlock q, ConstBlock gain, StepValues out, Arena& arena) const;
 
   double time_ = 0;
-  double duration_ = 0;
+  DriverWeights weights_;
   CallbackPtr driver_;
   CallbackPtr payoff_;
 };

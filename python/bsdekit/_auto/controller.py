@@ -18,6 +18,7 @@ from .selection import first_setting
 from .setting import Setting, Tolerance
 from .stiffness import StiffError
 from .terms import ESTIMATES
+from .trials import Trials
 from .verification import Verifier
 
 
@@ -29,6 +30,7 @@ class _Controller:
         self.tolerance = tolerance
         self.replicates = Replicates(engine, seed)
         self.verifier = Verifier(self.replicates)
+        self.trials = Trials()
         self.last: Budget | None = None
         self.best: Budget | None = None
         self.obstacle = ""
@@ -37,7 +39,9 @@ class _Controller:
         setting, refiner, pace = first_setting(self.replicates, self.tolerance), Refiner(), 0.0
         while True:
             start, work = self.progress.seconds, self._work(setting)
-            self.last = budget = self._retrying(setting)
+            self.last = budget = (
+                self._trying(setting) if self.trials.before else self._retrying(setting)
+            )
             self.progress.note = f"y0 = {budget.value:.6g} ± {budget.error:.2g}"
             if budget.excess <= 1 and budget.check:
                 self.best = budget
@@ -46,7 +50,8 @@ class _Controller:
                 return
             pace = (self.progress.seconds - start) / max(work, tuning.OVERHEAD_PATH_STEPS)
             left = (self.tolerance.max_time - self.progress.seconds) / tuning.FORECAST_SHARE
-            for setting in refiner.options(budget):
+            for option in refiner.options(budget):
+                setting = self.trials.vary(budget, option)
                 if pace * self._work(setting) < left:
                     break
             else:
@@ -98,6 +103,15 @@ class _Controller:
         # A long solve may run out of time, so its check keeps up with its levels.
         lags = Needs(checked[0], math.inf).shares[Refinement.PATHS] > tuning.LAG * levels.excess
         return checked[0] if lags and self.replicates.spent > tuning.CHECK_AFTER else levels
+
+    def _trying(self, setting: Setting) -> Budget:
+        try:
+            with np.errstate(over="ignore", invalid="ignore"):
+                return self.trials.judge(self._measure(setting))
+        except (StiffError, DivergenceError, NonFiniteError):
+            return self.trials.judge(None)
+        finally:
+            self.replicates.cancel()
 
     def _retrying(self, setting: Setting) -> Budget:
         """Long steps and thin samples can blow up a sound problem, so it tries finer settings."""

@@ -11,7 +11,7 @@ import numpy as np
 from .._recursion import Run, Scheme
 from .._runtime.types import Array
 from . import terminal_control, tuning
-from .extrapolation import FIRST_ORDER, candidates, presumed_ratio
+from .extrapolation import FIRST_ORDER, Stepping, candidates, presumed_ratio
 from .replicates import Replicates
 from .scale import spread
 from .setting import Setting, Tolerance
@@ -45,10 +45,13 @@ class Evidence:
         self.levels = [replicates.runs(s, setting.replicates) for s in self.schemes.levels]
         self.controlled = self._control_pays()
         self.values = [self.values_of(s, setting.replicates) for s in self.schemes.levels]
-        self.ratio: float = presumed_ratio(self.values, last.ratio if last else FIRST_ORDER)
-        euler = not self.equation.process.steps_exactly
-        self.limits = candidates(self.values, self.ratio, replicates.half_order, euler)
-        if self._z0_is_unsettled():
+        before = last.ratio if last and last.setting.order == setting.order else FIRST_ORDER
+        self.ratio: float = presumed_ratio(self.values, before)
+        inexact = not self.equation.process.steps_exactly
+        second_order = setting.order == 2 or (inexact and self.equation.process.matches_moments)
+        self.stepping = Stepping(replicates.half_order, second_order, inexact)
+        self.limits = candidates(self.values, self.ratio, self.stepping)
+        if setting.order == 1 and self._z0_is_unsettled():
             self.limits = [
                 limit for limit in self.limits if limit.removes_first_order
             ] or self.limits
@@ -106,7 +109,8 @@ class Evidence:
         replicates, setting, run = self.replicates, self.setting, self.levels[-1][0]
         y0, negligible = attrgetter("y0"), tuning.NEGLIGIBLE * self.tolerance.at(run.y0)
         plain = self._noise(y0)
-        if plain <= 2 * negligible or not terminal_control.is_available(self.equation):
+        available = terminal_control.is_available(self.equation) and setting.segment == 1
+        if plain <= 2 * negligible or not available:
             return False
         control = replicates.control = replicates.control or terminal_control.TerminalControl(
             replicates.terminal_mean, run

@@ -13,6 +13,7 @@ from . import tuning
 
 # The ratio of one change to the next, as the steps double.
 FIRST_ORDER = 2.0
+_SECOND_ORDER = 4.0
 _HALF_ORDER = math.sqrt(2)
 
 
@@ -112,7 +113,7 @@ def _half_order(levels: _Levels) -> Limit:
     return levels.limit((-weight, 1 + weight), time, tuning.SAFETY * weight * noise)
 
 
-def _finest(levels: _Levels, ratio: Array, presumed: float, euler: bool) -> Limit:
+def _finest(levels: _Levels, ratio: Array, presumed: float, inexact: bool) -> Limit:
     before, last = levels.changes[-2:]
     last_noise = levels.mix(-1, 1)[1]
     # Only what is more than noise can be the start of a slow series.
@@ -121,8 +122,8 @@ def _finest(levels: _Levels, ratio: Array, presumed: float, euler: bool) -> Limi
     remaining = tuning.SAFETY * np.maximum(remaining, np.abs(before) / np.where(ratio < 0, 1, 3))
     if not levels.four:
         # On the coarsest grid a second order can cancel the first, so no ratio is presumed.
-        # Euler's scheme always has an error, so changes that are lost in the noise prove little.
-        whole = np.abs(before) + np.abs(last) + 2 * last_noise if euler else np.abs(before + last)
+        # Inexact steps always have an error, so changes that are lost in the noise prove little.
+        whole = np.abs(before) + np.abs(last) + 2 * last_noise if inexact else np.abs(before + last)
         return levels.limit((1,), np.maximum(remaining, whole), tuning.NOISY_SAFETY * last_noise)
     # With a known ratio, the whole change tells what remains, and that estimate has less noise.
     surprise, doubt = levels.bend(presumed)
@@ -188,15 +189,38 @@ def _romberg(levels: _Levels) -> Limit:
     )
 
 
-def candidates(
-    values: list[Array], presumed: float, half_order: bool, euler: bool = False
-) -> list[Limit]:
+def _second_order(levels: _Levels) -> list[Limit]:
+    """Richardson's value for steps of second order, if the changes allow that order."""
+    bend, noise = levels.bend(_SECOND_ORDER)
+    before, last = levels.changes[-2:]
+    size, doubt = abs(last[0]), 2 * noise[0]
+    low, high = tuning.QUADRATIC_RATIOS
+    if not low * size - doubt <= before[0] * np.sign(last[0]) <= high * size + doubt:
+        return []
+    floor = np.abs(before) / _SECOND_ORDER
+    if levels.four:
+        floor = np.abs(levels.earlier_bend(_SECOND_ORDER)) / tuning.FASTEST_BEND
+    share = tuning.SAFETY * tuning.QUADRATIC_SHARE
+    return [levels.limit((-1 / 3, 4 / 3), share * np.maximum(np.abs(bend), floor), share * noise)]
+
+
+class Stepping(NamedTuple):
+    """What is known of the steps: that their order is 1/2, that it may be 2, and that those of
+    the process have an error.
+    """
+
+    half_order: bool = False
+    second_order: bool = False
+    inexact: bool = False
+
+
+def candidates(values: list[Array], presumed: float, stepping: Stepping) -> list[Limit]:
     """The finest level as it is, and the extrapolations that the observed order supports.
 
     A fourth, coarser level in front sharpens the estimate. The first point decides on the order.
     """
     levels = _Levels(values)
-    if half_order:
+    if stepping.half_order:
         return [_half_order(levels)]
     # The presumed ratio gets the benefit of the doubt.
     before, last = levels.changes[-2:]
@@ -204,7 +228,9 @@ def candidates(
     ratio, doubt = before * np.sign(last) / size, 2 * levels.bend(presumed)[1] / size
     ratio += np.clip(presumed - ratio, -doubt, doubt)
 
-    limits = [_finest(levels, ratio, presumed, euler)]
+    limits = [_finest(levels, ratio, presumed, stepping.inexact)]
+    if stepping.second_order:
+        limits += _second_order(levels)
     fast = levels.four and levels.changes[-3, 0] * before[0] > tuning.FAST_RATIO * before[0] ** 2
     if fast and ratio[0] >= FIRST_ORDER:
         limits += _above_first_order(levels)

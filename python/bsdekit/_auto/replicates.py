@@ -81,7 +81,11 @@ class Replicates:
 
         def scheme(steps: int, resolution: int = resolution, samples: int = samples) -> Scheme:
             return self.engine.scheme(
-                steps=steps, basis=family.basis(resolution), samples=MoreAtTheEnd(samples, steps)
+                steps=steps,
+                basis=family.basis(resolution),
+                samples=MoreAtTheEnd(samples, steps),
+                segment=setting.segment if setting.segment > 1 else None,
+                order=setting.order,
             )
 
         counts = [steps // 8] * (steps >= 8 * self.coarsest) + [steps // 4, steps // 2, steps]

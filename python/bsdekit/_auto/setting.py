@@ -27,10 +27,12 @@ class Setting(NamedTuple):
     replicates: int = tuning.FEWEST_REPLICATES
     batches: int = 0
     paths: int = 0
+    order: int = 1
+    segment: int = 1
 
     @property
-    def regressions(self) -> tuple[Family, int, int]:
-        return self.family, self.resolution, self.samples
+    def regressions(self) -> tuple[Family, int, int, int, int]:
+        return self.family, self.resolution, self.samples, self.order, self.segment
 
     def with_twice_the_steps(self) -> "Setting":
         return self._replace(steps=2 * self.steps, paths=0)

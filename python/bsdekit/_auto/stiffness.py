@@ -44,7 +44,7 @@ def drift_rate(process: Process, t: float, x: Array, duration: float) -> float:
 def forward_stiffness(grid: GridProblem) -> float:
     """The largest rate of the drift times the step."""
     process, worst = grid.process, 0.0
-    for step in () if process.steps_exactly else _some_steps(grid, not process.is_homogeneous):
+    for step in () if process.matches_moments else _some_steps(grid, not process.is_homogeneous):
         t, duration = grid.times[step], grid.times[step + 1] - grid.times[step]
         worst = max(worst, duration * drift_rate(process, t, grid.states(step), duration))
     return worst

@@ -70,6 +70,28 @@ class TerminalMean:
             self._largest = max(self._largest, 2 * float(np.abs(values).max()))
         return total
 
+    def _line_batch(self, grid: GridProblem, seed: int) -> float:
+        """With one noise, from a wider law. That is random, so that a jump of ξ falls anywhere
+        between two points, and the batches' spread shows its error.
+        """
+        grid.compiler.poll()
+        ends = np.zeros(1) if self._shifts is None else self._shifts
+        low = min(ends.min() - tuning.SAMPLED_DEVIATIONS, -tuning.LINE_REACH)
+        high = max(ends.max() + tuning.SAMPLED_DEVIATIONS, tuning.LINE_REACH)
+        random = np.random.default_rng(seed)
+        factor = random.uniform(*tuning.LINE_STRETCH) * max(-low, high)
+        plain = core.Stream(SOBOL, seed, 0, 0, grid.draws).normals(tuning.BATCH // 2, grid.draws)
+        wide = factor * plain[:, 0] + random.uniform(-0.1, 0.1)
+        weights = np.exp((plain[:, 0] ** 2 - wide**2) / 2)
+        plain[:, 0] = np.clip(wide, low, high)
+        x = grid.advance(
+            0, np.broadcast_to(grid.process.x0, (len(plain), grid.process.dimension)), plain
+        )
+        values = grid.callback(grid.equation.terminal, 1)([x], 1)[:, 0]
+        if not np.isfinite(values).all():
+            grid.equation.terminal.finite(grid.times[1], x)
+        return float((weights * values).sum() / weights.sum())
+
     @cached_property
     def _one_step(self) -> tuple[Engine, Scheme]:
         engine = self._engine
@@ -90,8 +112,10 @@ class TerminalMean:
 
     def _start_batch(self, size: int, index: int) -> Callable[[], float]:
         (engine, scheme), seed = self._one_step, derived_seed(self._seed, size, index)
+        grid = engine.grid(1, engine.equation.calendar)
+        if grid.draws == 1:
+            return partial(self._line_batch, grid, seed)
         if self._shifts is not None:
-            grid = engine.grid(1, engine.equation.calendar)
             return partial(self._shifted_batch, grid, self._shifts, seed)
         pending = engine.start(engine.job(replace(scheme, samples=size * tuning.BATCH), seed), None)
 
@@ -104,7 +128,8 @@ class TerminalMean:
 
     def extend(self, batches: int) -> None:
         """To at least so many. With few noises, Sobol points gain more from larger ones."""
-        few = self._engine.equation.process.noise_dimension <= tuning.CUBE_DIMENSIONS
+        engine = self._one_step[0]
+        few = 1 < engine.grid(1, engine.equation.calendar).draws <= tuning.CUBE_DIMENSIONS
         size = self._size
         if few and self._shifts is None and batches >= tuning.MOST_BATCHES * size:
             size *= tuning.MOST_BATCHES // tuning.FEWEST_BATCHES

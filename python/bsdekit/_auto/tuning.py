@@ -84,6 +84,11 @@ NOISE_SLACK_WITH_STEPS = 1.6
 # the noise by this power of the error.
 ONE_DOUBLING = 8
 NOISE_DECAY = 0.4
+# Second order is tried where first order would take two doublings, and kept if it gains as much as
+# one without extrapolation would. Its step of a diffusion costs like the noises.
+SECOND_ORDER_FROM = 4
+SECOND_ORDER_GAIN = 2
+SECOND_ORDER_NOISES = 3
 # A time-step error that has sunk into the noise is taken to fall at this order. If that leaves this
 # share of the tolerance, and the noise is below so many tolerances, the steps double first.
 TIME_ORDER = 1.75
@@ -142,6 +147,11 @@ FAST_RATIO = 2.2
 FASTEST_RATIO = 3.5  # faster is more likely a change of sign
 PART_WAY = 0.6
 PART_WAY_BOUNDS = (0.45, 0.27)
+# Steps of second order: the ratios of changes that show it, and the share of the bend that a term
+# of first order would leave. A bend that shrinks by less than the last ratio may hide one.
+QUADRATIC_RATIOS = (2.5, 8)
+QUADRATIC_SHARE = 1 / 3
+FASTEST_BEND = 8
 # y0 can converge sooner than z0, whose first order is removed while it changes by so many rtol.
 Z_SLACK = 30
 # At order 1/2, terms of order 1 and 3/2 can cancel in the bend. With four levels this share of the
@@ -168,6 +178,10 @@ BATCH = 2**15  # samples; enough for Sobol points to pay, and for a call's overh
 FEWEST_BATCHES = 8  # for a spread and a skew
 MOST_BATCHES = 32  # then they start afresh, as the fewest of a larger size
 UNSEEN_SAMPLES = 3  # an event that never happened may be expected so often, at 95%
+# A lone noise goes as far as plain normals do, or into the tails, and its standard deviation is
+# such a share of that. The error of a kink then falls like the samples to the power 3/2.
+LINE_REACH = 6.3
+LINE_STRETCH = (0.25, 0.3)
 BATCH_COST = 0.25  # of a path-step, per sample
 MOST_TILT = 10  # the length of the change in the weights; more would magnify the noise of y and z
 NOISE_BOUND = 4  # about Student's quantile times the weights of an extrapolation
@@ -179,7 +193,7 @@ SKEW_ALLOWANCE = 1.5  # Edgeworth's term, with room for a skew from few batches
 FEW_STATES = 256
 STATES = 1024
 MOST_STATES = 4096
-NUMBERS_AT_ONCE = 32768  # of paths times coordinates, to stay in the cache
+NUMBERS_AT_ONCE = 2**17  # of paths times coordinates; a batch then takes some 30 MB
 CHECK_BATCHES = 8  # at least, for a spread and a skew
 LARGE_BATCH = 2048  # paths; from here on the check takes twice the batches, as skew matters more
 FASTEST_ORDER = 0.85  # noise that seems to fall faster with the paths is underestimated

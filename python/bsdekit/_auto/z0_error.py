@@ -18,10 +18,7 @@ def z0_error(budget: Budget) -> Array:
     # The noise with the largest z decides on the order.
     first = int(np.abs(levels[-1].mean(axis=0)).argmax())
     order = np.roll(np.arange(levels[-1].shape[1]), -first)
-    euler = not equation.process.steps_exactly
-    limits = candidates(
-        [z[:, order] for z in levels], FIRST_ORDER, evidence.replicates.half_order, euler
-    )
+    limits = candidates([z[:, order] for z in levels], FIRST_ORDER, evidence.stepping)
     z0 = np.sum([weight * run.z0[order] for weight, run in budget.combination.runs], axis=0)
     errors = np.min([limit.error + np.abs(limit.value - z0) for limit in limits], axis=0)
     errors = tuning.SAFETY * np.roll(errors, first)

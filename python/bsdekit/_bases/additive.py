@@ -33,7 +33,7 @@ class AdditiveLayout(Layout):
         return 1 + len(self.products) + sum(len(knots) for _, knots in self.splines)
 
     def doubles(self, responses: int) -> tuple[int, int]:
-        return 2 * (2 * self.size + 1) ** 2, 2 * self.size
+        return 2 * (2 * self.size + 2) ** 2, 2 * self.size
 
     def _callback(self, grid: GridProblem, step: int) -> core.Callback | None:
         if not (features := tuple(map(as_feature, self.features))):

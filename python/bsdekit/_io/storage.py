@@ -10,6 +10,7 @@ from .._callbacks import Compiler
 from .._model import Equation, GridProblem, difference, fingerprint
 from .._recursion import Combination, Run, Scheme
 from .._recursion.records import (
+    decode_calendar,
     decode_scheme,
     decode_step,
     encode_calendar,
@@ -20,7 +21,7 @@ from .._recursion.records import (
 from .._runtime.types import Array
 
 _FORMAT = "bsdekit solution"
-_VERSION = 1
+_VERSION = 2
 
 
 def _spot_values(run: Run, step: int, x: Array) -> Array:
@@ -39,6 +40,7 @@ def to_bytes(combination: Combination, summary: dict[str, Any], identify: bool =
                 "weight": weight,
                 "seed": run.seed,
                 "times": run.grid.times,
+                "order": run.grid.calendar.order,
                 "scheme": run.scheme and encode_scheme(run.scheme, run.grid.times),
                 "calendar": encode_calendar(run.scheme),
                 "steps": [description for description, _ in steps],
@@ -49,7 +51,8 @@ def to_bytes(combination: Combination, summary: dict[str, Any], identify: bool =
     x = finest.grid.states(step, 4)
     metadata = {
         "format": _FORMAT,
-        "version": _VERSION,
+        # Only steps of second order need the later version.
+        "version": _VERSION if finest.grid.calendar.order == 2 else 1,
         "problem": fingerprint(finest.grid.equation) if identify else None,
         "summary": summary,
         "compile": finest.grid.compiler.mode is not False,
@@ -92,7 +95,8 @@ def _read(data: bytes, name: str) -> tuple[dict[str, Any], dict[str, Any]]:
 def _decode_run(
     grid: GridProblem, record: dict[str, Any], numbers: Array, given: Scheme | None
 ) -> Run:
-    scheme = (record["scheme"] and decode_scheme(record["scheme"], record.get("calendar"))) or given
+    own = decode_calendar(record.get("calendar"))
+    scheme = (record["scheme"] and decode_scheme(record["scheme"], own)) or given
     if scheme is not None and scheme.steps != grid.steps:
         raise ValueError(f"scheme has {scheme.steps} steps, but the solution has {grid.steps}")
     ends = np.cumsum([step_size(grid, description) for description in record["steps"]])
@@ -120,9 +124,9 @@ def from_bytes(
         grids: dict[int, GridProblem] = {}
         terms = []
         for index, record in enumerate(metadata["runs"]):
-            grid = grids.setdefault(
-                len(record["times"]), GridProblem(equation, record["times"], compiler)
-            )
+            own, times = decode_calendar(record.get("calendar")), record["times"]
+            calendar = equation.calendar_like(own, record.get("order", 1))
+            grid = grids.setdefault(len(times), GridProblem(equation, times, compiler, calendar))
             terms.append(
                 (record["weight"], _decode_run(grid, record, arrays[f"run{index}"], scheme))
             )

@@ -9,6 +9,7 @@ from .gaussian import BrownianMotion, GeometricBrownianMotion, OrnsteinUhlenbeck
 from .grid import DEVIATIONS_COVERED, SOBOL, GridProblem
 from .problem import Problem
 from .process import Process
+from .square_root import CoxIngersollRoss, Heston
 from .step_rule import Values
 from .times import Calendar
 
@@ -17,12 +18,14 @@ __all__ = [
     "SOBOL",
     "BrownianMotion",
     "Calendar",
+    "CoxIngersollRoss",
     "Diffusion",
     "Equation",
     "Event",
     "Exercise",
     "GeometricBrownianMotion",
     "GridProblem",
+    "Heston",
     "OrnsteinUhlenbeck",
     "Problem",
     "Process",

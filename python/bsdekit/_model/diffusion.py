@@ -16,7 +16,7 @@ from .process import Forward, Process, checked_start, mixing_matrix
 _SPREADING_STEPS = 2  # A coordinate without noise of its own spreads in the second.
 
 
-class EulerProcess(Process):
+class DiffusionProcess(Process):
     def __init__(
         self,
         forward: Forward,
@@ -32,7 +32,9 @@ class EulerProcess(Process):
         self._diagonal = diagonal
         self._mixing = mixing
 
-    def on_grid(self, times: list[float], compiler: Compiler, starts: Array) -> core.Forward:
+    def on_grid(
+        self, times: list[float], compiler: Compiler, starts: Array, order: int
+    ) -> core.Forward:
         generator, reached = np.random.default_rng(0), [starts]
 
         def probe(step: int) -> list[Array]:
@@ -47,16 +49,18 @@ class EulerProcess(Process):
                 reached.append(x + (later - t) * self._drift.finite(t, x) + shock)
             return [reached[step]]
 
+        kind, moments = core.Diffusion, times[:-1]
+        if order == 2:
+            kind = core.SecondOrderDiffusion
+            moments = [(t + later) / 2 for t, later in itertools.pairwise(times)]
         drifts, volatilities = (
             [
                 compiler.callback(function, t, partial(probe, step * function.may_use_time))
-                for step, t in enumerate(times[:-1])
+                for step, t in enumerate(moments)
             ]
             for function in (self._drift, self._volatility)
         )
-        return core.Diffusion(
-            times, self.dimension, drifts, volatilities, self._diagonal, self._mixing
-        )
+        return kind(times, self.dimension, drifts, volatilities, self._diagonal, self._mixing)
 
     def coefficients_in_time(self) -> list[UserFunction]:
         return [part for part in (self._drift, self._volatility) if part.may_use_time]
@@ -77,7 +81,7 @@ class EulerProcess(Process):
 
 
 class Diffusion(Forward):
-    """dX = drift(t, X) dt + σ(t, X) dW, stepped by Euler's scheme.
+    """dX = drift(t, X) dt + σ(t, X) dW, stepped by Euler's scheme or one of second order.
 
     `drift(t, x)` returns (n, D). `volatility(t, x)` returns (n, D) for a diagonal matrix, or
     (n, D, d). With `correlation`, σ is that matrix times the lower Cholesky factor.
@@ -103,4 +107,4 @@ class Diffusion(Forward):
         self._mixing = mixing_matrix(correlation, self.noise_dimension)
 
     def _internal(self) -> Process:
-        return EulerProcess(self, self._drift, self._volatility, self._diagonal, self._mixing)
+        return DiffusionProcess(self, self._drift, self._volatility, self._diagonal, self._mixing)

@@ -1,6 +1,6 @@
 """A problem as the solver sees it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -37,6 +37,16 @@ class Equation:
         """With the dates of every part that has some."""
         parts = [self.exercise and self.exercise.dates, *(event.times for event in self.events)]
         return Calendar(self.horizon).with_dates(part for part in parts if part is not None)
+
+    def calendar_like(self, own: Calendar | None, order: int) -> Calendar:
+        """With a scheme's `own` dates too. At second order, steps shrink before Y is rough."""
+        calendar = self.calendar
+        if own is not None and own.horizon == self.horizon:
+            calendar = replace(calendar, crowded=own.crowded).with_dates([own.dates])
+        if order == 1:
+            return calendar
+        rough = (*(date for date in calendar.dates if self.payoff_at(date)), self.horizon)
+        return replace(calendar, tapered=rough, order=order)
 
     @property
     def columns(self) -> core.Columns:
@@ -91,13 +101,13 @@ class Equation:
         right = self.exercise
         return right.payoff if right and right.holds_at(t, self.instant) else None
 
-    def rule(self, t: float, duration: float = 0) -> StepRule:
+    def rule(self, t: float, weights: core.DriverWeights | None = None) -> StepRule:
         """The core's rule at any time, with the user's own functions."""
         driver, payoff = (
             None if function is None else function.in_python(t, trim=True)
-            for function in (self.driver if duration else None, self.payoff_at(t))
+            for function in (self.driver if weights else None, self.payoff_at(t))
         )
-        return StepRule(core.StepRule(t, duration, driver, payoff))
+        return StepRule(core.StepRule(t, weights or core.DriverWeights(0), driver, payoff))
 
     def final(self, x: Array) -> Array:
         """Y at the horizon."""

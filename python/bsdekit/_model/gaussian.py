@@ -16,6 +16,7 @@ class GaussianProcess(Process):
 
     exact_law = core.GaussianLaw
     steps_exactly = True
+    matches_moments = True
     is_normal = True
     is_homogeneous = True
     linear_drift: LinearDrift
@@ -29,7 +30,9 @@ class GaussianProcess(Process):
         self.is_independent = bool((np.count_nonzero(loading, 0) <= 1).all())
         self._loading = loading
 
-    def on_grid(self, times: list[float], compiler: Compiler, starts: Array) -> core.Forward:
+    def on_grid(
+        self, times: list[float], compiler: Compiler, starts: Array, order: int
+    ) -> core.Forward:
         return core.Gaussian(times, *self.linear_drift, self._loading, self.logarithmic)
 
     def drift(self, t: float, x: Array) -> Array:

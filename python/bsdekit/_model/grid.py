@@ -13,6 +13,7 @@ from .._runtime.native import core
 from .._runtime.types import Array
 from .equation import Equation
 from .step_rule import StepRule
+from .times import Calendar
 
 T = TypeVar("T")
 
@@ -33,8 +34,15 @@ class Extent(NamedTuple):
 class GridProblem:
     """Nothing here depends on a seed, so all runs on the same grid share their bases."""
 
-    def __init__(self, equation: Equation, times: list[float], compiler: Compiler) -> None:
+    def __init__(
+        self,
+        equation: Equation,
+        times: list[float],
+        compiler: Compiler,
+        calendar: Calendar | None = None,
+    ) -> None:
         self.equation = equation
+        self.calendar = calendar or equation.calendar
         self.process = process = equation.process
         self.times = times
         self.steps = len(times) - 1
@@ -52,8 +60,25 @@ class GridProblem:
             self._region = (low - margin, high + margin)
 
     @classmethod
-    def with_steps(cls, equation: Equation, steps: int, compiler: Compiler) -> "GridProblem":
-        return cls(equation, equation.calendar.times(steps), compiler)
+    def with_steps(
+        cls, equation: Equation, steps: int, compiler: Compiler, calendar: Calendar | None = None
+    ) -> "GridProblem":
+        return cls(equation, (calendar or equation.calendar).times(steps), compiler, calendar)
+
+    @property
+    def steps_by_euler(self) -> bool:
+        return self.calendar.order == 1 and not self.process.matches_moments
+
+    @cached_property
+    def _trapezoid(self) -> list[bool]:
+        """At second order, the steps at whose end neither Y nor the driver can be rough."""
+        if self.calendar.order == 1:
+            return []
+        breaks = set(self.calendar.breaks)
+        return [t not in breaks and not self.equation.payoff_at(t) for t in self.times[1:]]
+
+    def weights(self, step: int) -> core.DriverWeights:
+        return core.driver_weights(self.dynamics, self._trapezoid, step)
 
     @cached_property
     def dynamics(self) -> core.Forward:
@@ -64,7 +89,7 @@ class GridProblem:
         starts = np.tile(self.origin, (self._probe_rows, 1))
         if self.equation.region is not None:
             starts = np.random.default_rng(0).uniform(*self._region, starts.shape)
-        return self.process.on_grid(times, compiler, starts)
+        return self.process.on_grid(times, compiler, starts, self.calendar.order)
 
     def pool_size(self, samples: int) -> int:
         """The paths that a process without an exact law keeps, so as to start `samples` there.
@@ -157,6 +182,7 @@ class GridProblem:
             self.callback(self.equation.terminal, self.steps),
             None if self.equation.driver is None else self._driver,
             self._payoff if self.equation.can_stop else None,
+            self._trapezoid,
         )
 
     def tabulated(
@@ -170,20 +196,22 @@ class GridProblem:
             t = self.times[step]
             return self.compiler.callback(self.equation.driver, t, partial(probe, t))
 
-        def make() -> tuple[Any, ...]:
+        def make() -> tuple[Any, Any, Any] | None:
             terminal, steps = self.callback(self.equation.terminal, self.steps), self.steps + 1
             drivers = [driver(step) for step in range(steps)]
             payoffs = [self._payoff(step) if step else None for step in range(steps)]
             parts = (self.dynamics, terminal, *drivers, *payoffs)
             compiled = all(part.thread_safe for part in parts if part is not None)
-            return (terminal, drivers, payoffs) if compiled else ()
+            return (terminal, drivers, payoffs) if compiled else None
 
         callbacks = self.remember("callbacks", make)
-        return core.Problem(self.dynamics, start, *callbacks) if callbacks else None
+        return (
+            core.Problem(self.dynamics, start, *callbacks, self._trapezoid) if callbacks else None
+        )
 
     def rule(self, step: int) -> StepRule:
-        t, duration = self.times[step], self.times[step + 1] - self.times[step]
-        return self.remember(("rule", step), lambda: self.equation.rule(t, duration))
+        t = self.times[step]
+        return self.remember(("rule", step), lambda: self.equation.rule(t, self.weights(step)))
 
     def advance(self, step: int, x: Array, normals: Array) -> Array:
         """One step from x. `normals` has `self.draws` columns, the Brownian motion's first."""

@@ -62,8 +62,7 @@ class Problem(Facade[Equation]):
         low, high = (checks.per_coordinate("region", end, self.forward.dimension) for end in region)
         if (low > high).any():
             raise ValueError(f"region must be (low, high) with low <= high, got ({low}, {high})")
-        if internal(self.forward).logarithmic and (low <= 0).any():
-            raise ValueError(f"region must be greater than 0 for this process, got low = {low}")
+        internal(self.forward).require_states("region", low)
         return low, high
 
     @property

@@ -78,12 +78,16 @@ class Process(ABC):
     exact_law: ExactLaw | None = None
     # Whether a step has no error of its own, however long.
     steps_exactly = False
+    # Whether a step has the exact mean and variance. It is then stable, and has no order to choose.
+    matches_moments = False
     # Whether the coordinates are normal at every time, and whether they are independent too.
     is_normal = False
     is_independent = False
     linear_drift: LinearDrift | None = None
     # Whether the coordinates, in which regressions are done, are the logarithms of the states.
     logarithmic = False
+    # Whether no state has a negative coordinate.
+    is_nonnegative = False
     # Whether its drift and volatility do not depend on t.
     is_homogeneous = False
 
@@ -103,8 +107,18 @@ class Process(ABC):
     def states(self, coordinates: Array) -> Array:
         return np.exp(coordinates) if self.logarithmic else coordinates
 
+    def require_states(self, name: str, states: Array) -> None:
+        if self.logarithmic and (states <= 0).any():
+            raise ValueError(
+                f"{name} must be greater than 0 for this process, got {states.min():g}"
+            )
+        if self.is_nonnegative and (states < 0).any():
+            raise ValueError(f"{name} must be at least 0 for this process, got {states.min():g}")
+
     @abstractmethod
-    def on_grid(self, times: list[float], compiler: Compiler, starts: Array) -> core.Forward:
+    def on_grid(
+        self, times: list[float], compiler: Compiler, starts: Array, order: int
+    ) -> core.Forward:
         """The core's process. `starts` are a few states at t = 0, for checking callbacks."""
 
     def coefficients_in_time(self) -> list[UserFunction]:

@@ -3,7 +3,7 @@
 import heapq
 import itertools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -56,12 +56,15 @@ def _share(lengths: list[float], steps: int) -> tuple[list[int], bool]:
 class Calendar:
     """The grids from 0 to `horizon` that contain `dates`, which lie in between and in order.
 
-    Steps are even between two dates, unless they are `crowded` towards t = 0.
+    Steps are even between two dates, unless they are `crowded` towards t = 0, or the later date is
+    among the `tapered` ones. `order` is that of the steps in time.
     """
 
     horizon: float
     dates: tuple[float, ...] = ()
     crowded: bool = False
+    tapered: tuple[float, ...] = ()
+    order: int = 1
 
     def with_dates(self, parts: Iterable[Iterable[float]]) -> "Calendar":
         """New dates replace those that are the same but for rounding."""
@@ -72,7 +75,7 @@ class Calendar:
                 kept.append(date)
             elif date <= kept[-1] + instant and date in new and kept[-1] in self.dates:
                 kept[-1] = date
-        return Calendar(self.horizon, tuple(kept[1:]), self.crowded)
+        return replace(self, dates=tuple(kept[1:]))
 
     @property
     def breaks(self) -> list[float]:
@@ -106,9 +109,11 @@ class Calendar:
 
     def times_with(self, counts: Sequence[int]) -> list[float]:
         times = []
-        intervals = zip(self.breaks, self._even_breaks, self._lengths, counts, strict=False)
-        for date, start, length, count in intervals:
-            even = (start + length * (k / count) for k in range(1, count))
+        tapered, spans = set(self.tapered), itertools.pairwise(self.breaks)
+        intervals = zip(spans, self._even_breaks, self._lengths, counts, strict=False)
+        for (date, end), start, length, count in intervals:
+            shares = (k / count for k in range(1, count))
+            even = (start + length * (1 - _crowd(1 - s) if end in tapered else s) for s in shares)
             times += [date, *(self.horizon * _crowd(t) if self.crowded else t for t in even)]
         return [*times, self.horizon]
 

@@ -52,7 +52,7 @@ class Cluster:
             )
             self._setup = pickled((os.urandom(16), SIMD, *problem, settings, self._threads))
             self._distrusted = compiler.distrusted
-        return self._setup, pickled((job.scheme, job.seed, tuple(job.grid.times)))
+        return self._setup, pickled((job.scheme, job.seed))
 
     def whole(
         self, job: Job, guide: Run | None, progress: Progress

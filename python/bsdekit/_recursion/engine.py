@@ -71,7 +71,7 @@ class Engine:
     def grid(self, steps: int, calendar: Calendar | None = None) -> GridProblem:
         key = steps, calendar or self.calendar
         if key not in self._grids:
-            self._grids[key] = GridProblem(self.equation, key[1].times(steps), self.compiler)
+            self._grids[key] = GridProblem.with_steps(self.equation, steps, self.compiler, key[1])
         return self._grids[key]
 
     def job(self, scheme: Scheme, seed: int) -> Job:

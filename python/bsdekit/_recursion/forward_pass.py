@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._callbacks import Compiler
-from .._model import Calendar
+from .._model import GridProblem
 from .._runtime.native import core
 from .._runtime.types import Array
 from .run import Run
@@ -39,41 +39,47 @@ class Results(NamedTuple):
         return self.value + self.process_change
 
 
-def finer_times(calendar: Calendar, steps: int) -> list[float]:
+def finer_times(grid: GridProblem) -> list[float]:
     """Twice an odd number of steps in each interval, so that few times are those of any level."""
-    pairs = (int(count * _REFINEMENT / 2) | 1 for count in calendar.counts(steps))
-    return calendar.times_with([2 * count for count in pairs])
+    pairs = (int(count * _REFINEMENT / 2) | 1 for count in grid.calendar.counts(grid.steps))
+    return grid.calendar.times_with([2 * count for count in pairs])
 
 
-def _nearest_steps(run: Run, calendar: Calendar, times: list[float]) -> Iterator[int]:
-    """For each time, the nearest step that no date separates from it. Step 0 knows x0 alone."""
-    own, breaks = run.grid.times, calendar.breaks
+def _steps_around(run: Run, times: list[float]) -> Iterator[tuple[int, int, float]]:
+    """For each time, two steps that no date separates from it, and how far it lies between them.
+
+    Step 0 knows x0 alone. A fit of first order is not worth interpolating, and gives the nearest.
+    """
+    own, breaks = run.grid.times, run.grid.calendar.breaks
     starts = [bisect.bisect_left(own, date) for date in breaks]
-    yield 0
+    yield 0, 0, 0.0
     for t in times[1:]:
-        interval = min(bisect.bisect_right(breaks, t), len(breaks) - 1)
+        last = starts[min(bisect.bisect_right(breaks, t), len(breaks) - 1)] - 1
         step = bisect.bisect_left(own, t)
-        step -= t - own[step - 1] < own[step] - t
-        yield max(min(step, starts[interval] - 1), 1)
+        share = (t - own[step - 1]) / (own[step] - own[step - 1])
+        before, after = (max(min(k, last), 1) for k in (step - 1, step))
+        if run.grid.calendar.order == 1 or before == after or share == 1:
+            yield (after, after, 0.0) if share >= 0.5 else (before, before, 0.0)
+        else:
+            yield before, after, share
 
 
 def build(
     run: Run,
-    calendar: Calendar,
     compiler: Compiler,
     drifts: Sequence[float] | Array = (),
     start: float = 0.0,
 ) -> core.ForwardPass:
     """From x0 at the time `start`, which comes before the first date. `drifts` tilt each step."""
-    grid, equation = run.grid, run.grid.equation
-    times = finer_times(calendar, grid.steps)
-    steps = list(_nearest_steps(run, calendar, times))
+    grid, equation, calendar = run.grid, run.grid.equation, run.grid.calendar
+    times = finer_times(grid)
+    steps = list(_steps_around(run, times))
     times = [t + start * max(1 - t / calendar.breaks[1], 0) for t in times]
     # A driver may jump at a date, and need not be defined at the horizon.
     before = {date: date - equation.instant for date in calendar.dates}
     before[times[-1]] = times[-1] - (times[-1] - times[-2]) * _HORIZON_MARGIN
     stations = []
-    for t, step in zip(times, steps, strict=True):
+    for t, (step, later, share) in zip(times, steps, strict=True):
         drivers: list[core.Callback | None] = [None, None]
         if (driver := equation.driver) is not None:
             probe = partial(run.arguments_near, grid.times[max(step, 1)])
@@ -83,11 +89,14 @@ def build(
             )
         payoff = equation.payoff_at(t) if step or not start else None
         probe = partial(_states, run, max(step, 1))
-        rule = core.StepRule(t, 0, None, compiler.callback(payoff, t, probe) if payoff else None)
-        stations.append(core.Station(run.estimates[step], drivers[0], drivers[1], rule))
+        after = (1 - share) * grid.weights(step).after + share * grid.weights(later).after
+        pay = compiler.callback(payoff, t, probe) if payoff else None
+        rule = core.StepRule(t, core.DriverWeights(after), None, pay)
+        fits = [run.estimates[step], run.estimates[later]]
+        stations.append(core.Station(fits, share, drivers[0], drivers[1], rule))
     return core.ForwardPass(
         grid.process_on(times, compiler),
-        None if grid.process.steps_exactly else grid.process_on(times[::2], compiler),
+        grid.process_on(times[::2], compiler) if grid.steps_by_euler else None,
         grid.dynamics,
         compiler.callback(equation.terminal, times[-1], partial(_states, run, grid.steps)),
         stations,

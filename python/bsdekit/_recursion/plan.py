@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from .._bases import Basis, Layout, layout_of
+from .._callbacks import Compiler
 from .._model import Calendar, Equation, GridProblem
 from .._runtime import checks
 from .._runtime.limits import MAX_SAMPLES, require_memory
@@ -46,13 +47,14 @@ class Schedule(NamedTuple):
     steps: int
     segment: int
     choices: dict[str, Any]
+    order: int
     calendar: Calendar | None = None
 
     def calendar_for(self, equation: Equation) -> Calendar:
-        own = self.calendar
-        if own is None or own.horizon != equation.horizon:
-            return equation.calendar
-        return Calendar(own.horizon, equation.calendar.dates, own.crowded).with_dates([own.dates])
+        return equation.calendar_like(self.calendar, self.order)
+
+    def grid(self, equation: Equation, compiler: Compiler) -> GridProblem:
+        return GridProblem.with_steps(equation, self.steps, compiler, self.calendar_for(equation))
 
     def step(self, index: int, time: float) -> Step:
         coarse = index == self.steps - 1 or (index > 0 and index % self.segment == 0)

@@ -99,15 +99,23 @@ def encode_scheme(scheme: Scheme, times: list[float]) -> dict[str, Any]:
                 "by_step": [_encode_value(schedule.choice(field.name, step)) for step in steps]
             }
         record[field.name] = _encode_value(value)
+    if scheme.order == 1:  # Checkpoints know a scheme by the digest of this record.
+        del record["order"]
     return record
 
 
 def encode_calendar(scheme: Scheme | None) -> dict[str, Any] | None:
-    calendar = None if scheme is None else internal(scheme).calendar
-    return None if calendar is None else dataclasses.asdict(calendar)
+    own = None if scheme is None else internal(scheme).calendar
+    return {"horizon": own.horizon, "dates": own.dates, "crowded": own.crowded} if own else None
 
 
-def decode_scheme(record: dict[str, Any], calendar: dict[str, Any] | None) -> Scheme | None:
+def decode_calendar(record: dict[str, Any] | None) -> Calendar | None:
+    return (
+        Calendar(record["horizon"], tuple(record["dates"]), record["crowded"]) if record else None
+    )
+
+
+def decode_scheme(record: dict[str, Any], calendar: Calendar | None) -> Scheme | None:
     """None if the scheme has a FunctionBasis."""
     arguments: dict[str, Any] = {}
     for name, value in record.items():
@@ -117,8 +125,7 @@ def decode_scheme(record: dict[str, Any], calendar: dict[str, Any] | None) -> Sc
             return None
         items = [_decode_value(item) for item in items]
         arguments[name] = ByStep(items) if by_step else items[0]
-    own = calendar and Calendar(calendar["horizon"], tuple(calendar["dates"]), calendar["crowded"])
-    return scheme_on(own or None, **arguments)
+    return scheme_on(calendar, **arguments)
 
 
 def scheme_digest(equation: Equation, scheme: Scheme) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 from .._bases import Basis
 from .._callbacks import Compiler, accepts
-from .._model import Calendar, GridProblem, Problem
+from .._model import Calendar, Problem
 from .._runtime import checks
 from .._runtime.facade import Facade, internal
 from .._runtime.limits import MAX_STEPS, thread_count
@@ -32,7 +32,7 @@ class Scheme(Facade[Schedule]):
     count is a value, or a function of the step (`.index`, `.time`, `.coarse`). `z_samples` gives z
     its own paths. `bounds=(C_ξ, C_f)` is the paper's truncation; without it, each fit is clamped to
     the range of its responses. `sampling="random", variance_reduction=False` is the paper's
-    estimator.
+    estimator. `order=2` replaces its time step by one of second order.
     """
 
     steps: int
@@ -45,10 +45,12 @@ class Scheme(Facade[Schedule]):
     sampling: str = "sobol"
     variance_reduction: bool = True
     bounds: tuple[float, float] | None = None
+    order: int = 1
 
     def __post_init__(self) -> None:
         clean: dict[str, Any] = {
             "steps": checks.integer("steps", self.steps, 1, MAX_STEPS),
+            "order": checks.integer("order", self.order, 1, 2),
             "variance_reduction": checks.flag("variance_reduction", self.variance_reduction),
         }
         if self.alpha is not None and self.segment is not None:
@@ -84,14 +86,15 @@ class Scheme(Facade[Schedule]):
     def cost(self, problem: Problem) -> Cost:
         """The path-steps and memory that `solve(problem, self)` will take, without running it."""
         checks.instance("problem", problem, Problem, "a Problem")
-        equation, schedule = internal(problem), self._internal()
-        times = schedule.calendar_for(equation).times(self.steps)
-        grid = GridProblem(equation, times, Compiler("auto"))
+        schedule = self._internal()
+        grid = schedule.grid(internal(problem), Compiler("auto"))
         return make_plan(schedule, grid, thread_count(None), must_fit=False).cost
 
     def _internal(self) -> Schedule:
         segment = self.segment or segment_length(self.steps, self.alpha or 0)
-        return Schedule(self.steps, segment, {name: getattr(self, name) for name in CHOICES})
+        return Schedule(
+            self.steps, segment, {name: getattr(self, name) for name in CHOICES}, self.order
+        )
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 from .._callbacks import Compiler
-from .._model import Equation, GridProblem, difference
+from .._model import Equation, difference
 from .._runtime.facade import internal
 from .._runtime.native import SIMD, core
 from .._runtime.types import Array
@@ -50,11 +50,13 @@ def _job(setup: bytes, run: bytes) -> Job:
         _kept.equation, _kept.compiler, _kept.threads = equation, Compiler(*compiler), threads
         _kept.setup, _kept.run, _kept.grids = setup, None, {}
     if _kept.run != run:
-        scheme, seed, times = pickle.loads(run)
-        if times not in _kept.grids:
-            _kept.grids[times] = GridProblem(_kept.equation, list(times), _kept.compiler)
-        grid = _kept.grids[times]
-        _kept.job = Job(grid, scheme, seed, make_plan(internal(scheme), grid, _kept.threads))
+        scheme, seed = pickle.loads(run)
+        schedule = internal(scheme)
+        key = schedule.steps, schedule.calendar, schedule.order
+        if key not in _kept.grids:
+            _kept.grids[key] = schedule.grid(_kept.equation, _kept.compiler)
+        grid = _kept.grids[key]
+        _kept.job = Job(grid, scheme, seed, make_plan(schedule, grid, _kept.threads))
         _kept.run, _kept.start = run, _kept.job.start_law()
     job: Job = _kept.job
     return job

@@ -9,7 +9,6 @@ from .._callbacks import Compiler
 from .._model import DEVIATIONS_COVERED
 from .._recursion import Run, forward_pass
 from .._runtime.checks import derived_seed
-from .._runtime.facade import internal
 from .._runtime.native import core
 from .._runtime.types import Array
 
@@ -28,9 +27,7 @@ class EarlyChange:
     """
 
     def __init__(self, run: Run) -> None:
-        self._run, equation = run, run.grid.equation
-        schedule = internal(run.scheme) if run.scheme else None
-        self._calendar = schedule.calendar_for(equation) if schedule else equation.calendar
+        self._run = run
 
     def _deviations(self, t: float, x: Array) -> Array:
         """How many standard deviations each coordinate of x is from x0, at the step after t."""
@@ -43,7 +40,7 @@ class EarlyChange:
     def latest(self) -> float:
         """Before the first date, and while paths stay around x0."""
         grid = self._run.grid
-        end = min(_SHARE * grid.equation.horizon, self._calendar.breaks[1] / 2)
+        end = min(_SHARE * grid.equation.horizon, grid.calendar.breaks[1] / 2)
         for step in range(1, int(np.searchsorted(grid.times, end)) + 1):
             centre = grid.process.states(grid.extent(step).centre)[None]
             if np.abs(self._deviations(grid.times[step - 1], centre)).max() > 1:
@@ -57,7 +54,7 @@ class EarlyChange:
         width *= 8 if grid.compiler.fallbacks else 1
         rows = 1 << int(np.clip(_WORK // (grid.steps * width), *_ROWS)).bit_length() - 1
         compiler = Compiler(grid.compiler.mode, grid.compiler.distrusted)
-        built = forward_pass.build(run, self._calendar, compiler, start=start)
+        built = forward_pass.build(run, compiler, start=start)
         seeds = [derived_seed(run.seed, batch) for batch in range(_BATCHES)]
         table = built.run(seeds, rows, 1, core.Crew(1, None))
         return np.asarray(forward_pass.Results.of(table).corrected.mean(axis=1))

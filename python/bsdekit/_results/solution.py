@@ -161,8 +161,7 @@ class Solution(Facade[ValueFunction]):
                 f"x must be one point of {process.dimension} coordinates or an "
                 f"(n, {process.dimension}) array, got shape {np.shape(x)}"
             )
-        if process.logarithmic and (points <= 0).any():
-            raise ValueError(f"x must be greater than 0 for this process, got {points.min():g}")
+        process.require_states("x", points)
         time, points = min(max(time, 0.0), horizon), np.array(points, ndmin=2)
         self._check_callbacks()
         if unsupported(self._function.finest, time, points):

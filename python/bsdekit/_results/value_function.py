@@ -92,7 +92,7 @@ class ValueFunction:
         equation, duration = self.equation, self.equation.horizon - t
         grid = GridProblem(equation, [t, equation.horizon], Compiler(False))
         grid.dynamics = self.process.on_grid(
-            grid.times, grid.compiler, np.resize(x, (61, x.shape[1]))
+            grid.times, grid.compiler, np.resize(x, (61, x.shape[1])), 1
         )
         half = core.Stream(SOBOL, 0, 0, 0, grid.draws).normals(max(128, 2 * grid.draws), grid.draws)
         # Antithetic and with exact second moments, so that quadratics come out exact.
@@ -109,7 +109,7 @@ class ValueFunction:
             final.mean(axis=1),
             final @ normals[:, :noises] / (len(normals) * math.sqrt(duration)),
         )
-        return self._stopped(t, x, equation.rule(t, duration).apply(x, q, z))
+        return self._stopped(t, x, grid.rule(0).apply(x, q, z))
 
     def _terminal(self, x: Array, with_z: bool) -> Values:
         equation = self.equation

@@ -77,6 +77,21 @@ class Diffusion(Forward):
         /,
     ) -> None: ...
 
+class SecondOrderDiffusion(Diffusion): ...
+
+class SquareRoot:
+    def __init__(self, rate: float, mean: float, volatility: float, /) -> None: ...
+
+class CoxIngersollRoss(Forward):
+    def __init__(
+        self, times: _Numbers, factors: Sequence[SquareRoot], mixing: Array, /
+    ) -> None: ...
+
+class Heston(Forward):
+    def __init__(
+        self, times: _Numbers, drift: float, variance: SquareRoot, correlation: float, /
+    ) -> None: ...
+
 class StartLaw:
     def prepare(self, crew: Crew, /) -> None: ...
     def sample(self, forward: Forward, step: int, count: int, /) -> Array: ...
@@ -132,9 +147,20 @@ class Columns:
     all: Span
     def __init__(self, noises: int, /) -> None: ...
 
+class DriverWeights:
+    after: float
+    def __init__(self, after: float, /) -> None: ...
+
+def driver_weights(forward: Forward, trapezoid: Sequence[bool], step: int, /) -> DriverWeights: ...
+
 class StepRule:
     def __init__(
-        self, time: float, duration: float, driver: Callback | None, payoff: Callback | None, /
+        self,
+        time: float,
+        weights: DriverWeights,
+        driver: Callback | None,
+        payoff: Callback | None,
+        /,
     ) -> None: ...
     def apply(self, x: Array, q: Array, z: Array, /) -> Array: ...
     def settle(self, x: Array, held: Array, /) -> Array: ...
@@ -186,6 +212,7 @@ class Problem:
         terminal: Callback,
         driver: Callable[[int, Estimate], Callback] | Sequence[Callback | None] | None,
         payoff: Callable[[int], Callback | None] | Sequence[Callback | None] | None,
+        trapezoid: Sequence[bool],
         /,
     ) -> None: ...
 
@@ -221,7 +248,8 @@ class Recursion:
 class Station:
     def __init__(
         self,
-        estimate: Estimate,
+        estimates: Sequence[Estimate],
+        share: float,
         driver: Callback | None,
         before: Callback | None,
         rule: StepRule,
@@ -229,6 +257,7 @@ class Station:
     ) -> None: ...
 
 class ForwardPass:
+    sharp: bool
     def __init__(
         self,
         forward: Forward,

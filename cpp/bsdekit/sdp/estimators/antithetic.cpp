@@ -14,18 +14,19 @@ bool pairs_pay(const StartLaw& start, const Scheme& scheme, const std::vector<Ta
 }
 
 void follow_pairs(const Forward& forward, Index step, const Samples& samples,
-                  const std::function<void(Points, Block, Block)>& follow, Outcomes out,
+                  const std::function<void(Points, const Outcomes&)>& follow, const Outcomes& out,
                   Arena& arena) {
   Scratch scratch(arena);
   const Points points = forward.make_points(scratch, out.xi.rows);
   const Points mirrored = forward.make_points(scratch, out.xi.rows);
-  const Block other_end = scratch.block(out.xi.rows, 1);
+  const Outcomes other = Outcomes::make(scratch, out.xi.rows, false, out.lead.cols > 0);
   forward.advance_pair(step, samples.noise.increments, samples.noise.extra, samples.start, points,
                        mirrored, arena);
-  follow(points, out.xi, out.end_value);
-  follow(mirrored, out.odd, other_end);
-  flat(out.end_value) = (flat(out.end_value) + flat(other_end)) * 0.5;
-  flat(out.odd) = (flat(out.xi) - flat(out.odd)) * 0.5;
+  follow(points, out);
+  follow(mirrored, other);
+  flat(out.end_value) = (flat(out.end_value) + flat(other.end_value)) * 0.5;
+  flat(out.lead) = (flat(out.lead) - flat(other.lead)) * 0.5;
+  flat(out.odd) = (flat(out.xi) - flat(other.xi)) * 0.5;
   flat(out.xi) -= flat(out.odd);
 }
 

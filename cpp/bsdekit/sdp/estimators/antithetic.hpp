@@ -15,10 +15,10 @@ namespace bsdekit {
 /// noise. With an exact law they add as much noise as they save time.
 bool pairs_pay(const StartLaw& start, const Scheme& scheme, const std::vector<Target>& targets);
 
-/// Takes both first steps, lets `follow(points, xi, end_value)` finish each path, and combines the
+/// Takes both first steps, lets `follow(points, outcomes)` finish each path, and combines the
 /// two.
 void follow_pairs(const Forward& forward, Index step, const Samples& samples,
-                  const std::function<void(Points, Block, Block)>& follow, Outcomes out,
+                  const std::function<void(Points, const Outcomes&)>& follow, const Outcomes& out,
                   Arena& arena);
 
 }  // namespace bsdekit

@@ -44,6 +44,7 @@ void ControlVariates::responses(const Stages& stages, Index step, const Samples&
   if (paired) for_z = flat(outcomes.odd);
   for (Index k = 0; k < z.cols; ++k) for_z -= column(z, k) * column(increments, k);
   if (!paired) for_q = for_z;
+  if (outcomes.lead.cols > 0) for_z += flat(outcomes.lead);
   if (samples.weights.cols > 0) {
     for_q *= flat(samples.weights);
     for_z *= flat(samples.weights);

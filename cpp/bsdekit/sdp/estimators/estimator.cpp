@@ -38,6 +38,7 @@ Estimator::Estimator(const Stages& stages, const Scheme& scheme, const Cloud& cl
   // On a longer segment the weights would only add to the noise of the later increments.
   if (sobol && scheme.variance_reduction && end == step + 1) {
     importance_ = Importance::choose(noises, found.direction, cloud.targets);
+    if (!stages.problem().trapezoid.empty()) importance_.increment.reach = 6;
   }
 }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "bsdekit/support/block.hpp"
+#include "bsdekit/support/arena.hpp"
 
 namespace bsdekit {
 
@@ -32,6 +32,14 @@ struct Outcomes {
   Block end_value;
   /// For antithetic pairs, half the difference of xi within each. The others are then its means.
   Block odd;
+  /// What z's response has beyond xi, if anything. Xi holds half of the driver over a step of the
+  /// trapezoid rule, and z is of second order with all of it.
+  Block lead;
+
+  static Outcomes make(Scratch& scratch, Index rows, bool paired, bool leads) {
+    return {scratch.block(rows, 1), scratch.block(rows, 1), scratch.block(rows, paired ? 1 : 0),
+            scratch.block(rows, leads ? 1 : 0)};
+  }
 };
 
 }  // namespace bsdekit

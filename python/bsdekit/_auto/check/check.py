@@ -58,7 +58,7 @@ class Check:
                 np.array([s * root * t.final_drift for t in self.tails for s in shares])
             )
         self._seed = seed
-        self._times = forward_pass.finer_times(engine.calendar, runs[0].grid.steps)
+        self._times = forward_pass.finer_times(runs[0].grid)
         self._pass = self._build(self.tails, engine.compiler)
         self._rows = 0
         self._plain_noise = self._least_noise = 0.0
@@ -84,21 +84,29 @@ class Check:
             [share * tail.drift((s + t) / 2) for tail in tails for share in tuning.TAIL_SHARES]
             for s, t in itertools.pairwise(self._times)
         ]
-        return forward_pass.build(self.runs[0], self._engine.calendar, compiler, np.ravel(drifts))
+        return forward_pass.build(self.runs[0], compiler, np.ravel(drifts))
 
     def _run(
         self, forward: core.ForwardPass, batches: range, rows: int, branches: int = 1
     ) -> Results:
         seeds = [derived_seed(self._seed, rows, branches, batch) for batch in batches]
+        forward.sharp = branches == 1 and self._is_sharp(rows)
         table = forward.run(seeds, rows, branches, self._engine.crew)
         self._engine.progress.done += len(seeds) * rows * self.steps
         return Results.of(table)
+
+    def _is_sharp(self, rows: int) -> bool:
+        """Where many digits are wanted. Without an exact law, most noise has other causes."""
+        grid = self.runs[0].grid
+        return grid.process.has_exact_law and (
+            grid.calendar.order == 2 or rows >= tuning.LARGE_BATCH
+        )
 
     def _batch_size(self, paths: float) -> int:
         process = self._engine.equation.process
         most = tuning.NUMBERS_AT_ONCE // max(process.dimension, process.noise_dimension)
         rows = paths / tuning.CHECK_BATCHES
-        rows = min(max(rows / 2, tuning.LARGE_BATCH), rows, most / 2)
+        rows = min(max(rows / 2, tuning.LARGE_BATCH), rows, most)
         return power_of_two(max(rows, tuning.FEW_STATES))
 
     def extend(self, paths: int, goal: float) -> None:
@@ -112,7 +120,7 @@ class Check:
             for start in wanted[:: tuning.BATCHES_AT_ONCE]:
                 batches = range(start, min(start + tuning.BATCHES_AT_ONCE, wanted.stop))
                 parts.append(_summary(self._run(self._pass, batches, rows)))
-            before = self.paths
+            before = self.paths * (self._is_sharp(rows) == self._is_sharp(self._rows))
             self._rows, self._table = rows, np.hstack(parts)
             self._least_noise = self._plain_noise * (before / self.paths) ** tuning.FASTEST_ORDER
             vars(self).pop("duality_gap", None)

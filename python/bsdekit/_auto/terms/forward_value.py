@@ -35,8 +35,11 @@ def _time_error(budget: Budget, check: Check) -> tuple[float, float]:
     if exact:
         slow = 0 < before / change < low
         return _remainder(change, before, noise) if slow else size, noise
+    clear = low * change**2 < before * change < high * change**2
+    if clear and not check.runs[0].grid.steps_by_euler:
+        return size, noise
     size = _remainder(change, before, noise)
-    if not low * change**2 < before * change < high * change**2:
+    if not clear:
         # Without a clear order, one change may be small by accident.
         size, noise = max(size, (abs(before) - noise) / low), 2 * noise
     # The correction of Euler's step has little noise, and shows how far it is from first order.

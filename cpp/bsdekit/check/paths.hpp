@@ -1,0 +1,88 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <optional>
+
+#include "bsdekit/check/curvature.hpp"
+#include "bsdekit/check/forward_pass.hpp"
+#include "bsdekit/check/tilt.hpp"
+#include "bsdekit/random/stretch.hpp"
+
+namespace bsdekit {
+
+/// A few paths of a forward pass, whose step fits into the cache.
+class Paths {
+ public:
+  /// Runs of `branches` rows are one path.
+  Paths(const ForwardPass& pass, Index rows, Index branches, Scratch& scratch, Arena& arena);
+
+  /// Where the caller puts each step's increments, and then its extra normals.
+  [[nodiscard]] Block noise() const { return noise_; }
+  [[nodiscard]] const Guided& now() const { return now_; }
+  /// One for each path that goes on, and zero for the others.
+  [[nodiscard]] const double* alive() const { return carried(kAlive); }
+
+  void step(Index k);
+  /// After the last step, as rows x kResults.
+  [[nodiscard]] ConstBlock finish() const;
+
+ private:
+  /// What each path carries: G times the tilt's likelihood; whether it goes on; the likelihood of
+  /// no drift; and its value if it never stops.
+  enum Carried : std::uint8_t { kWeight, kAlive, kLikelihood, kUnstopped, kCarried };
+
+  /// The increments from which a step's residual is taken, with both signs.
+  struct Trial {
+    Block dw;
+    /// The logarithm of their weight, if they come from a wider law.
+    Block exponents;
+    /// z . dw
+    const double* hedge;
+    std::array<Guided, 2> ends;
+    /// The weight of each sign, in two columns.
+    Block likelihoods;
+    std::optional<Curvature> curvature;
+  };
+
+  [[nodiscard]] double* result(Index which) const { return out_.col(which); }
+  [[nodiscard]] double* carried(Index which) const { return carried_.col(which); }
+  [[nodiscard]] Block dw() const { return noise_.columns(0, columns_.z.count); }
+  [[nodiscard]] Block extra() const { return noise_.columns(dw().cols, noise_.cols - dw().cols); }
+  [[nodiscard]] Block slopes(const Guided& at) const {
+    return at.linear.columns(1, columns_.all.count);
+  }
+  [[nodiscard]] Block drift() const { return columns_.z.of(slopes(now_)); }
+
+  void offer_stop(Index k);
+  void moves(Index k, ConstBlock dw, double sign, Block out) const;
+  void reach(Index k, ConstBlock dw, double sign, const Guided& end) const;
+  Trial make_trial(Index k, Scratch& scratch) const;
+  Block likelihoods(const Trial& trial, ConstBlock drift, double dt, Scratch& scratch) const;
+  Block hedges(const Trial& trial, ConstBlock drift, double dt, Scratch& scratch) const;
+  double* source(const Guided& at, Scratch& scratch) const;
+  Block rates(const Guided& end, double dt, Scratch& scratch) const;
+  Block residuals(const Trial& trial, double dt, Scratch& scratch) const;
+  void add_misfit(const Trial& trial, double dt, const double* weight) const;
+  void add_terminal(const Trial& trial, double dt) const;
+  void open_pair(Index k) const;
+  void close_pair(Index k, const Trial& trial, const double* weight) const;
+  void move_on(Index k, const Guided& end);
+
+  const ForwardPass& pass_;
+  const Forward& forward_;
+  Columns columns_;
+  Index rows_;
+  Index branches_;
+  Arena& arena_;
+  Block out_;
+  Guided now_;
+  Tilt tilt_;
+  Stretch stretch_;
+  Block noise_;
+  Block first_moves_;
+  Points first_points_;
+  Block carried_;
+};
+
+}  // namespace bsdekit
