@@ -8,10 +8,18 @@ import measure  # noqa: F401  (it puts the tests on the path)
 
 from .drivers import funded_basket, funded_spread, saturating_driver, seasonal_driver, stiff_driver
 from .options import american_call, american_put, bermudan_put, cash_dividends, digital, european
-from .processes import cir_bond, fast_reversion, heston, local_volatility, stepwise_curves
+from .processes import (
+    cir_bond,
+    cir_model,
+    fast_reversion,
+    heston,
+    heston_model,
+    local_volatility,
+    stepwise_curves,
+)
 
 ALL = [
     *(american_put, american_call, cash_dividends, bermudan_put, european, digital),
-    *(stepwise_curves, local_volatility, heston, cir_bond, fast_reversion),
+    *(stepwise_curves, local_volatility, heston, heston_model, cir_bond, cir_model, fast_reversion),
     *(seasonal_driver, stiff_driver, saturating_driver, funded_spread, funded_basket),
 ]

@@ -86,7 +86,7 @@ def local_volatility(random: Random) -> Draw:
     )
 
 
-def heston(random: Random) -> Draw:
+def _heston(random: Random, as_diffusion: bool) -> Draw:
     days, rate, sign = (
         round(spread_out(random, 30, 1100)),
         random.uniform(0, 0.05),
@@ -108,8 +108,11 @@ def heston(random: Random) -> Draw:
         engine = ql.AnalyticHestonEngine(ql.HestonModel(process))
         return price(strike, sign, ql.EuropeanExercise(TODAY + days), engine)
 
+    forward: Any = bk.Heston(100, start, rate, speed, mean, eta, rho)
+    if as_diffusion:
+        forward = bk.Diffusion([100, start], drift, volatility, rho)
     problem = bk.Problem(
-        forward=bk.Diffusion([100, start], drift, volatility, rho),
+        forward=forward,
         horizon=days * DAY,
         terminal=vanilla(strike, sign),
         driver=discounting(rate),
@@ -117,19 +120,30 @@ def heston(random: Random) -> Draw:
     return problem, value
 
 
-def cir_bond(random: Random) -> Draw:
+def heston(random: Random) -> Draw:
+    return _heston(random, as_diffusion=True)
+
+
+def heston_model(random: Random) -> Draw:
+    return _heston(random, as_diffusion=False)
+
+
+def _cir_bond(random: Random, as_diffusion: bool) -> Draw:
     horizon, speed = spread_out(random, 1, 30), spread_out(random, 0.05, 2)
     start, mean, sigma = (
         random.uniform(0.005, 0.1),
         random.uniform(0.02, 0.1),
         spread_out(random, 0.05, 0.6),
     )
-    problem = bk.Problem(
-        forward=bk.Diffusion(
+    forward: Any = bk.CoxIngersollRoss(start, speed, mean, sigma)
+    if as_diffusion:
+        forward = bk.Diffusion(
             start,
             lambda t, x: speed * (mean - np.maximum(x, 0)),
             lambda t, x: sigma * np.sqrt(np.maximum(x, 0)),
-        ),
+        )
+    problem = bk.Problem(
+        forward=forward,
         horizon=horizon,
         terminal=lambda x: 1,
         driver=lambda t, x, y, z: -np.maximum(x[:, 0], 0) * y,
@@ -138,6 +152,14 @@ def cir_bond(random: Random) -> Draw:
     below = 2 * h + (speed + h) * math.expm1(h * horizon)
     level = (2 * h * math.exp((speed + h) * horizon / 2) / below) ** (2 * speed * mean / sigma**2)
     return problem, lambda: level * math.exp(-2 * math.expm1(h * horizon) / below * start)
+
+
+def cir_bond(random: Random) -> Draw:
+    return _cir_bond(random, as_diffusion=True)
+
+
+def cir_model(random: Random) -> Draw:
+    return _cir_bond(random, as_diffusion=False)
 
 
 def fast_reversion(random: Random) -> Draw:

@@ -33,12 +33,12 @@ void bind_check(py::module_& module) {
   py::class_<ForwardPass>(module, "ForwardPass")
       .def(py::init([](ForwardPtr forward, ForwardPtr coarse, ForwardPtr fitted_on,
                        CallbackPtr terminal, std::vector<Station> stations, std::vector<double> x0,
-                       std::vector<double> tilts) {
+                       std::vector<double> drifts, double odds) {
         ForwardPass pass{std::move(forward),
                          std::move(coarse),
                          {std::move(fitted_on), std::move(terminal), std::move(stations)},
                          std::move(x0),
-                         std::move(tilts)};
+                         {std::move(drifts), odds}};
         pass.validate();
         return pass;
       }))

@@ -82,7 +82,7 @@ void ForwardPass::validate() const {
               static_cast<Index>(guide.stations.size()) == forward->steps() + 1 &&
               (!coarse || 2 * coarse->steps() == forward->steps()) &&
               static_cast<Index>(x0.size()) == forward->dimension() &&
-              tilts.size() % (forward->steps() * forward->noise_dimension()) == 0,
+              tilts.drifts.size() % (forward->steps() * forward->noise_dimension()) == 0,
           "the parts of the forward pass do not fit each other");
   for (const Station& station : guide.stations) {
     require(station.estimates[0] && station.estimates[1], "a station has no estimate");
@@ -97,7 +97,7 @@ void ForwardPass::run(std::uint64_t seed, Index branches, const Curve& curve, Bl
                       Team& team) const {
   const Index size = std::min(out.rows, std::max<Index>(thread_safe() ? 256 : 4096, branches));
   require(out.cols == kResults && size % kRowMultiple == 0 && out.rows % size == 0 &&
-              branches > 0 && size % branches == 0 && (branches == 1 || tilts.empty()),
+              branches > 0 && size % branches == 0 && (branches == 1 || tilts.drifts.empty()),
           "a batch needs whole blocks and whole paths, and branches take no tilt");
   Arena& arena = team.arena();
   Scratch scratch(arena);

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "bsdekit/check/guide.hpp"
+#include "bsdekit/check/tilt.hpp"
 #include "bsdekit/forward/curve.hpp"
 
 namespace bsdekit {
@@ -44,8 +45,7 @@ struct ForwardPass {
   ForwardPtr coarse;
   Guide guide;
   std::vector<double> x0;
-  /// For importance sampling; see `Tilt`.
-  std::vector<double> tilts;
+  Tilt::Mixture tilts;
   /// Whether to spend half as much again on a step, for a half or a third of the noise. A lone
   /// noise then gives its residual from a wider law, and several use the control variate
   /// `Curvature`.

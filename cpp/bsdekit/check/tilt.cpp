@@ -5,11 +5,11 @@
 
 namespace bsdekit {
 
-Tilt::Tilt(const Forward& forward, const std::vector<double>& drifts, Index rows, Scratch& scratch)
+Tilt::Tilt(const Forward& forward, const Mixture& mixture, Index rows, Scratch& scratch)
     : forward_(forward),
-      drifts_(drifts),
-      scores_(scratch.block(
-          rows, static_cast<Index>(drifts.size()) / (forward.steps() * forward.noise_dimension()))),
+      mixture_(mixture),
+      scores_(scratch.block(rows, static_cast<Index>(mixture.drifts.size()) /
+                                      (forward.steps() * forward.noise_dimension()))),
       drift_(scratch.block(rows, forward.noise_dimension())) {
   flat(scores_).setZero();
   flat(drift_).setZero();
@@ -22,7 +22,7 @@ void Tilt::aim(Index step, Arena& arena) {
   auto total = flat(scratch.block(scores_.rows, 1));
   flat(odds) = flat(scores_).min(600.0);
   exponentials(odds.data, odds.size(), odds.data);
-  total.setConstant(static_cast<double>(odds.cols));
+  total.setConstant(mixture_.odds * static_cast<double>(odds.cols));
   for (Index c = 0; c < odds.cols; ++c) total += column(odds, c);
   flat(drift_).setZero();
   for (Index k = 0; k < odds.cols * drift_.cols; ++k) {

@@ -6,12 +6,18 @@
 
 namespace bsdekit {
 
-/// Importance sampling of whole paths. Half have no drift, and the others one of a few given ones.
+/// Importance sampling of whole paths. Most have no drift, and the others one of a few given ones.
 /// That is the same as having, at each time, the mean drift given the path so far.
 class Tilt {
  public:
-  /// `drifts` is laid out as [step][drift][noise]. With none, the tilt is zero.
-  Tilt(const Forward& forward, const std::vector<double>& drifts, Index rows, Scratch& scratch);
+  struct Mixture {
+    /// Laid out as [step][drift][noise]. With none, the tilt is zero.
+    std::vector<double> drifts;
+    /// The paths without a drift, for each that has one.
+    double odds = 1;
+  };
+
+  Tilt(const Forward& forward, const Mixture& mixture, Index rows, Scratch& scratch);
 
   [[nodiscard]] bool acts() const { return scores_.cols > 0; }
   /// Sets the drift for a step.
@@ -23,11 +29,11 @@ class Tilt {
 
  private:
   [[nodiscard]] const double* drifts(Index step) const {
-    return drifts_.data() + step * scores_.cols * drift_.cols;
+    return mixture_.drifts.data() + step * scores_.cols * drift_.cols;
   }
 
   const Forward& forward_;
-  const std::vector<double>& drifts_;
+  const Mixture& mixture_;
   /// The logarithm of each drift's likelihood ratio.
   Block scores_;
   Block drift_;

@@ -68,14 +68,14 @@ Source = Callable[["Budget"], Iterable[Term]]
 class Budget:
     """A limit and its error terms, at x0 and then at points across the region.
 
-    The value may be trusted only once it has a `check`. `unchecked_error` is the bar before that.
+    The value may be trusted only once it has a `check`. `unchecked` is the budget before that.
     """
 
     evidence: Evidence
     limit: Limit
     terms: tuple[Term, ...] = ()
     check: Check | None = None
-    unchecked_error: float = math.inf
+    unchecked: "Budget | None" = None
 
     def with_terms(self, sources: Iterable[Source]) -> "Budget":
         found = tuple(term for source in sources for term in source(self))
@@ -155,6 +155,15 @@ class Budget:
         if not isinstance(values, np.ndarray):
             return abs(values)
         return math.hypot(*values[points]) / math.sqrt(len(values[points]))
+
+    def size(self, refinement: Refinement) -> float:
+        """Of the terms that name it, where the error is worst, beyond their uncertainty."""
+        points = self.worst[1]
+        return sum(
+            max(self.over(points, term.size) - self.over(points, term.uncertainty), 0)
+            for term in self.terms
+            if term.refinement is refinement
+        )
 
     @property
     def combination(self) -> Combination:

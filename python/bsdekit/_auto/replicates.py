@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._recursion import Engine, Pending, Run, Scheme, Step, require_bounded
+from .._recursion import Engine, Job, Pending, Run, Scheme, Step, require_bounded
 from .._runtime.checks import derived_seed
 from .._runtime.limits import MAX_SAMPLES, MAX_STEPS
 from .._runtime.types import Array
@@ -54,6 +54,7 @@ class Replicates:
         self._stable_steps = MAX_STEPS
         self._runs: dict[Scheme, list[tuple[Run, Array]]] = {}
         self._pending: dict[Scheme, list[Pending]] = {}
+        self._jobs: dict[Scheme, Job] = {}
         self._guide: Run | None = None
 
     @cached_property
@@ -118,7 +119,9 @@ class Replicates:
         """
         pending = self._pending.setdefault(scheme, [])
         for index in range(len(self._runs.get(scheme, ())) + len(pending), count):
-            job = self.engine.job(scheme, derived_seed(self.seed, scheme.steps, index))
+            if scheme not in self._jobs:
+                self._jobs[scheme] = self.engine.job(scheme, 0)
+            job = self._jobs[scheme].replicate(derived_seed(self.seed, scheme.steps, index))
             pending.append(self.engine.start(job, self._guide))
             self._path_steps += job.plan.cost.path_steps
 
@@ -166,3 +169,4 @@ class Replicates:
     def keep(self, schemes: Schemes) -> None:
         wanted = [*schemes.levels, schemes.poorer, schemes.thinned]
         self._runs = {scheme: self._runs[scheme] for scheme in wanted if scheme in self._runs}
+        self._jobs = {scheme: self._jobs[scheme] for scheme in wanted if scheme in self._jobs}

@@ -5,16 +5,6 @@ from .budget import Budget, Refinement
 from .setting import Setting
 
 
-def _size(budget: Budget, refinement: Refinement) -> float:
-    """Of the terms that name this refinement, as far as they exceed their uncertainty."""
-    points = budget.worst[1]
-    return sum(
-        max(budget.over(points, term.size) - budget.over(points, term.uncertainty), 0)
-        for term in budget.terms
-        if term.refinement is refinement
-    )
-
-
 def _has_second_order(budget: Budget) -> bool:
     """Whether there are such steps, and something for them to gain."""
     equation, process = budget.evidence.equation, budget.evidence.equation.process
@@ -38,11 +28,14 @@ class Trials:
         if (
             not self._order_tried
             and setting.steps > budget.evidence.setting.steps
-            and _size(budget, Refinement.STEPS) > tuning.SECOND_ORDER_FROM * budget.allowed
+            and budget.size(Refinement.STEPS) > tuning.SECOND_ORDER_FROM * budget.allowed
             and _has_second_order(budget)
         ):
             self.before = budget
-            return setting._replace(order=2)
+            # Its extrapolation has less noise, so how many samples it needs is yet to be seen.
+            samples = min(setting.samples, 2 * budget.evidence.setting.samples)
+            least = setting.family.samples(setting.resolution)
+            return setting._replace(order=2, samples=max(samples, least))
         return setting
 
     def judge(self, after: Budget | None) -> Budget:
@@ -51,7 +44,7 @@ class Trials:
         assert before is not None
         if after is None:
             return before
-        gained = tuning.SECOND_ORDER_GAIN * _size(after, Refinement.STEPS) < _size(
-            before, Refinement.STEPS
+        gained = tuning.SECOND_ORDER_GAIN * after.size(Refinement.STEPS) < before.size(
+            Refinement.STEPS
         )
         return after if gained or after.excess <= 1 else before

@@ -199,6 +199,7 @@ LARGE_BATCH = 2048  # paths; from here on the check takes twice the batches, as 
 FASTEST_ORDER = 0.85  # noise that seems to fall faster with the paths is underestimated
 BATCHES_AT_ONCE = 64  # enough for the threads, and little memory
 CHECK_PATHS = 2  # at first, for each sample of a step; about a sixth of the iteration's time
+MOST_FIRST_PATHS = 32768  # enough to tell how many are needed
 CHECK_COST = 3  # a path's cost per step of the finest level, in path-steps of a run
 CHECK_AFTER = 10**7  # path-steps; until then, only a limit that meets the tolerance is checked
 LAG = 1.3  # from then on, the check's noise may add so much to the levels' bar
@@ -235,7 +236,11 @@ ROUNDING = 1e-13  # of y0, from long sums of doubles
 
 SAMPLED_DEVIATIONS = 4.4  # the runs' samples thin out here
 TAIL_REACHES = (10, 7, 5)  # the law is 1e-23 at the first; the others are for a smaller domain
-HEAVY_TAIL = 0.6  # of the tolerance; a lighter tail is not worth half the paths, and joins the bar
+HEAVY_TAIL = 0.6  # of the tolerance; a lighter tail is not worth any paths, and joins the bar
+# Tails with this share of y0 take half the paths. Lighter ones take fewer, down to one in so many,
+# as the weights add noise everywhere.
+EVEN_TAIL = 0.01
+MOST_TAIL_ODDS = 15
 TAIL_DOUBT = 3  # the mass along a ray is good to about this factor
 SURPRISE = 10  # times the largest rise among the samples; a fit does not foresee a larger one
 TAIL_SPACING = 0.25

@@ -52,12 +52,13 @@ class Verifier:
             )
         if replicates.control or setting.batches:
             replicates.terminal_mean.extend(max(setting.batches, tuning.FEWEST_BATCHES))
-        self._check.extend(max(setting.paths, tuning.CHECK_PATHS * setting.samples), allowed / 2)
+        first = min(tuning.CHECK_PATHS * setting.samples, tuning.MOST_FIRST_PATHS)
+        self._check.extend(max(setting.paths, first), allowed / 2)
         return self._check
 
     def checked(self, levels: Budget) -> list[Budget]:
         """The limit with what the check leaves open, and where it can, the check's own value."""
-        levels = replace(levels, check=self._check_of(levels), unchecked_error=levels.error)
+        levels = replace(levels, check=self._check_of(levels), unchecked=levels)
         found = [levels.with_terms(CONFIRMING)]
         equation = levels.evidence.equation
         # The check gives y0 alone, and only to first order in its step if paths can always stop.

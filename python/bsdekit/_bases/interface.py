@@ -12,6 +12,8 @@ from .._runtime.limits import MAX_FUNCTIONS, LimitError, gigabytes
 from .._runtime.native import core
 from .._runtime.types import Array, Flags
 
+_HASHED = (int, float, tuple)
+
 
 @dataclass(frozen=True)
 class Layout(ABC):
@@ -70,7 +72,7 @@ class Basis(ABC):
         )
 
     def __hash__(self) -> int:
-        return hash(tuple(v for v in vars(self).values() if isinstance(v, int | float | tuple)))
+        return hash(tuple([v for v in vars(self).values() if isinstance(v, _HASHED)]))
 
 
 def arguments_of(basis: Basis) -> dict[str, Any]:

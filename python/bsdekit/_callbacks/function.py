@@ -182,13 +182,13 @@ class UserFunction:
         The core pads a block with its last row. With `trim`, the function sees none of it.
         """
 
-        def call(*blocks: Array) -> Array:
-            if len(blocks) > 1:
-                blocks = blocks[0], blocks[1][:, 0], *blocks[2:]
+        def call(*padded: Array) -> Array:
+            blocks = (padded[0], padded[1][:, 0], *padded[2:]) if len(padded) > 1 else padded
             if not trim:
                 return self.unprotected(t, *blocks)
-            tail = np.column_stack([block[-64:] for block in blocks])
-            padding = int(np.cumprod((tail == tail[-1]).all(axis=1)[::-1]).sum()) - 1
+            tail = np.concatenate([block[-64:] for block in padded], axis=1)
+            differing = (tail != tail[-1]).any(axis=1).nonzero()[0]
+            padding = max(len(tail) - 2 - int(differing[-1] if len(differing) else -1), 0)
             result = self.unprotected(t, *(block[: len(block) - padding] for block in blocks))
             return np.concatenate([result, result[-1:].repeat(padding, axis=0)])
 

@@ -11,7 +11,7 @@ from .._runtime.native import core
 from .._runtime.progress import Progress
 from .cluster import Cluster
 from .job import Job
-from .plan import Plan, make_plan
+from .plan import make_plan
 from .run import Run
 from .scheme import Scheme, scheme_on
 
@@ -51,7 +51,6 @@ class Engine:
         self.calendar = equation.calendar
         self.finest: Run | None = None
         self._grids: dict[tuple[int, Calendar], GridProblem] = {}
-        self._planned: tuple[Scheme, Plan] | None = None
 
     def for_equation(self, equation: Equation) -> "Engine":
         """One that shares all else, but runs on this process."""
@@ -77,9 +76,7 @@ class Engine:
     def job(self, scheme: Scheme, seed: int) -> Job:
         schedule = internal(scheme)
         grid = self.grid(scheme.steps, schedule.calendar_for(self.equation))
-        if self._planned is None or self._planned[0] is not scheme:
-            self._planned = scheme, make_plan(schedule, grid, self.crew.threads)
-        return Job(grid, scheme, seed, self._planned[1])
+        return Job(grid, scheme, seed, make_plan(schedule, grid, self.crew.threads))
 
     def _finished(self, job: Job, estimate: core.Estimate) -> None:
         job.estimates[estimate.step] = estimate

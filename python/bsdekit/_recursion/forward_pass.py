@@ -68,9 +68,13 @@ def build(
     run: Run,
     compiler: Compiler,
     drifts: Sequence[float] | Array = (),
+    odds: float = 1.0,
     start: float = 0.0,
 ) -> core.ForwardPass:
-    """From x0 at the time `start`, which comes before the first date. `drifts` tilt each step."""
+    """From x0 at the time `start`, which comes before the first date.
+
+    `drifts` tilt each step, except on `odds` times as many paths.
+    """
     grid, equation, calendar = run.grid, run.grid.equation, run.grid.calendar
     times = finer_times(grid)
     steps = list(_steps_around(run, times))
@@ -102,6 +106,7 @@ def build(
         stations,
         grid.process.x0,
         np.ravel(drifts),
+        odds,
     )
 
 

@@ -26,6 +26,9 @@ class Job:
         self.estimates: dict[int, core.Estimate] = {}
         self.layouts = [[layout for _, layout in step.regressions] for step in plan.steps]
 
+    def replicate(self, seed: int) -> "Job":
+        return Job(self.grid, self.scheme, seed, self.plan)
+
     @property
     def _sampling(self) -> core.Sampling:
         return core.Sampling.__members__[self.scheme.sampling]

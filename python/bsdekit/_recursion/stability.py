@@ -25,7 +25,7 @@ def _data_size(run: Run) -> float:
 def require_bounded(run: Run) -> None:
     """Raises if the values doubled from step to step, to far beyond the size of the data."""
     sizes = [run.magnitude(step) for step in reversed(range(run.grid.steps))]
-    sizes.append(abs(run.y0))
+    sizes.append(abs(run.held0))
     jumps = [new for old, new in itertools.pairwise(sizes) if new > max(2 * old, 1e3 * sizes[0])]
     if jumps and max(jumps) > 1e3 * (size := _data_size(run)) > 0:
         raise diverged(f"values grew from about {size:.3g} to {max(sizes):.3g}")

@@ -266,7 +266,8 @@ class ForwardPass:
         terminal: Callback,
         stations: Sequence[Station],
         x0: _Numbers,
-        tilts: _Numbers,
+        drifts: _Numbers,
+        odds: float,
         /,
     ) -> None: ...
     def run(self, seeds: Sequence[int], rows: int, branches: int, crew: Crew, /) -> Array: ...

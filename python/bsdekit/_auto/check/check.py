@@ -84,7 +84,9 @@ class Check:
             [share * tail.drift((s + t) / 2) for tail in tails for share in tuning.TAIL_SHARES]
             for s, t in itertools.pairwise(self._times)
         ]
-        return forward_pass.build(self.runs[0], compiler, np.ravel(drifts))
+        mass = sum(tail.mass for tail in tails) / (abs(self.runs[0].held0) + 1e-300)
+        odds = np.clip(math.sqrt(tuning.EVEN_TAIL / (mass + 1e-300)), 1, tuning.MOST_TAIL_ODDS)
+        return forward_pass.build(self.runs[0], compiler, np.ravel(drifts), odds)
 
     def _run(
         self, forward: core.ForwardPass, batches: range, rows: int, branches: int = 1

@@ -9,8 +9,8 @@ from ..check import Check
 
 
 def _coarser(budget: Budget, check: Check) -> Check:
-    # After exact steps the time step's error is small, and a rough look at it does.
-    paths = check.paths // (1 + budget.evidence.equation.process.steps_exactly)
+    # After steps that match moments the time step's error is small, and a rough look at it does.
+    paths = check.paths // (1 + budget.evidence.equation.process.matches_moments)
     return check.coarser(budget.evidence.levels[-2], paths)
 
 
@@ -60,10 +60,14 @@ def second_order(budget: Budget, check: Check) -> Term:
     complete = budget.evidence.setting.family.is_complete
     refinement = Refinement.RESOLUTION if complete else Refinement.FAMILY
     if check.second_order > tuning.NEGLIGIBLE * budget.allowed:
+        levels = budget.unchecked or budget
+        thin = complete and levels.size(Refinement.SAMPLES) > levels.size(Refinement.RESOLUTION)
         if 2 * check.replicate_variance > check.unexplained:
             refinement = Refinement.SAMPLES
         elif check.unexplained < tuning.FALLING * _coarser(budget, check).unexplained:
             refinement = Refinement.STEPS
+        elif thin:
+            refinement = Refinement.SAMPLES
     return Term("basis error", check.second_order, refinement)
 
 
@@ -80,6 +84,7 @@ def disagreement(size: float, refinement: Refinement, check: Check) -> Term:
 def measure(budget: Budget) -> Iterator[Term]:
     check, evidence = budget.check, budget.evidence
     assert check is not None
+    assert budget.unchecked is not None
     gap = check.value - budget.value
     yield Term("correction", 0.0, Refinement.NONE, shift=gap)
     if evidence.equation.can_stop:
@@ -92,7 +97,7 @@ def measure(budget: Budget) -> Iterator[Term]:
     if evidence.setting.family.is_complete:
         # The check may not contradict the levels, except by what lies in the tails. After Euler's
         # steps that is strict, as it removes only as much of their error as its guide resolves.
-        room = budget.unchecked_error
+        room = budget.unchecked.error
         if evidence.equation.process.steps_exactly:
             room = tuning.CONTRADICTION * (room + budget.allowed)
         unseen = tuning.TAIL_DOUBT * sum(tail.mass for tail in check.tails)
