@@ -5,24 +5,18 @@
 namespace bsdekit {
 
 /// A control variate of second order. Most of what both signs of an increment leave of a step's
-/// noise is bend ((u . dW)^2 - dt), where u is the direction of z and bend is half the guide's
-/// second derivative along it. Neither depends on dW, so its mean is zero for any guide.
-class Curvature {
- public:
-  /// For the step from `now`, in which the Brownian motion has this drift, and these increments
-  /// besides.
-  Curvature(const Forward& forward, const Guide& guide, Index step, const Guided& now,
-            ConstBlock drift, ConstBlock increments, Scratch& scratch, Arena& arena);
-
-  [[nodiscard]] ConstBlock control() const { return control_; }
-  /// Takes from a change of z between the two signs what the bend explains of it.
-  void explain(Block turn) const;
-
- private:
-  Block direction_;
-  /// bend (u . dW)
-  Block slope_;
-  Block control_;
+/// noise is (dW . Gamma dW - dt trace Gamma) / 2, where Gamma is the slope of z in the noise. It is
+/// taken from the guide at points that do not depend on dW, so the mean is zero for any guide.
+struct Curvature {
+  Block control;
+  /// Gamma dW.
+  Block turn;
 };
+
+/// For the step from `now`, in which the Brownian motion has this drift, and these increments
+/// besides. Along z, Gamma comes from q, whose own bends the residuals see. With many noises it has
+/// no other part.
+Curvature curvature(const Forward& forward, const Guide& guide, Index step, const Guided& now,
+                    ConstBlock drift, ConstBlock increments, Scratch& scratch, Arena& arena);
 
 }  // namespace bsdekit

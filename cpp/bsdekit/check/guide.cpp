@@ -19,15 +19,6 @@ void linearise(const CallbackPtr& driver, double time, const Guided& at, Arena& 
   flat(at.linear) = flat(at.linear).isFinite().select(flat(at.linear), 0.0);
 }
 
-void evaluate(const Station& station, const Forward& forward, const Guided& out, Arena& arena) {
-  station.estimates[0]->evaluate(forward, out.x, out.fitted, arena);
-  if (station.share == 0) return;
-  Scratch scratch(arena);
-  const Block later = scratch.block(out.fitted.rows, out.fitted.cols);
-  station.estimates[1]->evaluate(forward, out.x, later, arena);
-  flat(out.fitted) += station.share * (flat(later) - flat(out.fitted));
-}
-
 }  // namespace
 
 bool Guide::thread_safe() const {
@@ -49,9 +40,19 @@ Guided Guide::make(Scratch& scratch, Index rows) const {
   return made;
 }
 
+void Guide::fit(Index station, Points x, Block out, Arena& arena) const {
+  const Station& here = stations[station];
+  here.estimates[0]->evaluate(*fitted_on, x, out, arena);
+  if (here.share == 0) return;
+  Scratch scratch(arena);
+  const Block later = scratch.block(out.rows, out.cols);
+  here.estimates[1]->evaluate(*fitted_on, x, later, arena);
+  flat(out) += here.share * (flat(later) - flat(out));
+}
+
 void Guide::arrive(Index station, const Guided& out, Arena& arena) const {
   const auto& [estimates, share, driver, driver_before, rule] = stations[station];
-  evaluate(stations[station], *fitted_on, out, arena);
+  fit(station, out.x, out.fitted, arena);
   linearise(driver_before ? driver_before : driver, rule.time(), out, arena);
   if (station + 1 == static_cast<Index>(stations.size())) {
     evaluate_finite(*terminal, "terminal", rule.time(), {out.x.states}, out.values.held, arena);
@@ -61,17 +62,6 @@ void Guide::arrive(Index station, const Guided& out, Arena& arena) const {
   }
   flat(out.values.y) = flat(out.values.held);
   rule.settle(out.x.states, out.values.y, arena);
-}
-
-void Guide::glance(Index station, const Guided& out, Arena& arena) const {
-  const Station& here = stations[station];
-  if (station + 1 == static_cast<Index>(stations.size())) {
-    evaluate_finite(*terminal, "terminal", here.rule.time(), {out.x.states}, out.values.y, arena);
-  } else {
-    evaluate(here, *fitted_on, out, arena);
-    flat(out.values.y) = flat(Columns::q.of(out.fitted));
-  }
-  here.rule.settle(out.x.states, out.values.y, arena);
 }
 
 void Guide::leave(Index station, const Guided& out, Arena& arena) const {

@@ -40,10 +40,10 @@ struct Guide {
 
   [[nodiscard]] bool thread_safe() const;
   Guided make(Scratch& scratch, Index rows) const;
+  /// q and z alone.
+  void fit(Index station, Points x, Block out, Arena& arena) const;
   /// Fills the rest of `out` from its points, for paths that arrive at a station.
   void arrive(Index station, const Guided& out, Arena& arena) const;
-  /// A cheap guess of y alone, which leaves out the driver.
-  void glance(Index station, const Guided& out, Arena& arena) const;
   /// Gives `out` the driver with which paths leave the station.
   void leave(Index station, const Guided& out, Arena& arena) const;
 };

@@ -140,7 +140,7 @@ Paths::Trial Paths::make_trial(Index k, Scratch& scratch) const {
   if (pass_.sharp && !stretch_.acts()) {
     const Block both = scratch.block(rows_, trial.dw.cols);
     flat(both) = flat(drift()) + flat(tilt_.drift());
-    trial.curvature.emplace(forward_, pass_.guide, k, now_, both, trial.dw, scratch, arena_);
+    trial.curvature = curvature(forward_, pass_.guide, k, now_, both, trial.dw, scratch, arena_);
   }
   return trial;
 }
@@ -193,7 +193,7 @@ Block Paths::residuals(const Trial& trial, double dt, Scratch& scratch) const {
   auto* __restrict growth = inner.array<double>(rows_);
   double* __restrict sum = out.data;
   flat(out).setZero();
-  if (trial.curvature) flat(out) -= flat(trial.curvature->control());
+  if (trial.curvature) flat(out) -= flat(trial.curvature->control);
   for (int side = 0; side < 2; ++side) {
     const double* after = source(trial.ends[side], inner);
     const double* then = trial.ends[side].values.y.data;
@@ -218,7 +218,7 @@ void Paths::add_misfit(const Trial& trial, double dt, const double* weight) cons
   const auto& [up, down] = trial.ends;
   const Block turn = scratch.block(rows_, trial.dw.cols);
   flat(turn) = flat(columns_.z.of(up.fitted)) - flat(columns_.z.of(down.fitted));
-  if (trial.curvature) trial.curvature->explain(turn);
+  if (trial.curvature) flat(turn) -= 2 * flat(trial.curvature->turn);
   const double share = stretch_.acts() ? kStretchedVariance : 1;
   const auto weights = flat(ConstBlock(weight, rows_, 1));
   const auto chance = (column(trial.likelihoods, 0) + column(trial.likelihoods, 1)) * 0.5;
@@ -244,7 +244,7 @@ void Paths::add_terminal(const Trial& trial, double dt) const {
   }
   if (trial.curvature) {
     column(out_, ForwardPass::kTerminal) -=
-        column(carried_, kLikelihood) * flat(trial.curvature->control());
+        column(carried_, kLikelihood) * flat(trial.curvature->control);
   }
   column(out_, ForwardPass::kDriftSquare) += dt * flat(row_products(drift(), drift(), scratch));
 }

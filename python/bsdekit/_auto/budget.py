@@ -86,6 +86,11 @@ class Budget:
         return self.evidence.levels[-1]
 
     @property
+    def rests_on_levels(self) -> bool:
+        """As opposed to the check's own value."""
+        return self.unchecked is None or self.terms[0] is self.unchecked.terms[0]
+
+    @property
     def shift(self) -> float:
         return sum(term.shift for term in self.terms)
 

@@ -60,6 +60,9 @@ class _Controller:
     def _work(self, setting: Setting) -> float:
         return self.replicates.work(setting) + tuning.CHECK_COST * setting.paths * setting.steps
 
+    def _spent(self, setting: Setting) -> float:
+        return self.replicates.spent * setting.family.dearness(setting.resolution)
+
     def _measure(self, setting: Setting) -> Budget:
         last = self.last
         evidence = Evidence(
@@ -71,7 +74,7 @@ class _Controller:
         if (
             levels.excess <= 1
             or (last and last.check and last.evidence.levels == evidence.levels)
-            or self.replicates.spent > tuning.CHECK_AFTER
+            or self._spent(setting) > tuning.CHECK_AFTER
             or Needs(levels, math.inf).noise > tuning.CHECK_NOISE
         ):
             self.last = self.last or levels
@@ -92,8 +95,8 @@ class _Controller:
         for own in checked[1:]:
             needs = Needs(own, math.inf)
             cost = tuning.CHECK_COST * paths_needed(own, needs) * own.evidence.setting.steps
-            cheap = (
-                needs.bias < tuning.HARMLESS and cost < tuning.CHECK_OUTLAY * self.replicates.spent
+            cheap = needs.bias < tuning.HARMLESS and cost < tuning.CHECK_OUTLAY * self._spent(
+                own.evidence.setting
             )
             # No refinement takes the levels' samples into a heavy tail that they miss.
             assert own.check is not None

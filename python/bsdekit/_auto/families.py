@@ -30,6 +30,10 @@ class Family(ABC):
         """Whether its functions reach everywhere, so that a local error spreads."""
         return False
 
+    def dearness(self, resolution: int) -> float:
+        """How much more a run's samples cost than usual, beside the check's paths."""
+        return 1.0
+
     @abstractmethod
     def basis(self, resolution: int) -> Basis: ...
 
@@ -89,8 +93,16 @@ class AdditiveFamily(Family):
             and min(first.interactions + resolution - 1, MAX_DEGREE),
         )
 
-    def samples(self, resolution: int) -> int:
+    def _size(self, resolution: int) -> int:
         basis = self.basis(resolution)
-        size = most_functions(basis, self.dimension, len(basis.features or ()))
+        return most_functions(basis, self.dimension, len(basis.features or ()))
+
+    def dearness(self, resolution: int) -> float:
+        size = self._size(resolution)
+        lone_spline = size == 1 + self.basis(resolution).knots
+        return 1.0 if lone_spline else max(size / tuning.USUAL_FUNCTIONS, 1.0)
+
+    def samples(self, resolution: int) -> int:
+        size = self._size(resolution)
         floor, per_function, per_coordinate = tuning.ADDITIVE_SAMPLES
         return power_of_two(max(floor, per_function * size, per_coordinate * self.dimension))

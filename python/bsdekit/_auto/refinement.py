@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from . import tuning
 from .budget import Budget, Kind, Refinement, Term
 from .families import power_of_two
-from .selection import Widening
+from .selection import Lengthening, Widening
 from .setting import Setting
 
 
@@ -148,6 +148,7 @@ class Refiner:
 
     def __init__(self) -> None:
         self._widening = Widening()
+        self._lengthening = Lengthening()
         self._time_constant = 0.0
 
     def _hidden_time_error(self, budget: Budget, needs: Needs) -> float:
@@ -168,7 +169,7 @@ class Refiner:
         first, second = needs.ranked[:2]
         if first is Refinement.FAMILY:
             large = needs.shares[first] >= tuning.FAMILY_SHARE
-            if large and (setting := self._widening.next(budget)):
+            if large and (setting := self._lengthening.next(budget) or self._widening.next(budget)):
                 yield setting._replace(paths=0)
                 return
             # The others are still worth lowering while this share fits, or is not the most by far.

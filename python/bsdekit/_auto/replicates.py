@@ -107,7 +107,9 @@ class Replicates:
         """About the path-steps that an iteration would add."""
         levels, poorer, _ = self.schemes(setting)
         batches = max(setting.batches - self.terminal_mean.batches, 0)
-        return int(tuning.BATCH * batches * tuning.BATCH_COST) + setting.samples * sum(
+        return int(tuning.BATCH * batches * tuning.BATCH_COST) + setting.samples * (
+            1 + setting.segment
+        ) // 2 * sum(
             scheme.steps * max(setting.replicates - len(self._runs.get(scheme, ())), 0)
             for scheme in (*levels, poorer)
         )

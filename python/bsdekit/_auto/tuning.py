@@ -103,6 +103,11 @@ MOST_DEAR_REPLICATES = 20
 MOST_BIAS = 0.95  # of the tolerance; a larger bias leaves no room for any noise
 FAMILY_SHARE = 0.65  # of the tolerance; another family is the dearest refinement, and waits for it
 HELPFUL = 0.7  # a richer basis helped if it leaves less than this share unexplained
+# Segments grow by this factor, if that leaves this share of the error. Beyond this share of the
+# steps, a run with exercise is a lower bound like the check, and their agreement proves nothing.
+SEGMENT_GROWTH = 4
+WORTHWHILE_SEGMENT = 0.85
+LONGEST_SEGMENT = 0.25
 
 # ---- Bases
 
@@ -120,6 +125,7 @@ SAMPLES_GROWTH = 1.15
 # In one dimension cells halve, so a basis's error is at most this share of its last change.
 REMAINING_SHARE = 0.8
 KNOT_GROWTH = 1.6  # quarters a quadratic spline's error
+USUAL_FUNCTIONS = 12  # beyond these, a Gram matrix costs more than all else
 # An additive basis needs the most of: a floor, so many per function, and so many per coordinate.
 ADDITIVE_SAMPLES = (2048, 32, 16)
 
@@ -259,6 +265,7 @@ FEW_NOISES = 8  # up to here, two draws of a residual align often enough to be m
 NEGLIGIBLE_VARIANCE = 2e-3  # as a share of that of Y
 PILOT_STEPS = 8  # a coarse grid ranks bases as a fine one does
 PILOT_SAMPLES = 4096
+SCORED_NUMBERS = 2**16  # of paths times coordinates, to stay in the cache
 THOROUGH = 4  # times the samples, paths and functions, in a second search
 MOST_PILOT_FUNCTIONS = 130  # a larger Gram matrix would dominate the search
 PILOTS_PER_ITERATION = 25  # the cost of a first iteration

@@ -1,6 +1,7 @@
 """Chooses the family of bases: at the start, and again if the residuals ask for another."""
 
+from .segments import Lengthening
 from .start import first_setting
 from .widening import Widening
 
-__all__ = ["Widening", "first_setting"]
+__all__ = ["Lengthening", "Widening", "first_setting"]

@@ -38,7 +38,7 @@ class Search:
         self.seed = derived_seed(seed, 0, thorough)
         self.thorough = thorough
         self.effort = tuning.THOROUGH if thorough else 1
-        paths = 2 * tuning.NUMBERS_AT_ONCE // self.dimension
+        paths = tuning.SCORED_NUMBERS // self.dimension
         paths = max(tuning.STATES, min(tuning.MOST_STATES, paths)) * self.effort
         self.pilots = Pilots(engine, self.seed, paths)
         self.grid = self.pilots.grid
