@@ -1,6 +1,6 @@
-"""Speed against NumPy, a hand-written C++ driver and StOpt, and how it scales.
+"""Speed against NumPy, a hand-written C++ driver, StOpt and QuantLib, and how it scales.
 
-python benchmarks/speed.py [paper] [scaling] [import] [peers]
+python benchmarks/speed.py [paper] [scaling] [import] [peers] [quantlib]
 """
 
 import argparse
@@ -122,8 +122,20 @@ def against_stopt(u: float) -> None:
     peers(u)
 
 
+def against_quantlib(u: float) -> None:
+    from quantlib_engines import compare  # the other parts need no QuantLib
+
+    compare()
+
+
 if __name__ == "__main__":
-    parts = {"paper": paper, "scaling": scaling, "import": importing, "peers": against_stopt}
+    parts = {
+        "paper": paper,
+        "scaling": scaling,
+        "import": importing,
+        "peers": against_stopt,
+        "quantlib": against_quantlib,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), metavar="part")
     chosen = [parts[name] for name in parser.parse_args().parts]

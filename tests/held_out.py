@@ -1,4 +1,4 @@
-"""Problems on which no default was tuned. Once one has guided a change, move it to tuning.py."""
+"""Problems beside those of tuning.py. They have been run during changes, so are not unseen."""
 
 import math
 

@@ -18,6 +18,7 @@ CASES = {
         ),
     ),
     "diffusion": (problems.heston_call().problem, small_scheme(z_samples=2048)),
+    "second_order": (problems.bermudan_max_call(2).problem, small_scheme(steps=36, order=2)),
     "functions": (problems.funding_call().problem, small_scheme(basis=FUNCTIONS)),
 }
 

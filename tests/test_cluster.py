@@ -1,5 +1,6 @@
 import os
 import signal
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
@@ -9,21 +10,26 @@ from distributed import Client, LocalCluster
 
 import bsdekit as bk
 from bsdekit._recursion import cluster as splitting
+from bsdekit._runtime import executors
 from bsdekit._runtime.native import core
 from helpers import bits, simple_problem, small_scheme
 from saved_cases import CASES, solve
 
 
+def local_cluster(workers):
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        worker_dashboard_address="127.0.0.1:0",
+    )
+
+
 @pytest.fixture(scope="module")
 def client():
     with (
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            worker_dashboard_address="127.0.0.1:0",
-        ) as cluster,
+        local_cluster(2) as cluster,
         Client(cluster) as client,
     ):
         yield client
@@ -82,3 +88,69 @@ def test_a_worker_killed_midway_changes_nothing(client, tmp_path):
     arguments = simple_problem(driver=driver), small_scheme(steps=12, samples=2**20)
     assert bits(bk.solve(*arguments, seed=0, executor=client)) == bits(bk.solve(*arguments, seed=0))
     assert marker.exists()
+
+
+def test_a_worker_killed_in_a_whole_run_changes_nothing(client, tmp_path):
+    client.wait_for_workers(2)
+    victim, marker = min(client.run(os.getpid).values()), tmp_path / "killed"
+
+    def driver(t, x, y, z):
+        if os.getpid() == victim and len(x) > 1000:
+            marker.touch()
+            os.kill(victim, signal.SIGKILL)
+        return np.abs(z[:, 0]) / 4
+
+    problem, options = simple_problem(driver=driver), {"rtol": 0.01, "seed": 0, "compile": False}
+    assert bits(bk.solve(problem, **options, executor=client)) == bits(bk.solve(problem, **options))
+    assert marker.exists()
+
+
+def test_small_runs_go_to_workers_whole():
+    class Counting(ThreadPoolExecutor):
+        tasks = 0
+
+        def submit(self, *arguments):
+            self.tasks += 1
+            return super().submit(*arguments)
+
+    with Counting(3) as pool:
+        solution = solve("automatic", executor=pool)
+    assert len(solution.runs) <= pool.tasks <= 30
+
+
+@pytest.mark.parametrize(
+    "scheme", [None, small_scheme(steps=6, samples=2**16)], ids=["runs", "steps"]
+)
+def test_a_worker_that_joins_midway_is_used(scheme, tmp_path, monkeypatch):
+    """The first worker holds on to its first task until the second has joined."""
+    home, joined = os.getpid(), tmp_path / "joined"
+
+    def driver(t, x, y, z):
+        if os.getpid() != home and len(x) > 1000:
+            (tmp_path / f"worker {os.getpid()}").touch()
+            while not joined.exists():
+                time.sleep(0.01)
+            time.sleep(0.003)
+        return np.abs(z[:, 0]) / 4
+
+    def join(cluster, client):
+        try:
+            while not (list(tmp_path.iterdir()) or solved):
+                time.sleep(0.01)
+            cluster.scale(2)
+            client.wait_for_workers(2, timeout=120)
+        finally:
+            joined.touch()
+
+    monkeypatch.setattr(executors, "_RECOUNT", 0)
+    arguments, solved = (simple_problem(driver=driver), scheme), False
+    options = {"rtol": 0.01, "seed": 0, "compile": False}
+    with local_cluster(1) as cluster, Client(cluster) as client, ThreadPoolExecutor(1) as pool:
+        joining = pool.submit(join, cluster, client)
+        try:
+            remote = bk.solve(*arguments, **options, executor=client)
+        finally:
+            solved = True
+        joining.result()
+    assert bits(remote) == bits(bk.solve(*arguments, **options))
+    assert len(list(tmp_path.glob("worker*"))) == 2

@@ -36,9 +36,7 @@ def test_pages(page, tmp_path, monkeypatch):
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
 def test_examples(path):
     solution = runpy.run_path(str(path))["solution"]
-    assert solution.y0 == pytest.approx(
-        EXAMPLES[path.stem], rel=0.025 if "heston" in path.stem else 0.008
-    )
+    assert solution.y0 == pytest.approx(EXAMPLES[path.stem], rel=0.008)
 
 
 def test_the_reference_names_everything_public():

@@ -83,3 +83,19 @@ def test_max_time_holds_on_a_clock_that_counts_its_readings(benchmark, limit, mo
     assert not solution.converged
     assert solution.stats.seconds <= 1.1 * limit + 0.5
     assert abs(solution.y0 - benchmark.y0) <= 2 * solution.y0_error
+
+
+@pytest.mark.parametrize("delay", [0.02, 0.1])
+def test_max_time_holds_with_a_slow_callback(delay, monkeypatch):
+    """Time passes only in the driver."""
+    now = [0.0]
+
+    def driver(t, x, y, z):
+        now[0] += delay
+        return np.abs(z[:, 0]) / 4
+
+    for name in ("perf_counter", "monotonic"):
+        monkeypatch.setattr(progress.time, name, lambda: now[0])
+    with pytest.warns(RuntimeWarning, match="max_time"):
+        bk.solve(line(np.sin, driver), rtol=1e-6, max_time=6, seed=0, threads=1, compile=False)
+    assert now[0] <= 1.1 * 6 + 0.5

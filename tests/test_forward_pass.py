@@ -9,6 +9,7 @@ import bsdekit as bk
 import faults
 from bsdekit import problems
 from bsdekit._callbacks import Compiler
+from bsdekit._model import GridProblem
 from bsdekit._recursion import forward_pass
 from bsdekit._runtime.facade import internal
 from bsdekit._runtime.native import core
@@ -68,8 +69,9 @@ def test_the_bits_do_not_depend_on_threads(mode):
 
 
 def test_its_times_are_not_those_of_the_levels():
-    calendar = internal(faults.line(lambda x: x)).calendar
+    equation = internal(faults.line(lambda x: x))
     for steps in (16, 32, 64):
-        times = forward_pass.finer_times(calendar, steps)
+        grid = GridProblem.with_steps(equation, steps, Compiler("auto"))
+        times = forward_pass.finer_times(grid)
         assert len(times) > 1.4 * steps
-        assert set(times) & set(calendar.times(steps)) == {0, 0.5, 1}
+        assert set(times) & set(grid.times) == {0, 0.5, 1}

@@ -1,4 +1,6 @@
+import numpy as np
 import pytest
+import threadpoolctl
 
 import bsdekit as bk
 from bsdekit import problems
@@ -11,6 +13,7 @@ RUNS = {
     "diffusion": (problems.heston_call().problem, small_scheme(samples=9001)),
     "additive": (problems.hjb(20).problem, small_scheme(basis=bk.AdditiveBasis(), samples=9001)),
     "control variate": (problems.cva_spread(1).problem, None),
+    "second order": (problems.logistic(1).problem, small_scheme(samples=9001, order=2)),
     "automatic": (problems.american_product_put(1).problem, None),
 }
 
@@ -49,3 +52,26 @@ def test_the_default_threads_follow_the_environment(monkeypatch):
 def test_importing_loads_no_heavy_packages():
     loaded = run_python("import bsdekit, sys; print(*sys.modules)").split()
     assert not {"tqdm", "scipy", "matplotlib", "distributed", "cloudpickle"} & set(loaded)
+
+
+def test_a_function_basis_is_whitened_on_one_blas_thread(monkeypatch):
+    def blas_threads():
+        pools = threadpoolctl.threadpool_info()
+        return {
+            pool["num_threads"]
+            for pool in pools
+            if pool["user_api"] == "blas" and "numpy" in pool["filepath"]
+        }
+
+    def svd(*arguments, plain=np.linalg.svd, **options):
+        seen.update(blas_threads())
+        return plain(*arguments, **options)
+
+    seen = set()
+    monkeypatch.setattr(np.linalg, "svd", svd)
+    basis = bk.FunctionBasis(lambda t, x: x ** np.arange(3))
+    with threadpoolctl.threadpool_limits(2, "blas"):
+        if not (before := blas_threads()):
+            pytest.skip("NumPy's BLAS has no pool to limit")
+        bk.solve(simple_problem(), small_scheme(basis=basis), threads=1)
+        assert (seen, blas_threads()) == ({1}, before)

@@ -31,9 +31,10 @@ def test_saving_and_pickling_keep_everything(name, mode, tmp_path):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_version_1_files_open(name):
-    expected = json.loads((TESTS / "data/version1.json").read_text())[name]
-    solution = bk.load(TESTS / f"data/version1_{name}.npz", *CASES[name])
+def test_the_files_of_every_version_open(name):
+    version = 2 if name == "second_order" else 1
+    expected = json.loads((TESTS / f"data/version{version}.json").read_text())[name]
+    solution = bk.load(TESTS / f"data/version{version}_{name}.npz", *CASES[name])
     assert values(solution) == pytest.approx(expected, rel=1e-9)
 
 
@@ -83,7 +84,7 @@ def test_foreign_files(write, saved):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda metadata, arrays: metadata.update(version=2), "version 2.*upgrade"),
+        (lambda metadata, arrays: metadata.update(version=3), "version 3.*upgrade"),
         (lambda metadata, arrays: metadata.pop("runs"), "damaged"),
         (lambda metadata, arrays: arrays.update(run0=arrays["run0"][:-1]), "damaged"),
         (lambda metadata, arrays: arrays.update(run0=2 * arrays["run0"]), "not give the values"),

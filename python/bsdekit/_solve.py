@@ -95,6 +95,8 @@ def solve(
         journal, seed = open_journal(checkpoint, equation, task, seed)
         store = None if journal is None else Checkpoint(stack.enter_context(closing(journal)))
         compiler.poll = bar.poll
+        if scheme is None:
+            stack.enter_context(bar.timing_callbacks())
         engine = Engine(equation, compiler, core.Crew(count, bar.poll), bar, store, cluster)
         stack.callback(engine.cancel)
         engine.crew.together(

@@ -102,19 +102,19 @@ void ForwardPass::run(std::uint64_t seed, Index branches, const Curve& curve, Bl
   Arena& arena = team.arena();
   Scratch scratch(arena);
   std::vector<Paths> parts;
-  parts.reserve(out.rows / size);
+  const Index count = out.rows / size;
+  const bool shared = count >= 8 && thread_safe();
+  parts.reserve(count);
   for (Index first = 0; first < out.rows; first += size) {
     parts.emplace_back(*this, size, branches, scratch, arena);
   }
   const Block noise = scratch.block(out.rows, parts[0].noise().cols);
   for (Index k = 0; k < forward->steps(); ++k) {
     draw(*forward, seed, k, branches, parts, curve, noise, arena);
-    for (Index first = 0; first < out.rows; first += size) {
-      Paths& part = parts[first / size];
-      matrix(part.noise()) = matrix(noise).middleRows(first, size);
-      part.step(k);
-      team.stop_point();
-    }
+    team.for_each(count, shared, [&](Index index, Team& own) {
+      matrix(parts[index].noise()) = matrix(noise).middleRows(index * size, size);
+      parts[index].step(k, own.arena());
+    });
   }
   for (Index first = 0; first < out.rows; first += size) {
     matrix(out).middleRows(first, size) = matrix(parts[first / size].finish());

@@ -39,7 +39,7 @@ Paths::Paths(const ForwardPass& pass, Index rows, Index branches, Scratch& scrat
       columns_(forward_.noise_dimension()),
       rows_(rows),
       branches_(branches),
-      arena_(arena),
+      arena_(&arena),
       out_(scratch.block(rows, ForwardPass::kResults)),
       now_(pass.guide.make(scratch, rows)),
       tilt_(forward_, pass.tilts, rows, scratch),
@@ -61,10 +61,11 @@ Paths::Paths(const ForwardPass& pass, Index rows, Index branches, Scratch& scrat
   offer_stop(0);
 }
 
-void Paths::step(Index k) {
+void Paths::step(Index k, Arena& arena) {
+  arena_ = &arena;
   const double dt = forward_.step_size(k);
-  Scratch scratch(arena_);
-  tilt_.aim(k, arena_);
+  Scratch scratch(*arena_);
+  tilt_.aim(k, *arena_);
   const Trial trial = make_trial(k, scratch);
   const Block residual = residuals(trial, dt, scratch);
   for (Index i = 0; branches_ > 1 && i < rows_; i += branches_) {
@@ -96,10 +97,10 @@ ConstBlock Paths::finish() const {
 void Paths::offer_stop(Index k) {
   const StepRule& rule = pass_.guide.stations[k].rule;
   if (!rule.can_stop()) return;
-  Scratch scratch(arena_);
+  Scratch scratch(*arena_);
   const Block payoff = scratch.block(rows_, 1);
   flat(payoff).setConstant(kNever);
-  rule.settle(now_.x.states, payoff, arena_);
+  rule.settle(now_.x.states, payoff, *arena_);
   double* upper = result(ForwardPass::kUpper);
   double* alive = carried(kAlive);
   for (Index i = 0; i < rows_; ++i) {
@@ -116,11 +117,11 @@ void Paths::moves(Index k, ConstBlock dw, double sign, Block out) const {
 }
 
 void Paths::reach(Index k, ConstBlock dw, double sign, const Guided& end) const {
-  Scratch scratch(arena_);
+  Scratch scratch(*arena_);
   const Block increments = scratch.block(rows_, dw.cols);
   moves(k, dw, sign, increments);
-  forward_.advance(k, increments, extra(), now_.x, end.x, arena_);
-  pass_.guide.arrive(k + 1, end, arena_);
+  forward_.advance(k, increments, extra(), now_.x, end.x, *arena_);
+  pass_.guide.arrive(k + 1, end, *arena_);
 }
 
 Paths::Trial Paths::make_trial(Index k, Scratch& scratch) const {
@@ -133,14 +134,14 @@ Paths::Trial Paths::make_trial(Index k, Scratch& scratch) const {
               {}};
   copy_block(dw(), trial.dw);
   flat(trial.exponents).setZero();
-  stretch_.apply(std::sqrt(dt), trial.dw, trial.exponents, arena_);
+  stretch_.apply(std::sqrt(dt), trial.dw, trial.exponents, *arena_);
   trial.hedge = row_products(columns_.z.of(now_.fitted), trial.dw, scratch).data;
   for (int side = 0; side < 2; ++side) reach(k, trial.dw, kSigns[side], trial.ends[side]);
   trial.likelihoods = likelihoods(trial, tilt_.drift(), dt, scratch);
   if (pass_.sharp && !stretch_.acts()) {
     const Block both = scratch.block(rows_, trial.dw.cols);
     flat(both) = flat(drift()) + flat(tilt_.drift());
-    trial.curvature = curvature(forward_, pass_.guide, k, now_, both, trial.dw, scratch, arena_);
+    trial.curvature = curvature(forward_, pass_.guide, k, now_, both, trial.dw, scratch, *arena_);
   }
   return trial;
 }
@@ -148,7 +149,7 @@ Paths::Trial Paths::make_trial(Index k, Scratch& scratch) const {
 // For paths that were given `drift`, the weight of each sign without it.
 Block Paths::likelihoods(const Trial& trial, ConstBlock drift, double dt, Scratch& scratch) const {
   const Block out = scratch.block(rows_, 2);
-  Scratch inner(arena_);
+  Scratch inner(*arena_);
   const Block along = row_products(drift, trial.dw, inner);
   const Block square = row_products(drift, drift, inner);
   for (int side = 0; side < 2; ++side) {
@@ -161,7 +162,7 @@ Block Paths::likelihoods(const Trial& trial, ConstBlock drift, double dt, Scratc
 // Likewise, z times the increment of each sign, with the drift.
 Block Paths::hedges(const Trial& trial, ConstBlock drift, double dt, Scratch& scratch) const {
   const Block out = scratch.block(rows_, 2);
-  Scratch inner(arena_);
+  Scratch inner(*arena_);
   const Block gain = row_products(drift, columns_.z.of(now_.fitted), inner);
   for (int side = 0; side < 2; ++side) {
     column(out, side) = kSigns[side] * flat(ConstBlock(trial.hedge, rows_, 1)) + dt * flat(gain);
@@ -186,7 +187,7 @@ Block Paths::rates(const Guided& end, double dt, Scratch& scratch) const {
 
 Block Paths::residuals(const Trial& trial, double dt, Scratch& scratch) const {
   const Block out = scratch.block(rows_, 1);
-  Scratch inner(arena_);
+  Scratch inner(*arena_);
   const Block hedged = hedges(trial, tilt_.drift(), dt, inner);
   const double* y = now_.values.y.data;
   const double* before = source(now_, inner);
@@ -214,7 +215,7 @@ Block Paths::residuals(const Trial& trial, double dt, Scratch& scratch) const {
 }
 
 void Paths::add_misfit(const Trial& trial, double dt, const double* weight) const {
-  Scratch scratch(arena_);
+  Scratch scratch(*arena_);
   const auto& [up, down] = trial.ends;
   const Block turn = scratch.block(rows_, trial.dw.cols);
   flat(turn) = flat(columns_.z.of(up.fitted)) - flat(columns_.z.of(down.fitted));
@@ -231,7 +232,7 @@ void Paths::add_misfit(const Trial& trial, double dt, const double* weight) cons
 
 // The residual of the equation without a driver.
 void Paths::add_terminal(const Trial& trial, double dt) const {
-  Scratch scratch(arena_);
+  Scratch scratch(*arena_);
   const Block both = scratch.block(rows_, trial.dw.cols);
   flat(both) = flat(drift()) + flat(tilt_.drift());
   const Block chances = likelihoods(trial, both, dt, scratch);
@@ -257,14 +258,14 @@ void Paths::open_pair(Index k) const {
 }
 
 void Paths::close_pair(Index k, const Trial& trial, const double* weight) const {
-  Scratch scratch(arena_);
+  Scratch scratch(*arena_);
   const Guided direct = pass_.guide.make(scratch, rows_);
   const Block increments = scratch.block(rows_, trial.dw.cols);
   for (int side = 0; side < 2; ++side) {
     moves(k, trial.dw, kSigns[side], increments);
     flat(increments) += flat(first_moves_);
-    pass_.coarse->advance(k / 2, increments, extra(), first_points_, direct.x, arena_);
-    pass_.guide.arrive(k + 1, direct, arena_);
+    pass_.coarse->advance(k / 2, increments, extra(), first_points_, direct.x, *arena_);
+    pass_.guide.arrive(k + 1, direct, *arena_);
     column(out_, ForwardPass::kProcessChange) +=
         0.5 * flat(ConstBlock(weight, rows_, 1)) * column(trial.likelihoods, side) *
         (flat(trial.ends[side].values.y) - flat(direct.values.y));
@@ -273,7 +274,7 @@ void Paths::close_pair(Index k, const Trial& trial, const double* weight) const 
 
 void Paths::move_on(Index k, const Guided& end) {
   const double dt = forward_.step_size(k);
-  Scratch scratch(arena_);
+  Scratch scratch(*arena_);
   const Block drifts = scratch.block(rows_, dw().cols);
   const Block centred = scratch.block(rows_, dw().cols);
   const auto carry = [&](Carried which, Block exponents) {
@@ -298,7 +299,7 @@ void Paths::move_on(Index k, const Guided& end) {
       std::fill_n(to[part].data + i, branches_, from[part].data[i]);
     }
   }
-  pass_.guide.leave(k + 1, now_, arena_);
+  pass_.guide.leave(k + 1, now_, *arena_);
 }
 
 }  // namespace bsdekit

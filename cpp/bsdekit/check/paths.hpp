@@ -23,7 +23,8 @@ class Paths {
   /// One for each path that goes on, and zero for the others.
   [[nodiscard]] const double* alive() const { return carried(kAlive); }
 
-  void step(Index k);
+  /// `arena` is that of the thread which takes this step.
+  void step(Index k, Arena& arena);
   /// After the last step, as rows x kResults.
   [[nodiscard]] ConstBlock finish() const;
 
@@ -74,7 +75,7 @@ class Paths {
   Columns columns_;
   Index rows_;
   Index branches_;
-  Arena& arena_;
+  Arena* arena_;
   Block out_;
   Guided now_;
   Tilt tilt_;

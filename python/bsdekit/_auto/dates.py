@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import time
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -40,10 +41,12 @@ class _Profile:
         return steady and reads_time(self._function, *self._batches)
 
     def scan(self, times: Array, poll: Callable[[], None]) -> Array:
-        parts = []
-        for start in range(0, len(times), tuning.SCANNED_AT_ONCE):
-            part = times[start : start + tuning.SCANNED_AT_ONCE].tolist()
-            parts.append(self._fold(self._function.over_time(part, *self._batches)))
+        parts, left, size = [], times.tolist(), 1
+        while left:
+            start = time.monotonic()
+            parts.append(self._fold(self._function.over_time(left[:size], *self._batches)))
+            del left[:size]
+            size *= 2 if time.monotonic() - start < tuning.SCAN_SECONDS and size < 256 else 1
             poll()
         table = np.concatenate(parts)
         self._scale = np.abs(table).mean(axis=0) + 1e-300

@@ -143,6 +143,14 @@ def _refined(budget: Budget, needs: Needs, first: Refinement) -> Setting:
     return _new_runs(budget, needs, first)
 
 
+def _basis_hides_the_order(budget: Budget) -> bool:
+    """A basis's error grows with the steps, and then passes for a time step's that falls slowly."""
+    before, last = (values.mean(axis=0) for values in budget.evidence.values[-2:])
+    change = budget.over(budget.worst[1], last - before)
+    least = max(tuning.HIDING_BASIS * change, tuning.NEGLIGIBLE * budget.allowed / 2)
+    return len(budget.limit.weights) == 1 and budget.size(Refinement.RESOLUTION) > least
+
+
 class Refiner:
     """Applies the refinement that the largest share of the error asks for."""
 
@@ -180,6 +188,8 @@ class Refiner:
             first = second
         if first is Refinement.NONE:
             raise StuckError("no refinement lowers that")
+        if first is Refinement.STEPS and budget.rests_on_levels and _basis_hides_the_order(budget):
+            first = Refinement.RESOLUTION
         hidden = self._hidden_time_error(budget, needs) > tuning.HIDDEN_TIME_ERROR
         if hidden and first is Refinement.SAMPLES and needs.shares[first] < tuning.HIDING_NOISE:
             first = Refinement.STEPS  # This reuses the runs so far, and lowers the noise as well.

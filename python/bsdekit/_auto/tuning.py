@@ -32,7 +32,7 @@ LATE_SHARE = 1 / 6
 # ---- Dates in the callbacks
 
 SCANNED_TIMES = 11264  # just over one a day in thirty years
-SCANNED_AT_ONCE = 32  # between looks at the clock
+SCAN_SECONDS = 0.005  # between looks at the clock, unless one call takes longer
 SCANNED_COLUMNS = 16  # wider results are summed in groups
 SCAN_SHARE = 0.4  # of max_time, at most
 MOST_DATES = 512  # each takes four steps or more
@@ -97,6 +97,7 @@ HIDING_NOISE = 8
 # A basis's error grows with the steps, so a proven one of this share is mended in the same
 # iteration. On a pool of paths a richer basis costs noise, and waits for the whole tolerance.
 EARLY_BASIS_SHARE = 0.3
+HIDING_BASIS = 0.12  # of the last change between levels; twice that spoils the ratio of changes
 # Beyond these many replicates, larger runs are cheaper: in cheap dimensions, and in dear ones.
 MOST_REPLICATES = 12
 MOST_DEAR_REPLICATES = 20
@@ -199,7 +200,8 @@ SKEW_ALLOWANCE = 1.5  # Edgeworth's term, with room for a skew from few batches
 FEW_STATES = 256
 STATES = 1024
 MOST_STATES = 4096
-NUMBERS_AT_ONCE = 2**17  # of paths times coordinates; a batch then takes some 30 MB
+NUMBERS_AT_ONCE = 32768  # of paths times coordinates, to stay in the cache
+BATCH_NUMBERS = 2**17  # likewise at most in a batch, which then takes some 30 MB
 CHECK_BATCHES = 8  # at least, for a spread and a skew
 LARGE_BATCH = 2048  # paths; from here on the check takes twice the batches, as skew matters more
 FASTEST_ORDER = 0.85  # noise that seems to fall faster with the paths is underestimated
@@ -265,7 +267,6 @@ FEW_NOISES = 8  # up to here, two draws of a residual align often enough to be m
 NEGLIGIBLE_VARIANCE = 2e-3  # as a share of that of Y
 PILOT_STEPS = 8  # a coarse grid ranks bases as a fine one does
 PILOT_SAMPLES = 4096
-SCORED_NUMBERS = 2**16  # of paths times coordinates, to stay in the cache
 THOROUGH = 4  # times the samples, paths and functions, in a second search
 MOST_PILOT_FUNCTIONS = 130  # a larger Gram matrix would dominate the search
 PILOTS_PER_ITERATION = 25  # the cost of a first iteration

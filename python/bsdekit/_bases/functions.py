@@ -8,6 +8,7 @@ import numpy as np
 
 from .._callbacks import UserFunction
 from .._model import GridProblem
+from .._runtime.blas import single_threaded
 from .._runtime.native import core
 from .._runtime.types import Array
 from .interface import Basis, Layout, code_of, require_functions
@@ -23,7 +24,8 @@ def _whitening(values: Array) -> Array:
     unseen = np.eye(len(seen))[:, ~seen]
     if not seen.any():
         return unseen
-    _, singular, directions = np.linalg.svd(values[:, seen] / peaks[seen], full_matrices=False)
+    with single_threaded():
+        _, singular, directions = np.linalg.svd(values[:, seen] / peaks[seen], full_matrices=False)
     kept = singular > 1e-13 * singular[0]
     combinations = np.zeros((len(seen), kept.sum()))
     combinations[seen] = directions[kept].T / singular[kept] / peaks[seen, None]

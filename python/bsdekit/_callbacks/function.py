@@ -3,6 +3,7 @@
 import dis
 import inspect
 import math
+import time
 from collections.abc import Callable
 from types import FunctionType
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 from .._runtime import checks
 from .._runtime.errors import non_finite
 from .._runtime.native import core
+from .._runtime.progress import CLOCK
 from .._runtime.types import Array
 
 _HOW_TO_BATCH = (
@@ -149,7 +151,13 @@ class UserFunction:
 
     def unprotected(self, t: float, *batches: Array) -> Array:
         """The (n, width) result, for batches that the function is free to keep or change."""
-        result: Array = self.conform(self.numbers(self.raw(t, *batches)), len(batches[0]))
+        if clock := CLOCK.get():
+            clock.before_call()
+        start = time.monotonic()
+        returned = self.raw(t, *batches)
+        if clock:
+            clock.after_call(self, time.monotonic() - start)
+        result: Array = self.conform(self.numbers(returned), len(batches[0]))
         return result
 
     def __call__(self, t: float, *batches: Array) -> Array:

@@ -3,12 +3,17 @@
 import sys
 import time
 import warnings
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from . import checks
 from .native import core
 
 _DELAY = 1.5  # seconds before a bar appears unasked
+_CLOSING_CALLS = 48  # of a callback, to make a solution of the runs
+_SLOW_CALL = 1e-3  # seconds; after a longer one, the clock is read before the next
 
 
 class OutOfTimeError(TimeoutError):
@@ -34,6 +39,9 @@ class Progress:
         self.total: int | None = None
         self.note = ""
         self.deadline = float("inf")
+        self._quickest: dict[Hashable, float] = {}
+        self._reserve = 0.0
+        self._is_due = False
 
     @property
     def seconds(self) -> float:
@@ -47,6 +55,26 @@ class Progress:
         """Moves its path-steps from `running` to `done`."""
         self.running.discard(recursion)
         self.done += recursion.path_steps
+
+    @contextmanager
+    def timing_callbacks(self) -> Iterator[None]:
+        token = CLOCK.set(self)
+        try:
+            yield
+        finally:
+            CLOCK.reset(token)
+
+    def before_call(self) -> None:
+        if self._is_due:
+            self._is_due = False
+            self.poll()
+
+    def after_call(self, function: Hashable, seconds: float) -> None:
+        """Slow callbacks need their time after the last run too."""
+        self._is_due = seconds > _SLOW_CALL
+        if seconds < self._quickest.get(function, float("inf")):
+            self._quickest[function] = seconds
+            self._reserve = _CLOSING_CALLS * max(self._quickest.values())
 
     def poll(self) -> None:
         """Updates the bar. Raises OutOfTimeError after the deadline."""
@@ -66,10 +94,14 @@ class Progress:
         if self._bar is not None:
             self._bar.set_postfix_str(self.note, refresh=False)
             self._bar.update(self._so_far - self._bar.n)
-        if self.seconds > self.deadline:
+        if self.seconds + self._reserve > self.deadline:
             raise OutOfTimeError(f"max_time = {self.deadline:g} s ran out")
 
     def close(self) -> None:
         self.running.clear()
         if self._bar is not None:
             self._bar.close()
+
+
+# The solve that callbacks are called for, in this thread.
+CLOCK: ContextVar[Progress | None] = ContextVar("clock", default=None)

@@ -106,7 +106,7 @@ class Check:
 
     def _batch_size(self, paths: float) -> int:
         process = self._engine.equation.process
-        most = tuning.NUMBERS_AT_ONCE // max(process.dimension, process.noise_dimension)
+        most = tuning.BATCH_NUMBERS // max(process.dimension, process.noise_dimension)
         rows = paths / tuning.CHECK_BATCHES
         rows = min(max(rows / 2, tuning.LARGE_BATCH), rows, most)
         return power_of_two(max(rows, tuning.FEW_STATES))

@@ -15,6 +15,7 @@ from ..._bases.features import (
     value_features,
 )
 from ..._recursion import Engine, Run
+from ..._runtime.blas import single_threaded
 from ..._runtime.checks import derived_seed
 from ..._runtime.types import Array
 from .. import residuals, tuning
@@ -38,7 +39,7 @@ class Search:
         self.seed = derived_seed(seed, 0, thorough)
         self.thorough = thorough
         self.effort = tuning.THOROUGH if thorough else 1
-        paths = tuning.SCORED_NUMBERS // self.dimension
+        paths = 2 * tuning.NUMBERS_AT_ONCE // self.dimension
         paths = max(tuning.STATES, min(tuning.MOST_STATES, paths)) * self.effort
         self.pilots = Pilots(engine, self.seed, paths)
         self.grid = self.pilots.grid
@@ -111,7 +112,8 @@ class Search:
             gradient = process.from_z(self.grid.times[step], x, run.fitted(step, x)[1])[0]
             gradients.append(gradient * (x if process.logarithmic else 1) * (high - low))
         table = np.nan_to_num(np.concatenate(gradients))
-        shares, axes = np.linalg.eigh(np.einsum("ni,nj->ij", table, table))
+        with single_threaded():
+            shares, axes = np.linalg.eigh(np.einsum("ni,nj->ij", table, table))
         axes = axes / np.where(high > low, high - low, np.inf)[:, None]
         return [
             Feature("direction", direction=tuple(axes[:, k].tolist()))

@@ -29,7 +29,7 @@ def _time_error(budget: Budget, check: Check) -> tuple[float, float]:
     noise = math.hypot(check.noise, coarser.noise) * tuning.CONFIRMING_SHARE
     size = tuning.SECOND_ORDER_SHARE * max(abs(change) - noise, 0)
     if exact and size <= tuning.NEGLIGIBLE * budget.allowed:
-        return size, noise
+        return size / tuning.SECOND_ORDER_SHARE, noise  # Its order is not worth a third check.
     before = coarser.coarser(budget.evidence.levels[-3], coarser.paths).value - coarser.value
     low, high = tuning.SECOND_ORDER_RATIOS
     if exact:

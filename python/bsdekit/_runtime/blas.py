@@ -1,0 +1,23 @@
+"""Keeps NumPy's linear algebra on the calling thread."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+_LOCK = threading.RLock()  # The limit is the process's, so two threads must not interleave.
+
+
+@cache
+def _pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    """On small matrices, BLAS threads only wait for each other, and for long on a busy machine."""
+    with _LOCK, _pools().limit(limits=1, user_api="blas"):
+        yield
