@@ -44,10 +44,8 @@ void Stream::words(Index dimension, std::uint32_t first, Index count, std::uint3
     for (Index i = 0; folded_ && dimension == 0 && i < count; ++i) out[i] >>= 1;
     return;
   }
-  for (std::uint32_t tile = 0; tile < count; tile += kRowMultiple) {
-    philox_tile({(first + tile) / 4, static_cast<std::uint32_t>(dimension), step_, cloud_}, seed_,
-                out + tile);
-  }
+  philox_tiles({first / 4, static_cast<std::uint32_t>(dimension), step_, cloud_}, seed_,
+               count / kRowMultiple, out);
 }
 
 template <class Transform>

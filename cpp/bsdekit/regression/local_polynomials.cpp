@@ -65,14 +65,21 @@ void evaluate_cubes(const Monomials& monomials, const std::int32_t* cubes, Const
   const auto terms = static_cast<Index>(monomials.table.size());
   std::array<double, 20> few;
   double* values = std::is_same_v<Monomials, DynamicMonomials> ? spare : few.data();
-  for (Index i = 0; i < out.rows; ++i) {
-    evaluate_monomials(monomials, local, i, values);
-    const double* cube = coefficients + cubes[i] * terms * out.cols + first;
-    Sum sum = Sum::Map(cube);
+  const auto with_stride = [&](auto stride) {
+    for (Index i = 0; i < out.rows; ++i) {
+      evaluate_monomials(monomials, local, i, values);
+      const double* cube = coefficients + cubes[i] * terms * stride + first;
+      Sum sum = Sum::Map(cube);
 #pragma GCC unroll 20
-    for (Index k = 1; k < terms; ++k) sum += values[k] * Sum::Map(cube + k * out.cols);
-    for (int r = 0; r < Count; ++r) out.col(first + r)[i] = sum[r];
+      for (Index k = 1; k < terms; ++k) sum += values[k] * Sum::Map(cube + k * stride);
+      for (int r = 0; r < Count; ++r) out.col(first + r)[i] = sum[r];
+    }
+  };
+  // Only a stride that the compiler knows becomes part of the addresses.
+  if constexpr (Count < kQuad && !std::is_same_v<Monomials, DynamicMonomials>) {
+    if (out.cols == Count) return with_stride(std::integral_constant<Index, Count>());
   }
+  with_stride(out.cols);
 }
 
 }  // namespace

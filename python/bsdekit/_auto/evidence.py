@@ -45,7 +45,15 @@ class Evidence:
         self.levels = [replicates.runs(s, setting.replicates) for s in self.schemes.levels]
         self.controlled = self._control_pays()
         self.values = [self.values_of(s, setting.replicates) for s in self.schemes.levels]
-        before = last.ratio if last and last.setting.order == setting.order else FIRST_ORDER
+        # Another order has another ratio, and a poorer basis may have spoilt the last one.
+        alike = (
+            last is not None
+            and last.setting.order == setting.order
+            and (
+                last.setting.resolution == setting.resolution or last.setting.steps < setting.steps
+            )
+        )
+        before = last.ratio if last and alike else FIRST_ORDER
         self.ratio: float = presumed_ratio(self.values, before)
         inexact = not self.equation.process.steps_exactly
         second_order = setting.order == 2 or (inexact and self.equation.process.matches_moments)
