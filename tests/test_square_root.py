@@ -134,7 +134,7 @@ def test_a_bond(sigma):
 
 @pytest.mark.statistical
 def test_an_american_put():
-    """The put of Clarke and Parrott, whose value is 0.52003 by finite differences."""
+    """The value is from finite differences."""
     payoff = lambda t, x: np.maximum(10 - x[:, 0], 0)
     problem = bk.Problem(
         forward=bk.Heston(10, 0.0625, 0.1, 5, 0.16, 0.9, 0.1),
