@@ -23,6 +23,20 @@ def test_published_values(make, dimension, rtol):
     assert abs(solution.y0 - benchmark.y0) <= 1.2 * solution.y0_error + benchmark.y0_error
 
 
+@pytest.mark.slow
+@pytest.mark.statistical
+def test_a_poor_basis_with_exercise_gets_longer_segments():
+    benchmark = problems.bermudan_max_call(5)
+    solution = bk.solve(benchmark.problem, rtol=3e-3, seed=0, max_time=600)
+    assert solution.runs[-1].scheme.segment > 1
+    assert abs(solution.y0 - benchmark.y0) <= solution.y0_error + benchmark.y0_error
+
+
+def test_a_good_basis_keeps_short_segments():
+    solution = bk.solve(problems.american_product_put(1).problem, seed=0)
+    assert solution.runs[-1].scheme.segment == 1
+
+
 def put(dates=None, x0=1.0, **options):
     payoff = lambda t, x: np.maximum(1 - x[:, 0], 0)
     return bk.Problem(

@@ -70,7 +70,7 @@ class TerminalMean:
             self._largest = max(self._largest, 2 * float(np.abs(values).max()))
         return total
 
-    def _line_batch(self, grid: GridProblem, seed: int) -> float:
+    def _line_batch(self, grid: GridProblem, size: int, seed: int) -> float:
         """With one noise, from a wider law. That is random, so that a jump of ξ falls anywhere
         between two points, and the batches' spread shows its error.
         """
@@ -80,7 +80,7 @@ class TerminalMean:
         high = max(ends.max() + tuning.SAMPLED_DEVIATIONS, tuning.LINE_REACH)
         random = np.random.default_rng(seed)
         factor = random.uniform(*tuning.LINE_STRETCH) * max(-low, high)
-        plain = core.Stream(SOBOL, seed, 0, 0, grid.draws).normals(tuning.BATCH // 2, grid.draws)
+        plain = core.Stream(SOBOL, seed, 0, 0, 1).normals(size * tuning.BATCH // 2, 1)
         wide = factor * plain[:, 0] + random.uniform(-0.1, 0.1)
         weights = np.exp((plain[:, 0] ** 2 - wide**2) / 2)
         plain[:, 0] = np.clip(wide, low, high)
@@ -114,7 +114,7 @@ class TerminalMean:
         (engine, scheme), seed = self._one_step, derived_seed(self._seed, size, index)
         grid = engine.grid(1, engine.equation.calendar)
         if grid.draws == 1:
-            return partial(self._line_batch, grid, seed)
+            return partial(self._line_batch, grid, size, seed)
         if self._shifts is not None:
             return partial(self._shifted_batch, grid, self._shifts, seed)
         pending = engine.start(engine.job(replace(scheme, samples=size * tuning.BATCH), seed), None)
@@ -129,9 +129,12 @@ class TerminalMean:
     def extend(self, batches: int) -> None:
         """To at least so many. With few noises, Sobol points gain more from larger ones."""
         engine = self._one_step[0]
-        few = 1 < engine.grid(1, engine.equation.calendar).draws <= tuning.CUBE_DIMENSIONS
-        size = self._size
-        if few and self._shifts is None and batches >= tuning.MOST_BATCHES * size:
+        draws, size = engine.grid(1, engine.equation.calendar).draws, self._size
+        if draws == 1:
+            grows = size < tuning.LARGEST_LINE_BATCH
+        else:
+            grows = draws <= tuning.CUBE_DIMENSIONS and self._shifts is None
+        if grows and batches >= tuning.MOST_BATCHES * size:
             size *= tuning.MOST_BATCHES // tuning.FEWEST_BATCHES
         kept = self._batches if size == self._size else []
         for mean in [self._start_batch(size, k) for k in range(len(kept), -(-batches // size))]:

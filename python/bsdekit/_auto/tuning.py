@@ -189,6 +189,7 @@ UNSEEN_SAMPLES = 3  # an event that never happened may be expected so often, at 
 # such a share of that. The error of a kink then falls like the samples to the power 3/2.
 LINE_REACH = 6.3
 LINE_STRETCH = (0.25, 0.3)
+LARGEST_LINE_BATCH = 64  # times the first, as it is held in memory at once
 BATCH_COST = 0.25  # of a path-step, per sample
 MOST_TILT = 10  # the length of the change in the weights; more would magnify the noise of y and z
 NOISE_BOUND = 4  # about Student's quantile times the weights of an extrapolation
