@@ -63,7 +63,9 @@ void draw(const Forward& forward, std::uint64_t seed, Index step, Index branches
   Scratch scratch(arena);
   const Block ordered = branches > 1 ? noise : scratch.block(noise.rows, noise.cols);
   stream.normals(0, 0, ordered.columns(0, noises), std::sqrt(forward.step_size(step)));
-  stream.normals(noises, 0, ordered.columns(noises, noise.cols - noises));
+  stream.normals(noises, 0, ordered.columns(noises, forward.extra_draws()));
+  const Index normals = noises + forward.extra_draws();
+  stream.uniforms(normals, 0, ordered.columns(normals, noise.cols - normals));
   if (branches > 1) return choose_branches(stream, branches, noise, arena);
   const int* order = order_of(parts, curve, scratch, arena);
   for (Index c = 0; c < noise.cols; ++c) {

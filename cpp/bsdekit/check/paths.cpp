@@ -44,7 +44,7 @@ Paths::Paths(const ForwardPass& pass, Index rows, Index branches, Scratch& scrat
       now_(pass.guide.make(scratch, rows)),
       tilt_(forward_, pass.tilts, rows, scratch),
       stretch_{pass.sharp && columns_.z.count == 1 ? kStretch : 1, {}, 6},
-      noise_(scratch.block(rows, columns_.z.count + forward_.extra_draws())),
+      noise_(scratch.block(rows, columns_.z.count + forward_.extra_draws() + Index{tilt_.acts()})),
       first_moves_(scratch.block(pass.coarse ? rows : 0, columns_.z.count)),
       first_points_(forward_.make_points(scratch, first_moves_.rows)),
       carried_(scratch.block(rows, kCarried)) {
@@ -65,7 +65,7 @@ void Paths::step(Index k, Arena& arena) {
   arena_ = &arena;
   const double dt = forward_.step_size(k);
   Scratch scratch(*arena_);
-  tilt_.aim(k, *arena_);
+  tilt_.aim(k, noise_.col(noise_.cols - 1), *arena_);
   const Trial trial = make_trial(k, scratch);
   const Block residual = residuals(trial, dt, scratch);
   for (Index i = 0; branches_ > 1 && i < rows_; i += branches_) {
@@ -82,7 +82,7 @@ void Paths::step(Index k, Arena& arena) {
     add_terminal(trial, dt);
     if (pass_.coarse) k % 2 == 0 ? open_pair(k) : close_pair(k, trial, weight.data);
   }
-  if (stretch_.acts()) reach(k, dw(), 1, trial.ends[0]);
+  if (stretch_.acts() || tilt_.acts()) reach(k, dw(), 1, tilt_.drawn(), trial.ends[0]);
   move_on(k, trial.ends[0]);
   if (k + 1 < forward_.steps()) offer_stop(k + 1);
 }
@@ -112,14 +112,14 @@ void Paths::offer_stop(Index k) {
 }
 
 // The increments of the undrifted Brownian motion.
-void Paths::moves(Index k, ConstBlock dw, double sign, Block out) const {
-  flat(out) = sign * flat(dw) + forward_.step_size(k) * (flat(drift()) + flat(tilt_.drift()));
+void Paths::moves(Index k, ConstBlock dw, double sign, ConstBlock tilt, Block out) const {
+  flat(out) = sign * flat(dw) + forward_.step_size(k) * (flat(drift()) + flat(tilt));
 }
 
-void Paths::reach(Index k, ConstBlock dw, double sign, const Guided& end) const {
+void Paths::reach(Index k, ConstBlock dw, double sign, ConstBlock tilt, const Guided& end) const {
   Scratch scratch(*arena_);
   const Block increments = scratch.block(rows_, dw.cols);
-  moves(k, dw, sign, increments);
+  moves(k, dw, sign, tilt, increments);
   forward_.advance(k, increments, extra(), now_.x, end.x, *arena_);
   pass_.guide.arrive(k + 1, end, *arena_);
 }
@@ -136,11 +136,12 @@ Paths::Trial Paths::make_trial(Index k, Scratch& scratch) const {
   flat(trial.exponents).setZero();
   stretch_.apply(std::sqrt(dt), trial.dw, trial.exponents, *arena_);
   trial.hedge = row_products(columns_.z.of(now_.fitted), trial.dw, scratch).data;
-  for (int side = 0; side < 2; ++side) reach(k, trial.dw, kSigns[side], trial.ends[side]);
-  trial.likelihoods = likelihoods(trial, tilt_.drift(), dt, scratch);
+  for (int side = 0; side < 2; ++side)
+    reach(k, trial.dw, kSigns[side], tilt_.mean(), trial.ends[side]);
+  trial.likelihoods = likelihoods(trial, tilt_.mean(), dt, scratch);
   if (pass_.sharp && !stretch_.acts()) {
     const Block both = scratch.block(rows_, trial.dw.cols);
-    flat(both) = flat(drift()) + flat(tilt_.drift());
+    flat(both) = flat(drift()) + flat(tilt_.mean());
     trial.curvature = curvature(forward_, pass_.guide, k, now_, both, trial.dw, scratch, *arena_);
   }
   return trial;
@@ -188,7 +189,7 @@ Block Paths::rates(const Guided& end, double dt, Scratch& scratch) const {
 Block Paths::residuals(const Trial& trial, double dt, Scratch& scratch) const {
   const Block out = scratch.block(rows_, 1);
   Scratch inner(*arena_);
-  const Block hedged = hedges(trial, tilt_.drift(), dt, inner);
+  const Block hedged = hedges(trial, tilt_.mean(), dt, inner);
   const double* y = now_.values.y.data;
   const double* before = source(now_, inner);
   auto* __restrict growth = inner.array<double>(rows_);
@@ -234,7 +235,7 @@ void Paths::add_misfit(const Trial& trial, double dt, const double* weight) cons
 void Paths::add_terminal(const Trial& trial, double dt) const {
   Scratch scratch(*arena_);
   const Block both = scratch.block(rows_, trial.dw.cols);
-  flat(both) = flat(drift()) + flat(tilt_.drift());
+  flat(both) = flat(drift()) + flat(tilt_.mean());
   const Block chances = likelihoods(trial, both, dt, scratch);
   const Block hedged = hedges(trial, both, dt, scratch);
   for (int side = 0; side < 2; ++side) {
@@ -252,7 +253,7 @@ void Paths::add_terminal(const Trial& trial, double dt) const {
 
 // Keeps what is needed to take this step and the next as one.
 void Paths::open_pair(Index k) const {
-  moves(k, dw(), 1, first_moves_);
+  moves(k, dw(), 1, tilt_.drawn(), first_moves_);
   copy_block(now_.x.coordinates, first_points_.coordinates);
   copy_block(now_.x.states, first_points_.states);
 }
@@ -262,7 +263,7 @@ void Paths::close_pair(Index k, const Trial& trial, const double* weight) const 
   const Guided direct = pass_.guide.make(scratch, rows_);
   const Block increments = scratch.block(rows_, trial.dw.cols);
   for (int side = 0; side < 2; ++side) {
-    moves(k, trial.dw, kSigns[side], increments);
+    moves(k, trial.dw, kSigns[side], tilt_.mean(), increments);
     flat(increments) += flat(first_moves_);
     pass_.coarse->advance(k / 2, increments, extra(), first_points_, direct.x, *arena_);
     pass_.guide.arrive(k + 1, direct, *arena_);
@@ -275,21 +276,17 @@ void Paths::close_pair(Index k, const Trial& trial, const double* weight) const 
 void Paths::move_on(Index k, const Guided& end) {
   const double dt = forward_.step_size(k);
   Scratch scratch(*arena_);
-  const Block drifts = scratch.block(rows_, dw().cols);
-  const Block centred = scratch.block(rows_, dw().cols);
+  const Block tilted = scratch.block(rows_, 1);
+  flat(tilted).setOnes();
+  tilt_.observe(k, dw(), tilted);
   const auto carry = [&](Carried which, Block exponents) {
-    flat(centred) = flat(dw()) + dt / 2 * flat(drifts);
-    flat(exponents) -= flat(row_products(drifts, centred, scratch));
     exponentials(exponents.data, rows_, exponents.data);
-    column(carried_, which) *= flat(exponents);
+    column(carried_, which) *= flat(exponents) * flat(tilted);
   };
-  const Block exponents = rates(end, dt, scratch);
-  flat(drifts) = flat(tilt_.drift());
-  carry(kWeight, exponents);
-  flat(drifts) += flat(drift());
-  flat(exponents).setZero();
-  carry(kLikelihood, exponents);
-  tilt_.observe(k, dw());
+  carry(kWeight, rates(end, dt, scratch));
+  const Block back = scratch.block(rows_, dw().cols);
+  flat(back) = -(flat(dw()) + dt * (flat(tilt_.drawn()) + 0.5 * flat(drift())));
+  carry(kLikelihood, row_products(drift(), back, scratch));
 
   const auto from = blocks_of(end);
   const auto to = blocks_of(now_);

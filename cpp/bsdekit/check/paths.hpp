@@ -17,7 +17,8 @@ class Paths {
   /// Runs of `branches` rows are one path.
   Paths(const ForwardPass& pass, Index rows, Index branches, Scratch& scratch, Arena& arena);
 
-  /// Where the caller puts each step's increments, and then its extra normals.
+  /// Where the caller puts each step's increments, then its extra normals, and then a uniform
+  /// number if there is a tilt.
   [[nodiscard]] Block noise() const { return noise_; }
   [[nodiscard]] const Guided& now() const { return now_; }
   /// One for each path that goes on, and zero for the others.
@@ -49,15 +50,15 @@ class Paths {
   [[nodiscard]] double* result(Index which) const { return out_.col(which); }
   [[nodiscard]] double* carried(Index which) const { return carried_.col(which); }
   [[nodiscard]] Block dw() const { return noise_.columns(0, columns_.z.count); }
-  [[nodiscard]] Block extra() const { return noise_.columns(dw().cols, noise_.cols - dw().cols); }
+  [[nodiscard]] Block extra() const { return noise_.columns(dw().cols, forward_.extra_draws()); }
   [[nodiscard]] Block slopes(const Guided& at) const {
     return at.linear.columns(1, columns_.all.count);
   }
   [[nodiscard]] Block drift() const { return columns_.z.of(slopes(now_)); }
 
   void offer_stop(Index k);
-  void moves(Index k, ConstBlock dw, double sign, Block out) const;
-  void reach(Index k, ConstBlock dw, double sign, const Guided& end) const;
+  void moves(Index k, ConstBlock dw, double sign, ConstBlock tilt, Block out) const;
+  void reach(Index k, ConstBlock dw, double sign, ConstBlock tilt, const Guided& end) const;
   Trial make_trial(Index k, Scratch& scratch) const;
   Block likelihoods(const Trial& trial, ConstBlock drift, double dt, Scratch& scratch) const;
   Block hedges(const Trial& trial, ConstBlock drift, double dt, Scratch& scratch) const;

@@ -10,34 +10,55 @@ Tilt::Tilt(const Forward& forward, const Mixture& mixture, Index rows, Scratch& 
       mixture_(mixture),
       scores_(scratch.block(rows, static_cast<Index>(mixture.drifts.size()) /
                                       (forward.steps() * forward.noise_dimension()))),
-      drift_(scratch.block(rows, forward.noise_dimension())) {
-  flat(scores_).setZero();
-  flat(drift_).setZero();
+      ratios_(scratch.block(rows, scores_.cols)),
+      total_(scratch.block(rows, 1)),
+      drawn_(scratch.block(rows, forward.noise_dimension())),
+      mean_(scratch.block(rows, forward.noise_dimension())) {
+  for (const Block& block : {scores_, drawn_, mean_}) flat(block).setZero();
+  if (acts()) weigh();
 }
 
-void Tilt::aim(Index step, Arena& arena) {
+void Tilt::weigh() {
+  flat(ratios_) = flat(scores_).min(600.0);
+  exponentials(ratios_.data, ratios_.size(), ratios_.data);
+  flat(total_).setConstant(mixture_.odds * static_cast<double>(ratios_.cols));
+  for (Index c = 0; c < ratios_.cols; ++c) flat(total_) += column(ratios_, c);
+}
+
+void Tilt::aim(Index step, const double* chances, Arena& arena) {
   if (!acts()) return;
   Scratch scratch(arena);
-  const Block odds = scratch.block(scores_.rows, scores_.cols);
-  auto total = flat(scratch.block(scores_.rows, 1));
-  flat(odds) = flat(scores_).min(600.0);
-  exponentials(odds.data, odds.size(), odds.data);
-  total.setConstant(mixture_.odds * static_cast<double>(odds.cols));
-  for (Index c = 0; c < odds.cols; ++c) total += column(odds, c);
-  flat(drift_).setZero();
-  for (Index k = 0; k < odds.cols * drift_.cols; ++k) {
-    column(drift_, k % drift_.cols) += drifts(step)[k] * column(odds, k / drift_.cols) / total;
+  auto share = flat(scratch.block(total_.rows, 1));
+  auto left = flat(scratch.block(total_.rows, 1));
+  left = flat(ConstBlock(chances, total_.rows, 1));
+  flat(drawn_).setZero();
+  flat(mean_).setZero();
+  for (Index c = 0; c < ratios_.cols; ++c) {
+    share = column(ratios_, c) / flat(total_);
+    for (Index k = 0; k < mean_.cols; ++k) {
+      const double own = drifts(step)[c * mean_.cols + k];
+      column(mean_, k) += own * share;
+      // The last drift that a chance reaches is the one whose share it falls in.
+      column(drawn_, k) = (left >= 0).select(own, column(drawn_, k));
+    }
+    left -= share;
   }
+  for (Index k = 0; k < mean_.cols; ++k)
+    column(drawn_, k) = (left >= 0).select(0, column(drawn_, k));
 }
 
-void Tilt::observe(Index step, ConstBlock increments) {
+void Tilt::observe(Index step, ConstBlock increments, Block weights) {
+  if (!acts()) return;
   const double duration = forward_.step_size(step);
-  for (Index k = 0; k < scores_.cols * drift_.cols; ++k) {
+  for (Index k = 0; k < scores_.cols * mean_.cols; ++k) {
     const double own = drifts(step)[k];
-    const Index noise = k % drift_.cols;
-    column(scores_, k / drift_.cols) +=
-        own * (column(increments, noise) + duration * (column(drift_, noise) - own / 2));
+    const Index noise = k % mean_.cols;
+    column(scores_, k / mean_.cols) +=
+        own * (column(increments, noise) + duration * (column(drawn_, noise) - own / 2));
   }
+  flat(weights) *= flat(total_);
+  weigh();
+  flat(weights) /= flat(total_);
 }
 
 }  // namespace bsdekit

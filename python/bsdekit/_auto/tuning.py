@@ -103,7 +103,7 @@ MOST_REPLICATES = 12
 MOST_DEAR_REPLICATES = 20
 MOST_BIAS = 0.95  # of the tolerance; a larger bias leaves no room for any noise
 FAMILY_SHARE = 0.65  # of the tolerance; another family is the dearest refinement, and waits for it
-HELPFUL = 0.7  # a richer basis helped if it leaves less than this share unexplained
+HELPFUL = 0.7  # a richer basis or a control helped if it leaves less than this share
 # Segments grow by this factor, if that leaves this share of the error. Beyond this share of the
 # steps, a run with exercise is a lower bound like the check, and their agreement proves nothing.
 SEGMENT_GROWTH = 4

@@ -143,8 +143,10 @@ class Check:
         ):
             self._mean.extend(tuning.FEWEST_BATCHES)
             controlled = values - vu / uu * (means.terminal - self._mean.value)
-            self.value, self.noise = float(controlled.mean()), mean_error(controlled)
-            self.mean_noise = abs(vu / uu) * self._mean.error
+            # What helps a path need not help a batch, whose paths' errors cancel anyway.
+            if (noise := mean_error(controlled)) < tuning.HELPFUL * self.noise:
+                self.value, self.noise = float(controlled.mean()), noise
+                self.mean_noise = abs(vu / uu) * self._mean.error
         self.euler_correction = float(means.process_change.mean())
         unexplained = means.odd_square.mean() + max(vv - means.curvature_square.mean(), 0)
         self.unexplained = float(unexplained)
