@@ -16,9 +16,10 @@ from bsdekit._runtime.native import core
 from helpers import small_scheme
 
 
-def passed(problem, scheme, rows=2048, branches=1, threads=2, mode="auto"):
+def passed(problem, scheme, rows=2048, branches=1, threads=2, mode="auto", drifts=()):
     run = internal(bk.solve(problem, scheme, seed=0)).finest
-    built = forward_pass.build(run, Compiler(mode))
+    steps = len(forward_pass.finer_times(run.grid)) - 1
+    built = forward_pass.build(run, Compiler(mode), np.tile(drifts, steps), odds=4)
     crew, tables = core.Crew(threads, None), []
     crew.together(lambda: tables.append(built.run(list(range(8)), rows, branches, crew)))
     return run, forward_pass.Results.of(tables[0])
@@ -60,6 +61,16 @@ def test_it_removes_most_of_the_error_of_eulers_step():
     _, results = passed(faults.line(lambda x: x, forward=forward), small_scheme(steps=8))
     plain = results.value.mean() - math.exp(0.8)
     assert abs(plain + results.process_change.mean()) < abs(plain) / 5
+
+
+def test_paths_in_the_tails_add_little_noise():
+    arguments = faults.line(lambda x: np.maximum(x, 0)), small_scheme(steps=32), 8192
+    plain, tilted = (
+        passed(*arguments, drifts=drifts)[1].value.mean(axis=1) for drifts in ((), (2.5, 5, -5))
+    )
+    assert tilted.mean() == pytest.approx(1 / math.sqrt(2 * math.pi), rel=3e-4)
+    # It is ten times as much if a path's weight depends on more than its state.
+    assert tilted.std() < 5 * plain.std()
 
 
 def test_the_bits_do_not_depend_on_threads(mode):

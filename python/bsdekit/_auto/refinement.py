@@ -140,7 +140,11 @@ def _refined(budget: Budget, needs: Needs, first: Refinement) -> Setting:
         return _more_paths(budget, needs)
     if first is Refinement.SAMPLES and (setting := _more_replicates(budget, needs)):
         return setting
-    return _new_runs(budget, needs, first)
+    setting = _new_runs(budget, needs, first)
+    # More steps leave the check as noisy, so one that gives the value need not start small again.
+    if first is Refinement.STEPS and budget.check and not budget.rests_on_levels:
+        return setting._replace(paths=budget.check.paths)
+    return setting
 
 
 def _basis_hides_the_order(budget: Budget) -> bool:
