@@ -34,7 +34,7 @@ def test_a_poor_basis_with_exercise_gets_longer_segments():
 
 def test_a_good_basis_keeps_short_segments():
     solution = bk.solve(problems.american_product_put(1).problem, seed=0)
-    assert solution.runs[-1].scheme.segment == 1
+    assert solution.runs[-1].scheme.segment is None
 
 
 def put(dates=None, x0=1.0, **options):
