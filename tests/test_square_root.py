@@ -104,14 +104,17 @@ def call(strike, horizon, **parameters):
 def test_a_call_and_its_delta(strike, horizon, changes):
     parameters = USUAL | changes
     solution = bk.solve(call(strike, horizon, **parameters), seed=0, max_time=300)
-    low, truth, high = (
-        heston_call(strike, horizon, **parameters | {"s0": s}) for s in (99.9, 100, 100.1)
-    )
+    value = lambda **moved: heston_call(strike, horizon, **parameters | moved)
     assert solution.converged
-    assert abs(solution.y0 - truth) <= solution.y0_error
-    if parameters["v0"]:
-        delta = solution.gradient(0, solution.problem.forward.x0)[0]
-        assert delta == pytest.approx((high - low) / 0.2, rel=0.03)
+    assert abs(solution.y0 - value()) <= solution.y0_error
+    if v0 := parameters["v0"]:
+        delta = (value(s0=100.1) - value(s0=99.9)) / 0.2
+        vega = (value(v0=v0 + 1e-3) - value(v0=v0 - 1e-3)) / 2e-3 * parameters["volatility"]
+        rho = parameters["correlation"]
+        z0 = math.sqrt(v0) * np.array([100 * delta + rho * vega, math.sqrt(1 - rho**2) * vega])
+        assert (np.abs(solution.z0 - z0) <= solution.z0_error).all()
+        if not changes:
+            assert solution.gradient(0, [100, v0])[0] == pytest.approx(delta, rel=0.03)
 
 
 @pytest.mark.statistical
