@@ -129,6 +129,17 @@ TAILS = {
         line(lambda x: (x[:, 0] > 3.2) & (x[:, 0] < 3.7)),
         special.ndtr(-3.2) - special.ndtr(-3.7),
     ),
+    "a far corner": (
+        line(
+            lambda x: 1 + 1e5 * ((x[:, 0] > 3.3) & (x[:, 1] > 3.3)),
+            forward=bk.BrownianMotion(np.zeros(8)),
+        ),
+        1 + 1e5 * special.ndtr(-3.3) ** 2,
+    ),
+    "growth far out": (
+        line(lambda x: 1, lambda t, x, y, z: 0.8 * x[:, 0] ** 2 * y),
+        math.cos(math.sqrt(1.6)) ** -0.5,  # Cameron and Martin's formula
+    ),
     "wild call": (
         call(bk.GeometricBrownianMotion(1, 0, 0.8), 10, 1),
         2 * special.ndtr(0.4 * math.sqrt(10)) - 1,

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
-from scipy import integrate, special
+from scipy import integrate, special, stats
 
 import bsdekit as bk
 import faults
@@ -28,6 +28,59 @@ def assert_true_bar(solution, truth):
 def test_the_bar_holds_the_truth(name):
     problem, truth = faults.ALL[name]
     assert_true_bar(bk.solve(problem, seed=0, max_time=300), truth)
+
+
+def _short_put():
+    """Under exponential utility, the rare loss decides the price."""
+    terminal = lambda x: 10 - np.maximum(40 - x[:, 0], 0)
+    normals = np.linspace(-16, 8, 4801)
+    values = terminal(100 * np.exp(0.2 * normals[:, None] - 0.02))
+    truth = -math.log(np.mean(24 * stats.norm.pdf(normals) * np.exp(-2 * values))) / 2
+    forward = bk.GeometricBrownianMotion(100, 0, 0.2)
+    return line(terminal, lambda t, x, y, z: -(z[:, 0] ** 2), forward=forward), truth
+
+
+def _rugged_volatility():
+    """X behaves like a Brownian motion with the harmonic mean of the variance."""
+    forward = bk.Diffusion(0, lambda t, x: 0 * x, lambda t, x: 1 + 0.3 * np.sin(300 * x))
+    return line(lambda x: x[:, 0] ** 2, forward=forward), (1 - 0.3**2) ** 1.5
+
+
+def _rugged_drift():
+    """On a tilted washboard, the mean speed is the tilt over the square of a Bessel function."""
+    forward = bk.Diffusion(0, lambda t, x: 0.1 - 10 * np.sin(20 * x), lambda t, x: 1 + 0 * x)
+    return line(lambda x: x[:, 0], horizon=50, forward=forward), 5 / special.i0(1) ** 2
+
+
+def _four_defaults():
+    terminal = lambda x: 1 - 1e4 * ((x < special.ndtri(0.01)).sum(axis=1) >= 4)
+    problem = line(terminal, forward=bk.BrownianMotion(np.zeros(10)))
+    return problem, 1 - 1e4 * stats.binom.sf(3, 10, 0.01)
+
+
+def _outside_a_ball():
+    terminal = lambda x: 1 + 1e5 * ((x * x).sum(axis=1) > stats.chi2.isf(2e-7, 3))
+    return line(terminal, forward=bk.BrownianMotion(np.zeros(3))), 1.02
+
+
+@pytest.mark.filterwarnings("ignore:the tolerance")
+@pytest.mark.parametrize(
+    "make", [_short_put, _rugged_volatility, _rugged_drift, _four_defaults, _outside_a_ball]
+)
+def test_what_is_out_of_reach_widens_the_bar(make):
+    problem, truth = make()
+    solution = bk.solve(problem, seed=0, max_time=2)
+    assert abs(solution.y0 - truth) <= solution.y0_error
+
+
+@pytest.mark.parametrize("dimension", [1, 2, slow(3)])
+def test_paths_that_explode_get_more_steps(dimension):
+    start, wells = np.full(dimension, -1), lambda t, x: 4 * (x - x**3)
+    forward = bk.Diffusion(start, wells, lambda t, x: 0.8 + 0 * x)
+    solution = bk.solve(line(lambda x: x[:, 0] ** 2, horizon=5, forward=forward), rtol=0.02, seed=0)
+    # By then x² has its stationary law.
+    x = np.linspace(-3, 3, 601)
+    assert_true_bar(solution, np.average(x**2, weights=np.exp((4 * x**2 - 2 * x**4) / 0.64)))
 
 
 def test_a_put_near_its_boundary_is_not_exercised_at_once():
@@ -58,7 +111,7 @@ def test_a_tail_that_is_over_before_the_horizon_is_found():
 
 def test_a_driver_that_steers_towards_a_far_prize_is_not_believed():
     problem = line(lambda x: 1 + (x[:, 0] > 6), lambda t, x, y, z: 6 * np.abs(z[:, 0]))
-    with pytest.warns(RuntimeWarning, match="tails that the driver gives weight to"):
+    with pytest.warns(RuntimeWarning, match="tails that the check does not reach"):
         solution = bk.solve(problem, seed=0)
     assert abs(solution.y0 - 1.5) < 2 * solution.y0_error
 

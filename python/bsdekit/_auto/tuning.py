@@ -178,6 +178,10 @@ HARMLESS = 0.7  # of what the other terms leave of the tolerance
 THINNING = 4  # fewer samples make the bias stand out, and more would cost too much
 CLEAR_BIAS = 5  # standard errors; more runs would not change it
 POOL_BIAS = 0.5  # at least, in standard deviations of one run
+RUGGED_STEPS = 3  # at which coefficients are compared across a step
+RUGGED_DOUBT = 2  # for the higher orders of what they lose
+LEAST_VARIANCE = 0.05  # of the usual; what is lost where a volatility vanishes is not all lost
+SMOOTH_SHARE = 1e-5  # of a step's variance; a smaller loss is not worth a look at y
 
 # ---- The control variate E ξ
 
@@ -251,7 +255,22 @@ HEAVY_TAIL = 0.6  # of the tolerance; a lighter tail is not worth any paths, and
 EVEN_TAIL = 0.01
 MOST_TAIL_ODDS = 15
 TAIL_DOUBT = 3  # the mass along a ray is good to about this factor
-SURPRISE = 10  # times the largest rise among the samples; a fit does not foresee a larger one
+SURPRISE = 10  # times the largest rise in a plain sample; smooth growth seldom gets so far
+UNFORESEEN = 1.2  # times the largest rise that a fit could extrapolate to
+# A rare region: the law narrows by this over the root of the noises at each stage, so that weights
+# stay even. Samples then move so often, with steps of which this share stay inside.
+NARROWING = 0.5
+FEWEST_STAGES = 6
+MOVES_PER_STAGE = 2
+ACCEPTED_MOVES = 0.35
+SEEN_CHANCE = 3e-5  # the check's paths meet a likelier region, and their noise shows it
+COVERED_DEVIATIONS = 2.5  # along a ray; paths that are sent there meet what lies beyond
+UNREACHED_DOUBT = 2  # what no path will meet is known to about this factor
+# Where the driver's rate of growth differs by this much over the horizon, paths that leave at such
+# a rate are followed as well, in so many steps.
+UNEVEN_GROWTH = 0.5
+EARLY_RATE = 1.5
+GROWTH_STEPS = 8
 TAIL_SPACING = 0.25
 TAIL_SHARES = (0.5, 1)  # of the way, so that paths cover all of it
 MOST_TAIL_AXES = 16  # each costs a ray

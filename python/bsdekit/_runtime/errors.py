@@ -15,7 +15,7 @@ class NonFiniteError(ValueError):
 
 
 class DivergenceError(FloatingPointError):
-    """The backward recursion blew up."""
+    """The backward recursion or the paths blew up."""
 
 
 def diverged(evidence: str) -> DivergenceError:
@@ -34,6 +34,8 @@ def non_finite(name: str, time: float, arguments: Sequence[Sequence[float]]) -> 
     message = f"{name} returned NaN or infinity at t = {time:.6g}, {shown}"
     if not all(abs(value) < 1e50 for values in arguments[1:] for value in values):
         return diverged(message)
+    if name in ("drift", "volatility") and max(map(abs, arguments[0])) > 1e50:
+        return DivergenceError(f"the paths exploded: {message}. Use more steps")
     remedy = "make it finite wherever paths can go"
     if name == "driver":
         remedy += ". If y or z is implausible, the recursion diverged: use more steps or samples"

@@ -48,7 +48,7 @@ class Check:
         self._engine = engine
         self.tails = [tail for tail in tails if tail.mass > heavy]
         self.light_tails = max((tail.mass for tail in tails if tail.mass <= heavy), default=0.0)
-        self.pulled_tails = max((tail.pulled for tail in tails), default=0.0)
+        self.unreached_tails = max((tail.unreached for tail in tails), default=0.0)
         uneven = any(tail.rate or tail.horizon < engine.equation.horizon for tail in self.tails)
         self._mean = None if uneven else mean
         if self._mean and self.tails:

@@ -13,20 +13,23 @@ from ..._runtime.progress import OutOfTimeError
 from ..._runtime.types import Array
 from .. import tuning
 from ..stiffness import drift_rate
+from .rare import Region, rare_region
+from .stakes import grows_unevenly, stakes
 
 
 class Tail(NamedTuple):
     """A drift of the Brownian motion that takes it there, and about how much of y0 lies there.
 
     The drift ends at `horizon`. It fades at `rate` before, as a process that reverts forgets.
-    `pulled` is what a nonlinear driver may add, where no fit leads the check to it.
+    `unreached` is what the check will miss there: a region that no one drift leads to, or the
+    weight that a nonlinear driver gives to what no fit foresees.
     """
 
     final_drift: Array
     rate: float
     horizon: float
     mass: float
-    pulled: float
+    unreached: float
 
     def drift(self, t: float) -> Array:
         return self.final_drift * (
@@ -42,105 +45,127 @@ def _profile(grid: GridProblem, rate: float, steps: int) -> tuple[Array, float]:
     return shares / length, 1 / length
 
 
-def _stakes(
-    grid: GridProblem, shares: Array, ends: Array, y0: float
-) -> Iterator[tuple[float, Array]]:
-    """On paths that go `ends` standard deviations out: what they meet halfway and at the end.
-
-    Each comes with the share of that distance which has been gone by then.
+def _explore(grid: GridProblem, shares: Array, y0: float) -> tuple[Array, Region | None]:
+    """The first axes, where a wide sample finds the highest and the lowest values, and the region
+    in which they are out of all proportion to a plain sample's.
     """
-    equation, noises = grid.equation, grid.process.noise_dimension
-    x = np.tile(grid.process.x0, (len(ends), 1))
-    normals, gone = np.zeros((len(ends), grid.draws)), 0.0
-    # Euler's step owes its drift of second order to the noise, so the paths keep some.
-    signs = np.resize([1.0, -1.0], grid.steps) * (not grid.process.steps_exactly)
-    stops = [k for k in range(len(shares)) if equation.payoff_at(grid.times[k])]
-    stops = stops and [stops[len(stops) // 2], stops[-1]]
-    for step, t in enumerate(grid.times[: len(shares)]):
-        grid.compiler.poll()
-        if equation.driver is not None and step in (len(shares) // 2, len(shares) - 1):
-            y, z = np.full(len(x), y0), np.zeros((len(x), noises))
-            source, bump = equation.driver(t, x, y, z)[:, 0], 1e-6 * abs(y0) or 1e-6
-            damping = (source - equation.driver(t, x, y + bump, z)[:, 0]) / bump
-            yield math.sqrt(gone), source / np.maximum(damping, 1 / equation.horizon)
-        if step in stops and (payoff := equation.payoff_at(t)):
-            yield math.sqrt(gone), payoff(t, x)[:, 0]
-        normals[:, :noises] = shares[step] * ends + signs[step] * np.resize([1, 1, -1], noises)
-        x, gone = grid.advance(step, x, normals), gone + shares[step] ** 2
-    if len(shares) == grid.steps:
-        yield 1.0, equation.terminal(equation.horizon, x)[:, 0]
-    elif payoff := equation.payoff_at(t := grid.times[len(shares)]):
-        yield 1.0, payoff(t, x)[:, 0]
-
-
-def _directions(grid: GridProblem, shares: Array, y0: float) -> Array:
-    """The first axes, and where a wide sample finds the highest and the lowest values."""
     noises = grid.process.noise_dimension
-    found = list(np.eye(noises)[: tuning.MOST_TAIL_AXES])
+    found, region = list(np.eye(noises)[: tuning.MOST_TAIL_AXES]), None
+
+    def met(ends: Array) -> Array:
+        table = np.array([stake for _, stake in stakes(grid, shares, ends, y0)])
+        return np.where(np.isfinite(table), table, 0).reshape(-1, len(ends))
+
     if noises > 1:
         normals = core.Stream(SOBOL, 0, 0, 0, noises).normals(tuning.FEW_STATES, noises)
-        for _, stake in _stakes(grid, shares, tuning.TAIL_STRETCH * normals, y0):
-            ranks = np.argsort(np.nan_to_num(stake))
+        wide = tuning.TAIL_STRETCH * normals
+        plain, far = np.hsplit(met(np.vstack([normals, wide])), 2)
+        for stake in far:
+            ranks = np.argsort(stake)
             usual = stake[ranks[len(ranks) // 2]]
             for rows in (ranks[: tuning.TAIL_ELITE], ranks[-tuning.TAIL_ELITE :]):
                 if len(rows := rows[stake[rows] != usual]):
                     found += [normals[rows].mean(axis=0)]
         found += [np.ones(noises), *(normals[: tuning.MOST_TAIL_AXES] if noises <= 3 else ())]
+        middle = np.median(plain, axis=1, keepdims=True)
+        least = tuning.SURPRISE * np.abs(plain - middle).max(initial=0) + 1e-6 * abs(y0)
+
+        def size(table: Array) -> Array:
+            rises = np.abs(table - middle).max(axis=0, initial=0)
+            return np.where(rises > least, rises, 0)
+
+        if region := rare_region(lambda ends: size(met(ends)), wide, size(far)):
+            found += [region.points.mean(axis=0)]
     table = np.array(found)
     table /= np.linalg.norm(table, axis=1, keepdims=True)
-    return np.vstack([table, -table])
+    return np.vstack([table, -table]), region
 
 
 def _density(deviations: Array) -> Array:
     return np.exp(-(deviations**2) / 2) / math.sqrt(2 * math.pi)
 
 
-def _pull(grid: GridProblem, directions: Array, rises: Array, y0: float) -> Array:
-    """How many standard deviations a driver that is convex in z moves the law towards a rise in y.
-
-    The check follows the driver's slope at the fit, but a fit that misses the rise has none.
+def _exponents(grid: GridProblem, directions: Array, rises: Array, out: Array, y0: float) -> Array:
+    """The logarithm of the weight that a driver which is convex in z gives to a rise in y, so many
+    standard deviations out. For f = γ|z|²/2 it is γ times the rise.
     """
     equation, root = grid.equation, math.sqrt(grid.equation.horizon)
     assert equation.driver is not None
-    z, t = rises[:, None] * directions / root, grid.times[grid.steps // 2]
+    z, t = (rises / out)[:, None] * directions / root, grid.times[grid.steps // 2]
     x, y = np.tile(grid.states(grid.steps // 2, 1), (len(z), 1)), np.full(len(z), y0)
-    up, flat, down = (equation.driver(t, x, y, sign * z)[:, 0] for sign in (1, 0, -1))
-    pulls = ((up + down) / 2 - flat) * equation.horizon / rises
-    return np.maximum(np.nan_to_num(pulls, posinf=0), 0)
+    near, far = (
+        (equation.driver(t, x, y, k * z) + equation.driver(t, x, y, -k * z))[:, 0] / 2
+        for k in (0.5, 1.5)
+    )
+    exponents = (far - near) * equation.horizon * out**2 / rises
+    return np.clip(np.nan_to_num(exponents, posinf=0), 0, 300)
+
+
+def _pulled(grid: GridProblem, directions: Array, rises: Array, out: Array, y0: float) -> Array:
+    """For each ray, what that weight adds to y0 from rises that no fit foresees.
+
+    The check follows the driver's slope at the fit, but a fit that misses the rise has none.
+    """
+    seen = int(np.searchsorted(out, tuning.SAMPLED_DEVIATIONS, "right"))
+    pulled, half = np.zeros(len(rises)), (seen - 1) // 3
+    if grid.equation.driver is None or seen == len(out) or not half:
+        return pulled
+    # A fit may go on as a line or a parabola, or stay in the range that it has seen.
+    first, second, last = (rises[:, seen - 1 - k * half, None] for k in (2, 1, 0))
+    beyond = (np.arange(len(out)) - seen + 1) / half
+    line = last + beyond * (last - second)
+    bent = line + beyond * (beyond + 1) / 2 * (last - 2 * second + first)
+    signs = np.sign(rises)
+    low, high = (extreme(rises[:, :seen], axis=1, keepdims=True) for extreme in (np.min, np.max))
+    foreseen = np.maximum(np.where(signs > 0, high, -low), np.maximum(signs * line, signs * bent))
+    ray, k = np.nonzero((beyond > 0) & (np.abs(rises) > tuning.UNFORESEEN * foreseen))
+    if not len(ray):
+        return pulled
+    sizes = np.abs(rises[ray, k])
+    exponents = _exponents(grid, directions[ray], rises[ray, k], out[k], y0) + 1e-300
+    known = exponents * foreseen[ray, k] / sizes
+    gains = (np.expm1(exponents) - exponents - np.expm1(known) + known) * _density(out[k]) * out[1]
+    aversions, totals = np.zeros((2, len(rises))) + 1e-300
+    np.maximum.at(aversions, ray, exponents / sizes)
+    np.add.at(totals, ray, gains)
+    return np.where(totals > 1e-200, np.log1p(totals) / aversions, pulled)
 
 
 def _along_rays(
     grid: GridProblem, rate: float, steps: int, reach: float, y0: float
 ) -> Iterator[Tail]:
     shares, final_drift = _profile(grid, rate, steps)
-    directions = _directions(grid, shares, y0)
+    directions, region = _explore(grid, shares, y0)
     radii = np.arange(0, reach, tuning.TAIL_SPACING)
     ends = (radii[None, :, None] * directions[:, None]).reshape(-1, directions.shape[1])
     masses = np.zeros((len(directions), len(radii)))
-    pulled = np.zeros(len(directions))
-    for share, stake in _stakes(grid, shares, ends, y0):
+    unreached = np.zeros(len(directions))
+    for share, stake in stakes(grid, shares, ends, y0, growth=rate < 0):
         table, out = stake.reshape(masses.shape), share * radii
         # Where a function is not finite, its domain has ended.
         rises = np.nan_to_num(table - table[:, :1], posinf=0, neginf=0)
         far, width = out > tuning.SAMPLED_DEVIATIONS, share * tuning.TAIL_SPACING
         masses += np.abs(rises) * _density(out) * width * far
-        inner = np.abs(rises[:, ~far]).max(axis=1, keepdims=True)
-        ray, k = np.nonzero(far & (np.abs(rises) > tuning.SURPRISE * inner))
-        if len(ray) and grid.equation.driver is not None:
-            left = out[k] - _pull(grid, directions[ray], rises[ray, k] / out[k], y0)
-            gains = _density(np.maximum(left, 0)) - _density(out[k])
-            np.add.at(pulled, ray, np.abs(rises[ray, k]) * gains * width)
-    for direction, mass, gain in zip(directions, masses, pulled.tolist(), strict=True):
-        if (total := float(mass.sum())) > 0:
-            radius = float(np.sum(mass * radii)) / total
-            endless = reach == tuning.TAIL_REACHES[0] and mass[-1] > mass[-2] > total / len(radii)
-            yield Tail(
-                radius * final_drift * direction,
-                rate,
-                grid.times[steps],
-                math.inf if endless and grid.process.steps_exactly else total,
-                gain,
-            )
+        unreached += _pulled(grid, directions, rises, out, y0)
+    totals = masses.sum(axis=1)
+    if region is not None:
+        # Paths that are sent along the heaviest ray cover the part of the region around it.
+        heaviest = int(totals.argmax())
+        along = np.einsum("ni,i->n", region.points, directions[heaviest])
+        covered = np.mean(along > tuning.COVERED_DEVIATIONS) * (totals[heaviest] > 0)
+        unreached[heaviest] += region.mass * (1 - covered)
+        totals[heaviest] = max(totals[heaviest], region.mass * covered, 1e-300)
+    for k in np.flatnonzero(totals > 0):
+        mass, total = masses[k], float(totals[k])
+        radius = float(np.average(radii, weights=mass)) if mass.any() else reach
+        endless = reach == tuning.TAIL_REACHES[0] and mass[-1] > mass[-2] > total / len(radii)
+        yield Tail(
+            radius * final_drift * directions[k],
+            rate,
+            grid.times[steps],
+            math.inf if endless and grid.process.steps_exactly else total,
+            tuning.UNREACHED_DOUBT * float(unreached[k]),
+        )
 
 
 def _ends(grid: GridProblem, dates: tuple[float, ...]) -> list[int]:
@@ -159,6 +184,8 @@ def find_tails(grid: GridProblem, dates: tuple[float, ...], y0: float) -> list[T
     duration = grid.times[step + 1] - grid.times[step]
     rate = drift_rate(grid.process, grid.times[step], grid.states(step), duration)
     rates = [0.0, rate] if rate * grid.times[-1] > 1 else [0.0]
+    # A path that leaves early has longer to grow.
+    rates += [-tuning.EARLY_RATE / grid.times[-1]] * grows_unevenly(grid, y0)
     rays = list(itertools.product(rates, _ends(grid, dates)))
     for reach in tuning.TAIL_REACHES:
         try:
@@ -171,7 +198,7 @@ def find_tails(grid: GridProblem, dates: tuple[float, ...], y0: float) -> list[T
             if reach == tuning.TAIL_REACHES[-1]:
                 raise
     kept: list[Tail] = []
-    for tail in sorted(found, key=lambda tail: -tail.mass - tail.pulled):
+    for tail in sorted(found, key=lambda tail: -tail.mass - tail.unreached):
         own = tail.final_drift / np.linalg.norm(tail.final_drift)
         others = (other.final_drift / np.linalg.norm(other.final_drift) for other in kept)
         if all(np.sum(own * other) < tuning.SAME_DIRECTION for other in others):

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._recursion import Engine, Run
 from ..._runtime.checks import derived_seed
-from ..._runtime.errors import NonFiniteError
+from ..._runtime.errors import DivergenceError, NonFiniteError
 from ..._runtime.types import Array
 from .. import tuning
 from ..families import LocalFamily
@@ -71,6 +71,6 @@ def shaped(engine: Engine, even: LocalFamily, tolerance: Tolerance, seed: int) -
     equation = engine.equation
     pooled = not equation.process.has_exact_law
     if equation.is_plain_mean and pooled and even.dimension in tuning.CELL_SHAPES:
-        with contextlib.suppress(NonFiniteError), np.errstate(all="ignore"):
+        with contextlib.suppress(DivergenceError, NonFiniteError), np.errstate(all="ignore"):
             return _quietest(engine, even, tolerance, derived_seed(seed, 0, 2))
     return even

@@ -11,12 +11,22 @@ from ..._recursion import Engine, Run
 from ..._runtime.errors import DivergenceError, NonFiniteError
 from ..._runtime.types import Array
 from .. import residuals, tuning
+from ..stiffness import forward_stiffness
 
 FAILED = 1e140  # the residual of a run that blew up
 
 
 def pilot_grid(engine: Engine) -> GridProblem:
-    return engine.grid(engine.calendar.fewest_steps(tuning.PILOT_STEPS))
+    """If paths explode on the usual one, it has steps that are short enough for the drift."""
+    usual = steps = engine.calendar.fewest_steps(tuning.PILOT_STEPS)
+    while steps < tuning.MOST_FIRST_STEPS:
+        grid = engine.grid(steps)
+        with contextlib.suppress(DivergenceError), np.errstate(all="ignore"):
+            grid.extent(steps)
+            if steps == usual or forward_stiffness(grid) <= tuning.MOST_STIFFNESS:
+                break
+        steps *= 2
+    return engine.grid(steps)
 
 
 def gain(present: Array, proposed: Array) -> tuple[float, float]:

@@ -7,6 +7,7 @@ from . import (
     disagreement,
     forward_value,
     precision,
+    ruggedness,
     sample_bias,
     sampling,
     tails,
@@ -22,7 +23,9 @@ ESTIMATES: list[Source] = [
     basis.measure,
     sample_bias.measure,
 ]
+# Errors that the levels and the check have in common.
+_SHARED: list[Source] = [tails.measure, ruggedness.measure, precision.measure]
 # Added once the limit has been checked.
-CONFIRMING: list[Source] = [disagreement.measure, bounds.measure, tails.measure, precision.measure]
+CONFIRMING: list[Source] = [disagreement.measure, bounds.measure, *_SHARED]
 # In place of all those, for the check's own value.
-CORRECTING: list[Source] = [forward_value.measure, tails.measure, precision.measure]
+CORRECTING: list[Source] = [forward_value.measure, *_SHARED]

@@ -12,7 +12,7 @@ def measure(budget: Budget) -> Iterator[Term]:
     yield Term(
         "sampling error in the tails", check.light_tails, Refinement.SAMPLES, kind=Kind.FLOOR
     )
-    name = "tails that the driver gives weight to"
-    yield Term(name, check.pulled_tails, Refinement.NONE, kind=Kind.FLOOR)
+    name = "tails that the check does not reach"
+    yield Term(name, check.unreached_tails, Refinement.NONE, kind=Kind.FLOOR)
     if any(tail.mass == math.inf for tail in check.tails):
         yield Term("tails that grow faster than the law falls", math.inf, Refinement.NONE)
