@@ -220,13 +220,16 @@ void Paths::add_misfit(const Trial& trial, double dt, const double* weight) cons
   const auto& [up, down] = trial.ends;
   const Block turn = scratch.block(rows_, trial.dw.cols);
   flat(turn) = flat(columns_.z.of(up.fitted)) - flat(columns_.z.of(down.fitted));
+  const Block odd = row_products(drift(), turn, scratch);
   if (trial.curvature) flat(turn) -= 2 * flat(trial.curvature->turn);
   const double share = stretch_.acts() ? kStretchedVariance : 1;
   const auto weights = flat(ConstBlock(weight, rows_, 1));
   const auto chance = (column(trial.likelihoods, 0) + column(trial.likelihoods, 1)) * 0.5;
-  const auto odd =
-      (flat(up.values.y) - flat(down.values.y)) * 0.5 - flat(ConstBlock(trial.hedge, rows_, 1));
-  column(out_, ForwardPass::kOddSquare) += chance * weights * odd.square();
+  // An exact z is the slope of y + dt (f - b . z) at the step's end, to second order.
+  flat(odd) = 0.5 * (flat(up.values.y) - flat(down.values.y) +
+                     dt * (column(up.linear, 0) - column(down.linear, 0) - flat(odd))) -
+              flat(ConstBlock(trial.hedge, rows_, 1));
+  column(out_, ForwardPass::kOddSquare) += chance * weights * flat(odd).square();
   column(out_, ForwardPass::kCurvatureSquare) +=
       chance * weights.square() * flat(row_products(turn, turn, scratch)) * (share * dt / 8);
 }
