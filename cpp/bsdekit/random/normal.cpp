@@ -40,6 +40,7 @@ float log_of_normal_number(float x) {
 
 }  // namespace
 
+// The work is cut into short loops, whose iterations a processor can overlap.
 void normal_quantiles(const std::uint32_t* words, Index count, double scale, double* out) {
   std::array<float, kRowMultiple> centred;
   std::array<float, kRowMultiple> argument;
@@ -50,11 +51,12 @@ void normal_quantiles(const std::uint32_t* words, Index count, double scale, dou
       const auto distance = static_cast<std::int32_t>(word ^ upper_half);
       const float tails = (static_cast<float>(distance) + 0.5F) * 0x1p-31F;
       centred[i] = bit_cast<float>(bit_cast<std::uint32_t>(tails - 1.0F) ^ (word & 0x80000000));
-      argument[i] = 8.0F - log_of_normal_number(tails * (2.0F - tails));
+      argument[i] = tails * (2.0F - tails);
     }
-    for (Index i = 0; i < kRowMultiple; ++i) {
-      out[tile + i] = scale * (centred[i] * polynomial(kQuantile, std::sqrt(argument[i]) - 3.2F));
-    }
+    for (float& value : argument) value = 8.0F - log_of_normal_number(value);
+    for (float& value : argument) value = std::sqrt(value) - 3.2F;
+    for (Index i = 0; i < kRowMultiple; ++i) centred[i] *= polynomial(kQuantile, argument[i]);
+    for (Index i = 0; i < kRowMultiple; ++i) out[tile + i] = scale * centred[i];
   }
 }
 

@@ -51,36 +51,53 @@ constexpr double kRounder = 0x1.8p52;
                                                                  << 63);
 }
 
-double ordinary_exp(double x) {
-  const double shifted = x * 1.4426950408889634 + kRounder;
-  const double n = shifted - kRounder;
-  const double r = (x - n * kLog2High) - n * kLog2Low;
-  const double r2 = r * r;
-  const double r4 = r2 * r2;
-  const double low = (kExp[0] + kExp[1] * r) + (kExp[2] + kExp[3] * r) * r2;
-  const double middle = (kExp[4] + kExp[5] * r) + (kExp[6] + kExp[7] * r) * r2;
-  const double tail = low + (middle + (kExp[8] + kExp[9] * r) * r4) * r4;
-  const double mantissa = 1.0 + (r + r2 * tail);
-  return bit_cast<double>(bit_cast<std::uint64_t>(mantissa) +
-                          (bit_cast<std::uint64_t>(shifted) << 52));
+// These two take a tile in short loops, whose iterations a processor can overlap.
+void ordinary_exps(const double* x, Index size, double* y) {
+  std::array<double, kTile> shifted;
+  std::array<double, kTile> rests;
+  for (Index i = 0; i < size; ++i) {
+    shifted[i] = x[i] * 1.4426950408889634 + kRounder;
+    const double n = shifted[i] - kRounder;
+    rests[i] = (x[i] - n * kLog2High) - n * kLog2Low;
+  }
+  for (Index i = 0; i < size; ++i) {
+    const double r = rests[i];
+    const double r2 = r * r;
+    const double r4 = r2 * r2;
+    const double low = (kExp[0] + kExp[1] * r) + (kExp[2] + kExp[3] * r) * r2;
+    const double middle = (kExp[4] + kExp[5] * r) + (kExp[6] + kExp[7] * r) * r2;
+    const double tail = low + (middle + (kExp[8] + kExp[9] * r) * r4) * r4;
+    const double mantissa = 1.0 + (r + r2 * tail);
+    y[i] = bit_cast<double>(bit_cast<std::uint64_t>(mantissa) +
+                            (bit_cast<std::uint64_t>(shifted[i]) << 52));
+  }
 }
 
-double ordinary_log(double x) {
+void ordinary_logs(const double* x, Index size, double* y) {
   constexpr std::uint64_t kRootHalf = 0x3FE6A09E667F3BCD;
   constexpr std::uint64_t kOne = 0x3FF0000000000000;
   constexpr std::uint64_t kTwoTo52 = 0x4330000000000000;
-  const std::uint64_t shifted = bit_cast<std::uint64_t>(x) + (kOne - kRootHalf);
-  const double n = bit_cast<double>(shifted >> 52 | kTwoTo52) - (0x1p52 + 1023);
-  const auto m = bit_cast<double>((shifted & 0x000FFFFFFFFFFFFF) + kRootHalf);
-  const double s = (m - 1.0) / (m + 1.0);
-  const double z = s * s;
-  const double z2 = z * z;
-  const double high = (kLog[4] + kLog[5] * z) + kLog[6] * z2;
-  const double tail = (kLog[0] + kLog[1] * z) + ((kLog[2] + kLog[3] * z) + high * z2) * z2;
-  return n * 0.6931471805599453 + ((m - 1.0) - s * ((m - 1.0) - z * tail));
+  std::array<double, kTile> powers;
+  std::array<double, kTile> rests;
+  std::array<double, kTile> ratios;
+  for (Index i = 0; i < size; ++i) {
+    const std::uint64_t shifted = bit_cast<std::uint64_t>(x[i]) + (kOne - kRootHalf);
+    powers[i] = bit_cast<double>(shifted >> 52 | kTwoTo52) - (0x1p52 + 1023);
+    const auto m = bit_cast<double>((shifted & 0x000FFFFFFFFFFFFF) + kRootHalf);
+    rests[i] = m - 1.0;
+    ratios[i] = (m - 1.0) / (m + 1.0);
+  }
+  for (Index i = 0; i < size; ++i) {
+    const double s = ratios[i];
+    const double z = s * s;
+    const double z2 = z * z;
+    const double high = (kLog[4] + kLog[5] * z) + kLog[6] * z2;
+    const double tail = (kLog[0] + kLog[1] * z) + ((kLog[2] + kLog[3] * z) + high * z2) * z2;
+    y[i] = powers[i] * 0.6931471805599453 + (rests[i] - s * (rests[i] - z * tail));
+  }
 }
 
-/// Applies `fast` to the values in [low, high] and `careful` to the others.
+/// Applies `fast`, which takes a tile, to the values in [low, high] and `careful` to the others.
 template <class Fast, class Careful>
 void apply(const double* values, Index count, double* out, double low, double high, Fast fast,
            Careful careful) {
@@ -93,11 +110,11 @@ void apply(const double* values, Index count, double* out, double low, double hi
       special |= bit_cast<std::uint64_t>(x[i] >= low && x[i] <= high ? 0.0 : 1.0);
     }
     if (special == 0) {
-      for (Index i = 0; i < size; ++i) y[i] = fast(x[i]);
+      fast(x, size, y);
       continue;
     }
     std::array<double, kTile> guess;
-    for (Index i = 0; i < size; ++i) guess[i] = fast(x[i]);
+    fast(x, size, guess.data());
     for (Index i = 0; i < size; ++i) y[i] = x[i] >= low && x[i] <= high ? guess[i] : careful(x[i]);
   }
 }
@@ -105,28 +122,32 @@ void apply(const double* values, Index count, double* out, double low, double hi
 }  // namespace
 
 void exponentials(const double* values, Index count, double* out) {
-  apply(
-      values, count, out, -707.0, 709.0, [](double x) { return ordinary_exp(x); },
-      [](double x) { return x < -746.0 ? 0.0 : std::exp(x); });
+  apply(values, count, out, -707.0, 709.0, ordinary_exps,
+        [](double x) { return x < -746.0 ? 0.0 : std::exp(x); });
 }
 
 void sines(const double* values, Index count, double* out) {
   apply(
-      values, count, out, -1e6, 1e6, [](double x) { return x == 0 ? x : ordinary_sin(x, 0); },
+      values, count, out, -1e6, 1e6,
+      [](const double* x, Index size, double* y) {
+        for (Index i = 0; i < size; ++i) y[i] = x[i] == 0 ? x[i] : ordinary_sin(x[i], 0);
+      },
       [](double x) { return std::sin(x); });
 }
 
 void cosines(const double* values, Index count, double* out) {
   apply(
-      values, count, out, -1e6, 1e6, [](double x) { return ordinary_sin(x, 0.5); },
+      values, count, out, -1e6, 1e6,
+      [](const double* x, Index size, double* y) {
+        for (Index i = 0; i < size; ++i) y[i] = ordinary_sin(x[i], 0.5);
+      },
       [](double x) { return std::cos(x); });
 }
 
 void logarithms(const double* values, Index count, double* out) {
   using Limits = std::numeric_limits<double>;
-  apply(
-      values, count, out, Limits::min(), Limits::max(), [](double x) { return ordinary_log(x); },
-      [](double x) { return x == 0 ? -Limits::infinity() : std::log(x); });
+  apply(values, count, out, Limits::min(), Limits::max(), ordinary_logs,
+        [](double x) { return x == 0 ? -Limits::infinity() : std::log(x); });
 }
 
 }  // namespace bsdekit

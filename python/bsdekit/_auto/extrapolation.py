@@ -201,7 +201,8 @@ def _second_order(levels: _Levels) -> list[Limit]:
     if levels.four:
         floor = np.abs(levels.earlier_bend(_SECOND_ORDER)) / tuning.FASTEST_BEND
     share = tuning.SAFETY * tuning.QUADRATIC_SHARE
-    return [levels.limit((-1 / 3, 4 / 3), share * np.maximum(np.abs(bend), floor), share * noise)]
+    time = np.maximum(share * np.maximum(np.abs(bend), floor), tuning.QUADRATIC_KINK * np.abs(last))
+    return [levels.limit((-1 / 3, 4 / 3), time, share * noise)]
 
 
 class Stepping(NamedTuple):

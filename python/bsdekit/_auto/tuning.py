@@ -159,6 +159,7 @@ PART_WAY_BOUNDS = (0.45, 0.27)
 QUADRATIC_RATIOS = (2.5, 8)
 QUADRATIC_SHARE = 1 / 3
 FASTEST_BEND = 8
+QUADRATIC_KINK = 0.25  # of the last change; a kink's order 3/2 leaves that, and noise may hide it
 # y0 can converge sooner than z0, whose first order is removed while it changes by so many rtol.
 Z_SLACK = 30
 # At order 1/2, terms of order 1 and 3/2 can cancel in the bend. With four levels this share of the
