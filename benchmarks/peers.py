@@ -20,8 +20,8 @@ SEEDS = range(10)
 # The cells per axis that tuning starts from, and StOpt's paths as powers of two.
 CASES = {
     "funding_spread": (problems.funding_spread(), 12, (13, 15, 17)),
-    "logistic(2)": (problems.logistic(2), 6, (14, 16, 18, 20)),
-    "logistic(4)": (problems.logistic(4), 2, (14, 16, 18, 20)),
+    "logistic(2)": (problems.logistic(2), 6, (14, 16, 18)),
+    "logistic(4)": (problems.logistic(4), 2, (14, 16, 18)),
 }
 
 

@@ -108,9 +108,9 @@ def _heston(random: Random, as_diffusion: bool) -> Draw:
         engine = ql.AnalyticHestonEngine(ql.HestonModel(process))
         return price(strike, sign, ql.EuropeanExercise(TODAY + days), engine)
 
-    forward: Any = bk.Heston(100, start, rate, speed, mean, eta, rho)
-    if as_diffusion:
-        forward = bk.Diffusion([100, start], drift, volatility, rho)
+    forward: Any = bk.Diffusion([100, start], drift, volatility, rho)
+    if not as_diffusion:
+        forward = bk.Heston(100, start, rate, speed, mean, eta, rho)
     problem = bk.Problem(
         forward=forward,
         horizon=days * DAY,
@@ -135,13 +135,13 @@ def _cir_bond(random: Random, as_diffusion: bool) -> Draw:
         random.uniform(0.02, 0.1),
         spread_out(random, 0.05, 0.6),
     )
-    forward: Any = bk.CoxIngersollRoss(start, speed, mean, sigma)
-    if as_diffusion:
-        forward = bk.Diffusion(
-            start,
-            lambda t, x: speed * (mean - np.maximum(x, 0)),
-            lambda t, x: sigma * np.sqrt(np.maximum(x, 0)),
-        )
+    forward: Any = bk.Diffusion(
+        start,
+        lambda t, x: speed * (mean - np.maximum(x, 0)),
+        lambda t, x: sigma * np.sqrt(np.maximum(x, 0)),
+    )
+    if not as_diffusion:
+        forward = bk.CoxIngersollRoss(start, speed, mean, sigma)
     problem = bk.Problem(
         forward=forward,
         horizon=horizon,
