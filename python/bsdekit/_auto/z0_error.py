@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._runtime.types import Array
-from . import tuning
+from . import residuals, tuning
 from .budget import Budget
 from .extrapolation import FIRST_ORDER, candidates
 
@@ -30,5 +30,8 @@ def z0_error(budget: Budget) -> Array:
         [tuning.Z_OF_SHIFT / root, *speeds]
     )
     if not evidence.setting.family.is_complete:
-        shared += math.sqrt(check.unexplained / equation.horizon / len(errors))
+        # What the check leaves unexplained includes the time step's error, which the levels have.
+        missed, uncertainty, _ = residuals.unexplained(budget.finest[0], tuning.FEW_STATES, 0)
+        variance = min(max(missed, 0) + uncertainty, check.unexplained)
+        shared += math.sqrt(variance / equation.horizon / len(errors))
     return np.asarray(errors + shared)
