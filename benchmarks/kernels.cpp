@@ -64,8 +64,9 @@ void regression(const std::string& name, const Basis& basis, Index dimension, Ar
   Team team(crew, 0);
   Coefficients fit;
   const Caution caution{std::vector<double>(responses, Basis::kSamplesPerFunction)};
+  Examples none;
   report(name + ": solve", "piece", basis.piece_count(),
-         [&] { fit = basis.solve(sums.data(), caution, team); });
+         [&] { fit = basis.solve({sums.data(), none, nullptr, nullptr}, caution, team); });
   report(name + ": accumulate", "sample", kRows,
          [&] { basis.accumulate(observations, sums.data(), arena); });
   report(name + ": look up", "sample", kRows,
@@ -106,8 +107,9 @@ int main() try {
   }
   std::vector<double> knots(12);
   for (int k = 0; k < 12; ++k) knots[k] = 0.5 * k - 2.75;
-  const AdditiveTerms terms{0, {0, 0}, {1, 1}, {}, {{0, Spline(knots)}}};
-  regression("spline with 12 knots", Additive(terms, nullptr, 0), 2, arena);
+  const AdditiveTerms terms{{}, {{0, Spline(knots)}}};
+  regression("spline with 12 knots", Additive(Variables(nullptr, 0, {0, 0}, {1, 1}, 0), terms), 2,
+             arena);
   expressions(arena);
   return 0;
 } catch (const std::exception& error) {

@@ -19,6 +19,10 @@ CASES = {
     ),
     "diffusion": (problems.heston_call().problem, small_scheme(z_samples=2048)),
     "second_order": (problems.bermudan_max_call(2).problem, small_scheme(steps=36, order=2)),
+    "learned": (
+        problems.logistic(4).problem,
+        small_scheme(basis=bk.LearnedBasis(4, features=["terminal"], knots=5), order=2),
+    ),
     "functions": (problems.funding_call().problem, small_scheme(basis=FUNCTIONS)),
 }
 

@@ -5,6 +5,7 @@
 #include "bindings.hpp"
 #include "bsdekit/regression/additive.hpp"
 #include "bsdekit/regression/function_basis.hpp"
+#include "bsdekit/regression/learned.hpp"
 #include "bsdekit/regression/local_polynomials.hpp"
 
 namespace bsdekit::bindings {
@@ -31,14 +32,19 @@ void bind_regression(py::module_& module) {
                                                to_vector(whitening), time);
       }));
 
+  py::class_<Variables>(module, "Variables")
+      .def(py::init<CallbackPtr, Index, Numbers, Numbers, double>());
+
   py::class_<Additive, Basis, std::shared_ptr<Additive>>(module, "Additive")
-      .def(py::init([](CallbackPtr features, Index count, Numbers centre, Numbers scale,
-                       std::vector<std::vector<Index>> products,
-                       const std::vector<std::pair<Index, Numbers>>& splines, double time) {
-        AdditiveTerms terms{count, std::move(centre), std::move(scale), std::move(products), {}};
+      .def(py::init([](const Variables& variables, std::vector<std::vector<Index>> products,
+                       const std::vector<std::pair<Index, Numbers>>& splines) {
+        AdditiveTerms terms{std::move(products), {}};
         for (const auto& [variable, knots] : splines) terms.splines.emplace_back(variable, knots);
-        return std::make_shared<Additive>(std::move(terms), std::move(features), time);
+        return std::make_shared<Additive>(variables, std::move(terms));
       }));
+
+  py::class_<Learned, Basis, std::shared_ptr<Learned>>(module, "Learned")
+      .def(py::init<Variables, Index, Index, double>());
 }
 
 }  // namespace bsdekit::bindings

@@ -127,7 +127,7 @@ void bind_results(py::module_& module) {
   py::class_<Sums>(module, "Sums")
       .def(py::init([](const RowMajor& totals, const RowMajor& low, const RowMajor& high) {
         return Sums{
-            {totals.data(), totals.data() + totals.size()}, to_vector(low), to_vector(high)};
+            {totals.data(), totals.data() + totals.size()}, to_vector(low), to_vector(high), {}};
       }))
       .def("arrays", [](const Sums& sums) {
         return py::make_tuple(to_array(sums.totals), to_array(sums.low), to_array(sums.high));

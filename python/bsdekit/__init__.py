@@ -1,7 +1,7 @@
 """Backward SDEs and semilinear PDEs by segment-wise dynamic programming."""
 
 from . import _released, problems
-from ._bases import AdditiveBasis, FunctionBasis, LocalPolynomials
+from ._bases import AdditiveBasis, FunctionBasis, LearnedBasis, LocalPolynomials
 from ._model import (
     BrownianMotion,
     CoxIngersollRoss,
@@ -32,6 +32,7 @@ __all__ = [
     "FunctionBasis",
     "GeometricBrownianMotion",
     "Heston",
+    "LearnedBasis",
     "LocalPolynomials",
     "OrnsteinUhlenbeck",
     "Problem",

@@ -29,6 +29,8 @@ class Forward {
   /// How many standard normals a step needs besides the Brownian increments.
   [[nodiscard]] virtual Index extra_draws() const { return 0; }
   [[nodiscard]] virtual bool thread_safe() const { return true; }
+  /// Whether a step adds the same to the coordinates wherever it starts.
+  [[nodiscard]] virtual bool translates() const { return false; }
 
   /// Moves points from `step` to the next time. `to` may be `from`.
   virtual void advance(Index step, ConstBlock increments, ConstBlock extra, Points from, Points to,

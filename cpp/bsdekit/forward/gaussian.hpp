@@ -20,6 +20,7 @@ class Gaussian final : public Forward {
 
   void advance(Index step, ConstBlock increments, ConstBlock extra, Points from, Points to,
                Arena& arena) const override;
+  [[nodiscard]] bool translates() const override { return !reverts_; }
   void displace(Index step, Points points, ConstBlock increments, Block out,
                 Arena& arena) const override;
   void to_z(Index step, Points points, ConstBlock gradient, Block z, Arena& arena) const override;

@@ -9,7 +9,6 @@
 
 #include "bsdekit/regression/normal_equations.hpp"
 #include "bsdekit/support/eigen.hpp"
-#include "bsdekit/support/errors.hpp"
 
 namespace bsdekit {
 namespace {
@@ -24,8 +23,8 @@ Eigen::Map<const Tile> tile(ConstBlock block, Index col, Index row) {
 
 }  // namespace
 
-Additive::Additive(AdditiveTerms terms, CallbackPtr features, double time)
-    : terms_(std::move(terms)), features_(std::move(features)), time_(time) {
+Additive::Additive(Variables variables, AdditiveTerms terms)
+    : variables_(std::move(variables)), terms_(std::move(terms)) {
   std::set<Index> used;
   for (const auto& product : terms_.products) used.insert(product.begin(), product.end());
   size_ += static_cast<Index>(terms_.products.size());
@@ -33,12 +32,7 @@ Additive::Additive(AdditiveTerms terms, CallbackPtr features, double time)
     used.insert(variable);
     size_ += spline.size();
   }
-  used_.assign(used.begin(), used.end());
-  const auto count = static_cast<Index>(terms_.centre.size());
-  require(terms_.scale.size() == terms_.centre.size() && terms_.features >= 0 &&
-              terms_.features < count && (terms_.features == 0 || features_) &&
-              (used_.empty() || (used_.front() >= 0 && used_.back() < count)),
-          "the terms do not match the variables");
+  variables_.use_only({used.begin(), used.end()});
 }
 
 const Spline* Additive::lone_spline() const {
@@ -78,27 +72,6 @@ void Additive::add_leads(const double* sums, Block moments, Arena& arena) const 
   }
 }
 
-Additive::Variables Additive::variables(Points points, Scratch& scratch, Arena& arena) const {
-  const Block x = points.coordinates;
-  const Index count = terms_.features;
-  require(static_cast<Index>(terms_.centre.size()) == count + x.cols, "wrong dimension");
-  const Block raw = scratch.block(x.rows, count * (1 + x.cols));
-  if (count > 0) {
-    features_->evaluate({x, points.states}, raw, arena);
-    // A gradient may be undefined at a kink, such as a norm's at the origin. A value may not.
-    if (!std::isfinite(flat(raw).sum())) {
-      require_finite("features", time_, {points.states}, raw.columns(0, count));
-      flat(raw) = flat(raw).isFinite().select(flat(raw), 0.0);
-    }
-  }
-  const Block values = scratch.block(x.rows, count + x.cols);
-  for (const Index v : used_) {
-    column(values, v) = ((v < count ? column(raw, v) : column(x, v - count)) - terms_.centre[v]) *
-                        (1 / terms_.scale[v]);
-  }
-  return {values, raw.columns(count, count * x.cols)};
-}
-
 template <class Value, class Slope>
 void Additive::visit_products(ConstBlock variables, Index row, Value value, Slope slope) const {
   const auto limited = [&](Index v) { return tile(variables, v, row).max(-1.0).min(1.0); };
@@ -119,22 +92,9 @@ void Additive::visit_products(ConstBlock variables, Index row, Value value, Slop
 }
 
 void Additive::accumulate(const Observations& observations, double* sums, Arena& arena) const {
-  const ConstBlock displacements = observations.displacements;
-  const Index dimension = displacements.cols;
   Scratch scratch(arena);
-  const Variables at = variables(observations.points, scratch, arena);
-  const Block moves = scratch.block(at.values.rows, at.values.cols);
-  for (const Index v : used_) {
-    if (v < terms_.features) {
-      column(moves, v).setZero();
-      for (Index k = 0; k < dimension; ++k) {
-        column(moves, v) += column(at.gradients, v * dimension + k) * column(displacements, k);
-      }
-    } else {
-      column(moves, v) = column(displacements, v - terms_.features);
-    }
-    column(moves, v) *= 1 / terms_.scale[v];
-  }
+  const Variables::At at = variables_.at(observations.points, scratch, arena);
+  const Block moves = variables_.moves(at, observations.displacements, scratch);
 
   const Block design = scratch.block(kRowMultiple, 2 * size_ + 1);
   const Block weights = scratch.block(at.values.rows, 1);
@@ -151,7 +111,7 @@ void Additive::accumulate(const Observations& observations, double* sums, Arena&
     const double* response = observations.responses.data + row;
     double* half = sums + (row < observations.second_half ? 0 : half_count());
     if (const Spline* spline = lone_spline()) {
-      const Index v = used_.front();
+      const Index v = variables_.used().front();
       spline->add_moments(at.values.col(v) + row, moves.col(v) + row, response, weights.data + row,
                           count, half);
       if (leads.cols > 0) {
@@ -214,7 +174,8 @@ void Additive::solve_leading(ConstBlock sums, Block moments, Arena& arena) const
 // Fitting a and b together removes the noise of the displacement from a, but biases a by the order
 // of functions per sample at every step. So each half of the samples gives its part of a with the
 // b of the other half.
-Coefficients Additive::solve(const double* sums, const Caution& caution, Team& team) const {
+Coefficients Additive::solve(const Collected& collected, const Caution& caution, Team& team) const {
+  const double* sums = collected.sums;
   const Index width = 2 * size_ + 1;
   Arena arena;
   Scratch scratch(arena);
@@ -258,33 +219,26 @@ Coefficients Additive::solve(const double* sums, const Caution& caution, Team& t
 }
 
 void Additive::evaluate(const double* coefficients, Points points, Block out, Arena& arena) const {
-  const Index dimension = out.cols - 1;
   Scratch scratch(arena);
-  const Variables at = variables(points, scratch, arena);
+  const Variables::At at = variables_.at(points, scratch, arena);
   const Block slopes = scratch.block(at.values.rows, at.values.cols);
-  for (const Index v : used_) column(slopes, v).setZero();
+  for (const Index v : variables_.used()) column(slopes, v).setZero();
   column(out, 0).setConstant(coefficients[0]);
   for (Index row = 0; row < out.rows; row += kRowMultiple) {
     visit_products(
         at.values, row,
         [&](Index term, const auto& values) { tile(out, 0, row) += coefficients[term] * values; },
         [&](Index term, Index v, const auto& parts) {
-          tile(slopes, v, row) += (coefficients[size_ + term] / terms_.scale[v]) * parts;
+          tile(slopes, v, row) += (coefficients[size_ + term] / variables_.scale(v)) * parts;
         });
   }
   const double* a = coefficients + 1 + terms_.products.size();
   for (const auto& [v, spline] : terms_.splines) {
-    spline.evaluate(a, a + size_, 1 / terms_.scale[v], at.values.columns(v, 1), out.data,
+    spline.evaluate(a, a + size_, 1 / variables_.scale(v), at.values.columns(v, 1), out.data,
                     slopes.col(v), arena);
     a += spline.size();
   }
-  flat(out.columns(1, dimension)).setZero();
-  for (const Index v : used_) {
-    if (v >= terms_.features) column(out, 1 + v - terms_.features) += column(slopes, v);
-    for (Index k = 0; v < terms_.features && k < dimension; ++k) {
-      column(out, 1 + k) += column(slopes, v) * column(at.gradients, v * dimension + k);
-    }
-  }
+  variables_.chain(at, slopes, out.columns(1, out.cols - 1));
 }
 
 }  // namespace bsdekit

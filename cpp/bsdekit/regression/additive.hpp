@@ -5,16 +5,12 @@
 
 #include "bsdekit/regression/basis.hpp"
 #include "bsdekit/regression/spline.hpp"
-#include "bsdekit/support/callback.hpp"
+#include "bsdekit/regression/variables.hpp"
 
 namespace bsdekit {
 
-/// The functions of an additive basis, besides the constant. Its variables are the k features,
-/// then the D coordinates, each as (value - centre) / scale.
+/// The functions of an additive basis, besides the constant.
 struct AdditiveTerms {
-  Index features = 0;
-  std::vector<double> centre;
-  std::vector<double> scale;
   /// Products of variables, each limited to [-1, 1].
   std::vector<std::vector<Index>> products;
   /// Each with its variable.
@@ -28,26 +24,18 @@ struct AdditiveTerms {
 /// Coefficients are those of a, then those of b.
 class Additive final : public Basis {
  public:
-  /// `features(coordinates, states)` gives the k features, then each one's gradient in the D
-  /// coordinates. It may be null if k is zero. `time` is only for error messages.
-  Additive(AdditiveTerms terms, CallbackPtr features, double time);
+  Additive(Variables variables, AdditiveTerms terms);
 
   [[nodiscard]] Index sum_count(Index responses) const override;
   [[nodiscard]] Index coefficient_count(Index /*responses*/) const override { return 2 * size_; }
-  [[nodiscard]] bool thread_safe() const override { return bsdekit::thread_safe(features_); }
+  [[nodiscard]] bool thread_safe() const override { return variables_.thread_safe(); }
   [[nodiscard]] bool fits_gradient() const override { return true; }
 
   void accumulate(const Observations& observations, double* sums, Arena& arena) const override;
-  Coefficients solve(const double* sums, const Caution& caution, Team& team) const override;
+  Coefficients solve(const Collected& collected, const Caution& caution, Team& team) const override;
   void evaluate(const double* coefficients, Points points, Block out, Arena& arena) const override;
 
  private:
-  struct Variables {
-    Block values;
-    /// rows x (k D), of the features before scaling.
-    Block gradients;
-  };
-
   /// The spline, if there is nothing else. The sums are then its moments.
   [[nodiscard]] const Spline* lone_spline() const;
   [[nodiscard]] Index half_count() const;
@@ -55,7 +43,6 @@ class Additive final : public Basis {
   void unpack(const double* half, Block gram, Arena& arena) const;
   /// Adds the sums of the leads to the right side of the normal equations.
   void add_leads(const double* sums, Block moments, Arena& arena) const;
-  Variables variables(Points points, Scratch& scratch, Arena& arena) const;
   /// Solves in place, with as many leading rows and columns of the sums as there are moments.
   void solve_leading(ConstBlock sums, Block moments, Arena& arena) const;
   /// Calls `value(term, column)` for every product, and `slope(term, variable, column)` for each
@@ -63,11 +50,9 @@ class Additive final : public Basis {
   template <class Value, class Slope>
   void visit_products(ConstBlock variables, Index row, Value value, Slope slope) const;
 
+  Variables variables_;
   AdditiveTerms terms_;
-  CallbackPtr features_;
-  double time_;
   Index size_ = 1;
-  std::vector<Index> used_;
 };
 
 }  // namespace bsdekit

@@ -1,11 +1,34 @@
 #pragma once
 
+#include <map>
 #include <memory>
 #include <vector>
 
 #include "bsdekit/support/team.hpp"
 
 namespace bsdekit {
+
+/// A tile of samples that a basis has kept, in a form of its own.
+struct Example {
+  std::vector<float> inputs;
+  std::vector<double> responses;
+};
+
+/// By the position of each tile in its cloud.
+using Examples = std::map<Index, Example>;
+
+/// What a basis that learns needs to know of antithetic pairs, besides their mean response.
+struct Pairs {
+  /// Half the difference of the responses within each.
+  ConstBlock odd;
+  /// Moves of the points (rows x D), and the slope of the mean response along them. If there are
+  /// none, the displacements and `odd` serve.
+  ConstBlock nudges;
+  ConstBlock slope;
+  /// The position of the first row in its cloud, and where to keep the samples.
+  Index first = 0;
+  Examples* examples = nullptr;
+};
 
 /// A block of samples for a regression. Only the first `count` rows count.
 struct Observations {
@@ -22,6 +45,20 @@ struct Observations {
   /// One column or none: what the response gains where it is the gradient that is fitted.
   // NOLINTNEXTLINE(readability-redundant-member-init): or GCC warns where it is left out.
   ConstBlock leads{};
+  // NOLINTNEXTLINE(readability-redundant-member-init): likewise.
+  Pairs pairs{};
+};
+
+class Basis;
+
+/// All that a fit has to go on.
+struct Collected {
+  const double* sums;
+  /// The fit may use them up.
+  Examples& examples;
+  /// The fit of the step after, if there is one.
+  const Basis* later_basis;
+  const double* later_coefficients;
 };
 
 struct Coefficients {
@@ -41,7 +78,7 @@ struct Caution {
 };
 
 /// A space of functions with its least-squares fit. Samples enter through sums, which add up over
-/// any split of the samples, so none is ever stored.
+/// any split of the samples, so none is ever stored. The exception is a basis that learns.
 class Basis {
  public:
   /// With fewer samples than this per function, a fit extrapolates wildly.
@@ -58,9 +95,12 @@ class Basis {
   /// If true, the basis fits one response by a(x) + g(x) . displacement, and `evaluate` gives the
   /// 1 + D columns of a and g. Otherwise it gives one column per response.
   [[nodiscard]] virtual bool fits_gradient() const { return false; }
+  /// If true, it keeps the samples of a step, which have to come in antithetic pairs.
+  [[nodiscard]] virtual bool learns() const { return false; }
 
   virtual void accumulate(const Observations& observations, double* sums, Arena& arena) const = 0;
-  virtual Coefficients solve(const double* sums, const Caution& caution, Team& team) const = 0;
+  virtual Coefficients solve(const Collected& collected, const Caution& caution,
+                             Team& team) const = 0;
   virtual void evaluate(const double* coefficients, Points points, Block out,
                         Arena& arena) const = 0;
 };

@@ -44,7 +44,9 @@ void FunctionBasis::accumulate(const Observations& observations, double* sums, A
   sums[design.cols * design.cols] += static_cast<double>(observations.count);
 }
 
-Coefficients FunctionBasis::solve(const double* sums, const Caution& caution, Team& team) const {
+Coefficients FunctionBasis::solve(const Collected& collected, const Caution& caution,
+                                  Team& team) const {
+  const double* sums = collected.sums;
   const auto responses = static_cast<Index>(caution.needed.size());
   const Index size = rank_ + responses;
   const auto all = matrix(ConstBlock(sums, size, size));

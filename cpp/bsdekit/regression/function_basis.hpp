@@ -20,7 +20,7 @@ class FunctionBasis final : public Basis {
   [[nodiscard]] bool thread_safe() const override { return functions_->thread_safe(); }
 
   void accumulate(const Observations& observations, double* sums, Arena& arena) const override;
-  Coefficients solve(const double* sums, const Caution& caution, Team& team) const override;
+  Coefficients solve(const Collected& collected, const Caution& caution, Team& team) const override;
   void evaluate(const double* coefficients, Points points, Block out, Arena& arena) const override;
 
  private:

@@ -128,7 +128,9 @@ void LocalPolynomials::accumulate(const Observations& observations, double* sums
   });
 }
 
-Coefficients LocalPolynomials::solve(const double* sums, const Caution& caution, Team& team) const {
+Coefficients LocalPolynomials::solve(const Collected& collected, const Caution& caution,
+                                     Team& team) const {
+  const double* sums = collected.sums;
   Coefficients result = solve_cubes(grid_, degree_, sums, caution, team);
   result.values.resize(coefficient_count(static_cast<Index>(caution.needed.size())), 0.0);
   return result;

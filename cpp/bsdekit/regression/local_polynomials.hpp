@@ -18,7 +18,7 @@ class LocalPolynomials final : public Basis {
   [[nodiscard]] Index piece_count() const override { return grid_.size(); }
 
   void accumulate(const Observations& observations, double* sums, Arena& arena) const override;
-  Coefficients solve(const double* sums, const Caution& caution, Team& team) const override;
+  Coefficients solve(const Collected& collected, const Caution& caution, Team& team) const override;
   void evaluate(const double* coefficients, Points points, Block out, Arena& arena) const override;
 
  private:

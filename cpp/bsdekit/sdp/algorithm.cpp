@@ -64,13 +64,17 @@ void add_samples(const Estimator& estimator, Index first, Index count, Sums& sum
   // 1) Fresh copies of (X_i, ..., X_tau, dW_{i+1}), and Xi on each.
   const Samples samples = estimator.draw(first, count, scratch, arena);
   const Block dw = samples.noise.increments;
-  const Outcomes outcomes = Outcomes::make(scratch, dw.rows, estimator.cloud.paired,
-                                           estimator.stages.rule(i + 1).share_before() > 0);
+  Outcomes outcomes = Outcomes::make(scratch, dw.rows, estimator.cloud.paired,
+                                     estimator.stages.rule(i + 1).share_before() > 0);
   const auto follow = [&](Points x, const Outcomes& out) {
     follow_segment(estimator, samples, x, out, arena);
   };
   if (estimator.cloud.paired) {
     follow_pairs(forward, i, samples, std::cref(follow), outcomes, arena);
+    if (estimator.cloud.learns() && !forward.translates()) {
+      follow_neighbours(forward, i, samples, estimator.spare_increments(samples, scratch),
+                        std::cref(follow), outcomes, scratch, arena);
+    }
   } else {
     const Points x = forward.make_points(scratch, dw.rows);
     forward.advance(i, dw, samples.noise.extra, samples.start, x, arena);
@@ -113,10 +117,10 @@ void backward_recursion(Stages& stages, const Scheme& scheme, Backend& backend, 
     if (stages.estimate(i)) continue;
     const auto estimate = std::make_shared<Estimate>(Estimate::blank(i, problem.columns()));
     const std::vector<Cloud> all = clouds(problem, scheme, i);
-    const std::vector<Sums> sums = backend.sum(i, all, team);  // 1), and the sums of 2)
+    std::vector<Sums> sums = backend.sum(i, all, team);  // 1), and the sums of 2)
     for (const Cloud& cloud : all) {
-      fit(problem, scheme, cloud, sums.at(cloud.index), *estimate, team);  // 2)
-      if (!scheme.bounds) clamp_to_responses(sums[cloud.index], *estimate);
+      fit(stages, scheme, cloud, sums.at(cloud.index), *estimate, team);  // 2)
+      if (!scheme.bounds) clamp_to_responses(cloud, sums[cloud.index], *estimate);
     }
     if (scheme.bounds) truncate(problem, *scheme.bounds, *estimate);  // 3)
     stages.set(estimate);                                             // for 4)

@@ -30,7 +30,9 @@ std::vector<Cloud> clouds(const Problem& problem, const Scheme& scheme, Index st
   const Columns columns = problem.columns();
   const Target q{basis, columns.q};
   const Target z{z_basis ? z_basis : basis, columns.z};
-  const bool paired = pairs_pay(*problem.start, scheme, {q, z});
+  require(!(basis->learns() || z.basis->learns()) || (z.basis == basis && z_samples == 0),
+          "a basis that learns gives q and z together");
+  const bool paired = basis->learns() || pairs_pay(*problem.start, scheme, {q, z});
   if (z_samples > 0) return {{0, samples, {q}, paired}, {1, z_samples, {z}, paired}};
   if (z.basis != basis) return {{0, samples, {q, z}, paired}};
   return {{0, samples, {{basis, columns.all}}, paired}};

@@ -15,6 +15,7 @@ struct Cloud {
   /// Whether the samples come in antithetic pairs, each of which is one observation.
   bool paired = false;
 
+  [[nodiscard]] bool learns() const { return targets.front().basis->learns(); }
   [[nodiscard]] Index observations(Index count) const { return paired ? (count + 1) / 2 : count; }
 
   /// The targets' sums are followed by those of the weights, the responses and the end values.

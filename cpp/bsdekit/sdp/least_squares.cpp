@@ -64,6 +64,7 @@ void accumulate(const Problem& problem, const Cloud& cloud, Index step, const Sa
       forward.displace(step, samples.start, samples.noise.increments, displacements, arena);
       seen.displacements = displacements;
       seen.leads = outcomes.lead;
+      seen.pairs = {outcomes.odd, outcomes.nudges, outcomes.slope, samples.first, &sums.examples};
       if (span.holds(columns.q)) widen_range(outcomes.xi, samples.count, columns.q, sums);
     } else {
       if (responses.data == nullptr) respond(responses = scratch.block(rows, columns.all.count));
@@ -76,15 +77,20 @@ void accumulate(const Problem& problem, const Cloud& cloud, Index step, const Sa
   add_means(samples.weights, outcomes.xi, outcomes.end_value, samples.count, totals);
 }
 
-void fit(const Problem& problem, const Scheme& scheme, const Cloud& cloud, const Sums& sums,
+void fit(const Stages& stages, const Scheme& scheme, const Cloud& cloud, Sums& sums,
          Estimate& estimate, Team& team) {
   require(static_cast<Index>(sums.totals.size()) == cloud.sum_count() &&
               sums.low.size() == estimate.low.size() && sums.high.size() == sums.low.size(),
           "the sums belong to another regression");
   const double* totals = sums.totals.data();
   for (const Target& target : cloud.targets) {
+    Collected collected{totals, sums.examples, nullptr, nullptr};
+    if (const EstimatePtr& later = stages.estimate(estimate.step + 1)) {
+      collected.later_basis = later->fits.front().target.basis.get();
+      collected.later_coefficients = later->fits.front().coefficients.data();
+    }
     auto [values, starved] =
-        target.basis->solve(totals, caution_for(problem, scheme, cloud, target), team);
+        target.basis->solve(collected, caution_for(stages.problem(), scheme, cloud, target), team);
     if (!std::all_of(values.begin(), values.end(), [](double v) { return std::isfinite(v); })) {
       throw Diverged("the responses overflowed");
     }
@@ -97,14 +103,21 @@ void fit(const Problem& problem, const Scheme& scheme, const Cloud& cloud, const
 
 // The bare range would cut off an unbounded solution's tail at every step, a bias of the order of
 // steps over samples. So it is widened by half, but not across zero if it is well clear of it.
-void clamp_to_responses(const Sums& sums, Estimate& estimate) {
+// A network has more room: it cannot swing, and in many dimensions a control takes paths to values
+// that no plain path has.
+void clamp_to_responses(const Cloud& cloud, const Sums& sums, Estimate& estimate) {
+  const double room = cloud.learns() ? 20 : 1;
+  const double share = cloud.learns() ? 0.999 : 0.5;
   for (std::size_t k = 0; k < sums.low.size(); ++k) {
     const double low = sums.low[k];
     const double high = sums.high[k];
     if (low > high) continue;
     const double width = high - low;
-    estimate.low[k] = low - (low > width / 20 ? std::min(width, low) : width) / 2;
-    estimate.high[k] = high + (-high > width / 20 ? std::min(width, -high) : width) / 2;
+    const auto margin = [&](double from_zero) {
+      return share * (from_zero > width / 20 ? std::min(room * width, from_zero) : room * width);
+    };
+    estimate.low[k] = low - margin(low);
+    estimate.high[k] = high + margin(-high);
   }
 }
 

@@ -17,10 +17,10 @@ void accumulate(const Problem& problem, const Cloud& cloud, Index step, const Sa
                 Arena& arena);
 
 /// Solves the normal equations, and adds the fits to `estimate`.
-void fit(const Problem& problem, const Scheme& scheme, const Cloud& cloud, const Sums& sums,
+void fit(const Stages& stages, const Scheme& scheme, const Cloud& cloud, Sums& sums,
          Estimate& estimate, Team& team);
 
 /// Clamps each column whose responses the sums have seen near their range.
-void clamp_to_responses(const Sums& sums, Estimate& estimate);
+void clamp_to_responses(const Cloud& cloud, const Sums& sums, Estimate& estimate);
 
 }  // namespace bsdekit

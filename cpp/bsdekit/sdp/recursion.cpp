@@ -58,7 +58,7 @@ void Recursion::finished(const EstimatePtr& estimate) {
 }
 
 std::vector<Sums> Recursion::sum(Index step, const std::vector<Cloud>& clouds, Team& team) {
-  if (hooks_.sum_elsewhere) {
+  if (hooks_.sum_elsewhere && !clouds.front().learns()) {
     // Making the rules checks the callbacks here, where their faults can be reported.
     stages_.prepare(step + 1, segment_end(step, scheme_.segment, problem_.forward->steps()));
     std::vector<Index> chunks(clouds.size());

@@ -7,9 +7,10 @@
 
 namespace bsdekit {
 
-void Sums::merge(const Sums& other) {
+void Sums::merge(Sums& other) {
   require(totals.size() == other.totals.size() && low.size() == other.low.size(),
           "these sums belong to different regressions");
+  examples.merge(other.examples);
   for (std::size_t k = 0; k < totals.size(); ++k) totals[k] += other.totals[k];
   for (std::size_t k = 0; k < low.size(); ++k) {
     // Adding zero turns -0 into 0, which min and max would pick by position.

@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "bsdekit/regression/basis.hpp"
 #include "bsdekit/support/aligned.hpp"
 #include "bsdekit/support/block.hpp"
 
@@ -17,9 +18,10 @@ struct Sums {
   /// The range of the responses of each column.
   std::vector<double> low;
   std::vector<double> high;
+  Examples examples;
 
-  /// Symmetric to the bit: a.merge(b) equals b.merge(a).
-  void merge(const Sums& other);
+  /// Symmetric to the bit: a.merge(b) equals b.merge(a). It takes the other's examples.
+  void merge(Sums& other);
 };
 
 /// Merges the sums of `count` chunks pairwise, in a binary tree that does not depend on the order

@@ -88,6 +88,8 @@ class Budget:
     @property
     def rests_on_levels(self) -> bool:
         """As opposed to the check's own value."""
+        if self.evidence.setting.is_lone:
+            return False
         return self.unchecked is None or self.terms[0] is self.unchecked.terms[0]
 
     @property

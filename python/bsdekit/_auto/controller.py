@@ -68,7 +68,8 @@ class _Controller:
         evidence = Evidence(
             self.replicates, setting, self.tolerance, last.evidence if last else None
         )
-        budgets = (Budget(evidence, limit).with_terms(ESTIMATES) for limit in evidence.limits)
+        sources = [] if setting.is_lone else ESTIMATES
+        budgets = (Budget(evidence, limit).with_terms(sources) for limit in evidence.limits)
         levels = min(budgets, key=lambda budget: budget.error + budget.errors.mean())
         # A check is worth its cost if it may end the solve, or is small beside the runs to come.
         if (

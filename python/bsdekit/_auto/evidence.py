@@ -11,7 +11,7 @@ import numpy as np
 from .._recursion import Run, Scheme
 from .._runtime.types import Array
 from . import terminal_control, tuning
-from .extrapolation import FIRST_ORDER, Stepping, candidates, presumed_ratio
+from .extrapolation import FIRST_ORDER, Limit, Stepping, candidates, presumed_ratio
 from .replicates import Replicates
 from .scale import spread
 from .setting import Setting, Tolerance
@@ -20,7 +20,10 @@ T = TypeVar("T")
 
 
 class Evidence:
-    """Makes the runs of each level. `controlled` says whether their values use E ξ as a control."""
+    """Makes the runs of each level. `controlled` says whether their values use E ξ as a control.
+
+    A lone run stands for all levels, and its limit is its own value.
+    """
 
     def __init__(
         self,
@@ -38,31 +41,22 @@ class Evidence:
         replicates.require_stable(self.schemes.levels[0])
         for scheme in self.schemes.levels:
             replicates.order(scheme, setting.replicates)
-        if last is None or last.setting.regressions != setting.regressions:
+        if not setting.is_lone and (
+            last is None or last.setting.regressions != setting.regressions
+        ):
             # The terms of the basis and of finite samples will ask for these.
             replicates.order(self.schemes.poorer, 2 * (not self.equation.is_terminal_mean))
             replicates.order(self.schemes.thinned, 2)
         self.levels = [replicates.runs(s, setting.replicates) for s in self.schemes.levels]
-        self.controlled = self._control_pays()
+        self.controlled = not setting.is_lone and self._control_pays()
         self.values = [self.values_of(s, setting.replicates) for s in self.schemes.levels]
-        # Another order has another ratio, and a poorer basis may have spoilt the last one.
-        alike = (
-            last is not None
-            and last.setting.order == setting.order
-            and (
-                last.setting.resolution == setting.resolution or last.setting.steps < setting.steps
-            )
-        )
-        before = last.ratio if last and alike else FIRST_ORDER
-        self.ratio: float = presumed_ratio(self.values, before)
         inexact = not self.equation.process.steps_exactly
         second_order = setting.order == 2 or (inexact and self.equation.process.matches_moments)
         self.stepping = Stepping(replicates.half_order, second_order, inexact)
-        self.limits = candidates(self.values, self.ratio, self.stepping)
-        if setting.order == 1 and self._z0_is_unsettled():
-            self.limits = [
-                limit for limit in self.limits if limit.removes_first_order
-            ] or self.limits
+        self.ratio: float = FIRST_ORDER
+        self.limits = [Limit((1.0,), self.values[-1][0], *np.zeros((3, 1)))]
+        if not setting.is_lone:
+            self._extrapolate(last)
         self.measured: dict[str, Any] = (
             last.measured
             if last and last.levels == self.levels and last.controlled == self.controlled
@@ -72,6 +66,23 @@ class Evidence:
         self.with_half_the_steps: dict[str, Any] = (
             last.measured if last and last.setting.with_twice_the_steps() == setting else {}
         )
+
+    def _extrapolate(self, last: "Evidence | None") -> None:
+        setting = self.setting
+        # Another order has another ratio, and a poorer basis may have spoilt the last one.
+        alike = (
+            last is not None
+            and last.setting.order == setting.order
+            and (
+                last.setting.resolution == setting.resolution or last.setting.steps < setting.steps
+            )
+        )
+        self.ratio = presumed_ratio(self.values, last.ratio if last and alike else FIRST_ORDER)
+        self.limits = candidates(self.values, self.ratio, self.stepping)
+        if setting.order == 1 and self._z0_is_unsettled():
+            self.limits = [
+                limit for limit in self.limits if limit.removes_first_order
+            ] or self.limits
 
     @cached_property
     def floor(self) -> float:

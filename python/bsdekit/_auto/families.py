@@ -4,7 +4,9 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-from .._bases import AdditiveBasis, Basis, LocalPolynomials, most_functions
+from .._bases import AdditiveBasis, Basis, LearnedBasis, LocalPolynomials, most_functions
+from .._bases.features import Feature
+from .._bases.learned import MAX_UNITS, parameters
 from .._runtime.limits import MAX_DEGREE, MAX_KNOTS, LimitError
 from . import tuning
 
@@ -106,3 +108,29 @@ class AdditiveFamily(Family):
         size = self._size(resolution)
         floor, per_function, per_coordinate = tuning.ADDITIVE_SAMPLES
         return power_of_two(max(floor, per_function * size, per_coordinate * self.dimension))
+
+
+@dataclass(frozen=True)
+class LearnedFamily(Family):
+    dimension: int
+    features: tuple[Feature, ...]
+
+    @property
+    def is_global(self) -> bool:
+        return True
+
+    def dearness(self, resolution: int) -> float:
+        return tuning.LEARNING_COST
+
+    def basis(self, resolution: int) -> LearnedBasis:
+        units, knots = (
+            round(first * growth ** (resolution - 1)) for first, growth in tuning.NETWORK
+        )
+        if units > MAX_UNITS:
+            raise LimitError(f"the limit is {MAX_UNITS} units")
+        return LearnedBasis(units, features=self.features, knots=knots)
+
+    def samples(self, resolution: int) -> int:
+        first, (floor, each) = self.basis(1), tuning.LEARNED_SAMPLES
+        size = parameters(self.dimension + len(self.features), first.units, first.knots)
+        return power_of_two(max(floor, each * size) * 2.0 ** (resolution - 1))

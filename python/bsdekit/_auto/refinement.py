@@ -74,7 +74,7 @@ class Needs:
     def cause(self) -> str:
         """The name of the largest term among those that the first refinement is for."""
         own = [term for term in self.terms if self._wanted(term) is self.ranked[0]]
-        return max(own, key=lambda term: float(term.size)).name
+        return max(own, key=lambda term: float(term.size)).name if own else "time"
 
 
 def _is_cheap(budget: Budget) -> bool:
@@ -85,9 +85,9 @@ def _more_replicates(budget: Budget, needs: Needs) -> Setting | None:
     """As many as would meet the tolerance, if that beats new runs with more samples."""
     bias = needs.bias
     floors = (t for t in needs.terms if t.kind is Kind.FLOOR and t.refinement is Refinement.SAMPLES)
-    if bias >= tuning.MOST_BIAS or any(term.size > 1 for term in floors):
-        return None
     setting = budget.evidence.setting
+    if setting.is_lone or bias >= tuning.MOST_BIAS or any(term.size > 1 for term in floors):
+        return None
     factor = (needs.excess**2 - bias**2) / (tuning.AIM_WITH_MANY * (1 - bias**2))
     count = max(math.ceil(setting.replicates * factor), setting.replicates + 2)
     most = tuning.MOST_REPLICATES if _is_cheap(budget) else tuning.MOST_DEAR_REPLICATES
@@ -123,7 +123,8 @@ def _new_runs(budget: Budget, needs: Needs, first: Refinement) -> Setting:
         # The error of Sobol points falls about like 1 / samples.
         most = max(tuning.MOST_GROWTH, tuning.FEW_SAMPLES // old.samples)
         factor = power_of_two(min(max(noise / aim, 2), most))
-        if _is_cheap(budget):  # New runs gain more from their size than from their number.
+        # New runs gain more from their size than from their number.
+        if _is_cheap(budget) and not old.is_lone:
             factor *= power_of_two(old.replicates // tuning.FEWEST_REPLICATES + 1) // 2
             setting = setting._replace(replicates=tuning.FEWEST_REPLICATES)
         setting = setting._replace(samples=factor * old.samples)
@@ -179,6 +180,13 @@ class Refiner:
         """The next setting, and then more modest ones for when time is short."""
         needs = Needs(budget)
         first, second = needs.ranked[:2]
+        lone = budget.evidence.setting.is_lone
+        if (
+            lone
+            and first is Refinement.PATHS
+            and needs.shares[Refinement.FAMILY] >= tuning.FAMILY_SHARE
+        ):
+            first, second = Refinement.FAMILY, first  # The paths of a poor guide would be wasted.
         if first is Refinement.FAMILY:
             large = needs.shares[first] >= tuning.FAMILY_SHARE
             if large and (setting := self._lengthening.next(budget) or self._widening.next(budget)):

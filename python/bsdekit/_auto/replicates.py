@@ -89,6 +89,8 @@ class Replicates:
                 order=setting.order,
             )
 
+        if setting.is_lone:
+            return Schemes([scheme(steps)] * 3, scheme(steps), scheme(steps))
         counts = [steps // 8] * (steps >= 8 * self.coarsest) + [steps // 4, steps // 2, steps]
         # A pool that has reached its limit must be thinned too, or its bias would not show.
         distinct = min(samples, 2 * self.engine.grid(steps).pool_size(samples) or samples)
@@ -111,7 +113,7 @@ class Replicates:
             1 + setting.segment
         ) // 2 * sum(
             scheme.steps * max(setting.replicates - len(self._runs.get(scheme, ())), 0)
-            for scheme in (*levels, poorer)
+            for scheme in {*levels, poorer}
         )
 
     def order(self, scheme: Scheme, count: int) -> None:

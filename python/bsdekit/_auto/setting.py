@@ -31,6 +31,11 @@ class Setting(NamedTuple):
     segment: int = 1
 
     @property
+    def is_lone(self) -> bool:
+        """Whether one run guides the check, which then gives the value and all of its errors."""
+        return self.replicates == 1
+
+    @property
     def regressions(self) -> tuple[Family, int, int, int, int]:
         return self.family, self.resolution, self.samples, self.order, self.segment
 

@@ -26,7 +26,7 @@ class Trials:
         """The setting that is to follow the budget's, by another method if that is worth a try."""
         self.before = None
         if (
-            not self._order_tried
+            not (self._order_tried or setting.is_lone)
             and setting.steps > budget.evidence.setting.steps
             and budget.size(Refinement.STEPS) > tuning.SECOND_ORDER_FROM * budget.allowed
             and _has_second_order(budget)

@@ -104,6 +104,7 @@ MOST_DEAR_REPLICATES = 20
 MOST_BIAS = 0.95  # of the tolerance; a larger bias leaves no room for any noise
 FAMILY_SHARE = 0.65  # of the tolerance; another family is the dearest refinement, and waits for it
 HELPFUL = 0.7  # a richer basis or a control helped if it leaves less than this share
+NEAR_MISS = 3  # tolerances
 # Segments grow by this factor, if that leaves this share of the error. Beyond this share of the
 # steps, a run with exercise is a lower bound like the check, and their agreement proves nothing.
 SEGMENT_GROWTH = 4
@@ -159,7 +160,7 @@ PART_WAY_BOUNDS = (0.45, 0.27)
 QUADRATIC_RATIOS = (2.5, 8)
 QUADRATIC_SHARE = 1 / 3
 FASTEST_BEND = 8
-QUADRATIC_KINK = 0.25  # of the last change; a kink's order 3/2 leaves that, and noise may hide it
+QUADRATIC_KINK = 0.35  # of the last change; the order 3/2 of a kink leaves a fifth or more, unseen
 # y0 can converge sooner than z0, whose first order is removed while it changes by so many rtol.
 Z_SLACK = 30
 # At order 1/2, terms of order 1 and 3/2 can cancel in the bend. With four levels this share of the
@@ -288,7 +289,6 @@ FEW_NOISES = 8  # up to here, two draws of a residual align often enough to be m
 NEGLIGIBLE_VARIANCE = 2e-3  # as a share of that of Y
 PILOT_STEPS = 8  # a coarse grid ranks bases as a fine one does
 PILOT_SAMPLES = 4096
-THOROUGH = 4  # times the samples, paths and functions, in a second search
 MOST_PILOT_FUNCTIONS = 130  # a larger Gram matrix would dominate the search
 PILOTS_PER_ITERATION = 25  # the cost of a first iteration
 WORTHWHILE_GAIN = 0.01  # of the residuals; less is not worth a function
@@ -298,13 +298,34 @@ UNCERTAIN_VARIANCE = 5  # times the negligible one; a noisier estimate proves no
 KNOTS = 12
 LONE_KNOTS = 17
 COORDINATE_KNOTS = 4  # few, as there are D such splines
-DEGREES = (2, 3, 4)  # tried for the polynomial; the first and last also for products of features
+INTERACTIONS = (2, 4)  # the degrees that are tried for products of features
 SOFTNESS = (0.15, 0.3, 0.6)  # of a maximum, around the width that diffusion gives it
-MOST_DIRECTIONS = 3  # products of more would be too many functions
-LEAST_DIRECTION = 0.02  # of the gradient's variance; less is noise
 # By dimension, the scales of the cells along the smoothest axis and along the others.
 CELL_SHAPES = {2: [(0.5, 1.5), (0.0, 1.67)], 3: [(0.0, 1.5)]}
 QUIET = 9  # tolerances between two replicates' q, where y0 varies by about a fifth of one
 WORTHWHILE_NOISE = 0.85  # of the even grid's; less gain is within the pilots' own noise
 MOST_LOSS = 0.15  # of the residuals, which hardly depend on the thin cubes
 MOST_CHANGE = 1.25  # of the noise, so that y away from x0 stays as good
+
+# ---- A basis that learns
+
+LEARN_FROM = 1  # tolerances of bias from what a pilot's features miss
+LEARN_SHARE = 0.05  # of Y's variance; a pilot's long steps alone may leave less than that
+FEW_FEATURES = 2  # more sums in ξ are its inner workings, not a summary of the state
+NETWORK = ((32, 1.5), (24, 1.3))  # the first units and knots, each with its growth
+LEARNED_SAMPLES = (16384, 2)  # at first: a floor, and so many per parameter
+LEARNING_COST = 10  # of a path-step, over the usual
+LEARNED_NOISES = 40  # up to here a diffusion's step of second order costs less than the network
+LEARNED_GAIN = 0.8  # twice the work has helped if it leaves this share unexplained
+GOOD_GAIN = 0.5  # and it is worth repeating if it leaves this share
+MOST_LEARNING_FAILURES = 2  # in a row: one of a larger network, and one of more steps
+LONE_FROM = 64  # beyond this dimension, any basis gets one run
+LONE_PATHS = 4096  # of the check, at first
+SHARP_NOISES = 6  # with more, the check's control of curvature costs a network more than it saves
+LONE_FALLING = (
+    0.4  # of one guide's residuals, from twice the check's steps; a quarter if all is theirs
+)
+# A lone run's z0: the worst entry over the mean error along paths, and the steps at which the time
+# step's error would be the whole of it.
+LONE_Z_DOUBT = 3
+LONE_Z_STEPS = 2

@@ -53,12 +53,15 @@ class Verifier:
         if replicates.control or setting.batches:
             replicates.terminal_mean.extend(max(setting.batches, tuning.FEWEST_BATCHES))
         first = min(tuning.CHECK_PATHS * setting.samples, tuning.MOST_FIRST_PATHS)
+        first = tuning.LONE_PATHS if setting.is_lone else first
         self._check.extend(max(setting.paths, first), allowed / 2)
         return self._check
 
     def checked(self, levels: Budget) -> list[Budget]:
         """The limit with what the check leaves open, and where it can, the check's own value."""
         levels = replace(levels, check=self._check_of(levels), unchecked=levels)
+        if levels.evidence.setting.is_lone:
+            return [levels.with_terms(CORRECTING)]
         found = [levels.with_terms(CONFIRMING)]
         equation = levels.evidence.equation
         # The check gives y0 alone, and only to first order in its step if paths can always stop.

@@ -10,10 +10,8 @@ from .budget import Budget
 from .extrapolation import FIRST_ORDER, candidates
 
 
-def z0_error(budget: Budget) -> Array:
-    evidence, check = budget.evidence, budget.check
-    assert check is not None
-    equation = evidence.equation
+def _of_levels(budget: Budget) -> Array:
+    evidence = budget.evidence
     levels = [np.array([run.z0 for run in runs]) for runs in evidence.levels]
     # The noise with the largest z decides on the order.
     first = int(np.abs(levels[-1].mean(axis=0)).argmax())
@@ -21,7 +19,21 @@ def z0_error(budget: Budget) -> Array:
     limits = candidates([z[:, order] for z in levels], FIRST_ORDER, evidence.stepping)
     z0 = np.sum([weight * run.z0[order] for weight, run in budget.combination.runs], axis=0)
     errors = np.min([limit.error + np.abs(limit.value - z0) for limit in limits], axis=0)
-    errors = tuning.SAFETY * np.roll(errors, first)
+    return np.asarray(tuning.SAFETY * np.roll(errors, first))
+
+
+def z0_error(budget: Budget) -> Array:
+    evidence, check = budget.evidence, budget.check
+    assert check is not None
+    equation, z0 = evidence.equation, budget.finest[0].z0
+    if evidence.setting.is_lone:
+        usual = math.sqrt(check.unexplained / equation.horizon / len(z0))
+        errors = np.full(len(z0), tuning.LONE_Z_DOUBT * usual)
+        errors += (
+            np.abs(z0) * (tuning.LONE_Z_STEPS / evidence.setting.steps) ** evidence.setting.order
+        )
+    else:
+        errors = _of_levels(budget)
     # Errors in y that replicates and levels share vary over about a standard deviation of X. Those
     # that come from a tail vary as fast as its density does.
     root = math.sqrt(equation.horizon)
@@ -30,7 +42,7 @@ def z0_error(budget: Budget) -> Array:
         [tuning.Z_OF_SHIFT / root, *speeds]
     )
     if not evidence.setting.family.is_complete:
-        # What the check leaves unexplained includes the time step's error, which the levels have.
+        # What the check leaves unexplained includes the time step's error, which is counted above.
         missed, uncertainty, _ = residuals.unexplained(budget.finest[0], tuning.FEW_STATES, 0)
         variance = min(max(missed, 0) + uncertainty, check.unexplained)
         shared += math.sqrt(variance / equation.horizon / len(errors))

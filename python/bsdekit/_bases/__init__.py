@@ -4,14 +4,15 @@ from . import features
 from .additive import AdditiveBasis, AdditiveLayout, most_functions
 from .functions import FunctionBasis, FunctionLayout
 from .interface import Basis, Layout, arguments_of, code_of, layout_of
+from .learned import LearnedBasis, LearnedLayout
 from .local import LocalLayout, LocalPolynomials, cells_to_cover
 
 # What files may name. A basis is listed if it is plain data.
 LAYOUTS: dict[str, type[Layout]] = {
-    layout.kind: layout for layout in (LocalLayout, FunctionLayout, AdditiveLayout)
+    layout.kind: layout for layout in (LocalLayout, FunctionLayout, AdditiveLayout, LearnedLayout)
 }
 BASES: dict[str, type[Basis]] = {
-    basis.__name__: basis for basis in (LocalPolynomials, AdditiveBasis)
+    basis.__name__: basis for basis in (LocalPolynomials, AdditiveBasis, LearnedBasis)
 }
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "Basis",
     "FunctionBasis",
     "Layout",
+    "LearnedBasis",
     "LocalPolynomials",
     "arguments_of",
     "cells_to_cover",

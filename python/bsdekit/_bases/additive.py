@@ -14,17 +14,23 @@ from .._model import GridProblem
 from .._runtime import checks
 from .._runtime.limits import MAX_DEGREE, MAX_KNOTS
 from .._runtime.native import core
-from .._runtime.types import Array, Flags, Nodes
-from .features import Feature, default_features, feature_callback
-from .interface import Basis, Layout, require_functions
+from .._runtime.types import Array, Nodes
+from .features import Feature, default_features
+from .interface import Basis, require_functions
+from .variables import (
+    FeatureLayout,
+    checked_features,
+    distinct_values,
+    feature_values,
+    require_fitting,
+    sample,
+)
 
 
 @dataclass(frozen=True)
-class AdditiveLayout(Layout):
+class AdditiveLayout(FeatureLayout):
     kind = "additive"
-    features: list[Any]
-    centre: list[float]
-    scale: list[float]
+    reach = 1.3
     products: list[list[int]]
     splines: list[tuple[int, list[float]]]
 
@@ -35,55 +41,10 @@ class AdditiveLayout(Layout):
     def doubles(self, responses: int) -> tuple[int, int]:
         return 2 * (2 * self.size + 2) ** 2, 2 * self.size
 
-    def _callback(self, grid: GridProblem, step: int) -> core.Callback | None:
-        if not (features := tuple(map(as_feature, self.features))):
-            return None
-        return grid.remember(
-            ("callback", step, features), lambda: feature_callback(grid, step, features)
-        )
-
-    def beyond_range(self, grid: GridProblem, step: int, coordinates: Array) -> Flags:
-        if (callback := self._callback(grid, step)) is None:
-            return super().beyond_range(grid, step, coordinates)
-        count, states = len(self.features), grid.process.states(coordinates)
-        table = callback([coordinates, states], count * (1 + coordinates.shape[1]))
-        scaled = (table[:, :count] - self.centre[:count]) / self.scale[:count]
-        return np.asarray((np.abs(scaled) > 1.3).any(axis=1))
-
     def build(
         self, grid: GridProblem, step: int, basis: Basis | None, derived: Array | None = None
     ) -> core.Basis:
-        return core.Additive(
-            self._callback(grid, step),
-            len(self.features),
-            self.centre,
-            self.scale,
-            self.products,
-            self.splines,
-            grid.times[step],
-        )
-
-
-def _sample(grid: GridProblem, step: int) -> Array:
-    return grid.coordinates(step, 2048 if grid.process.dimension <= 16 else 512)
-
-
-def _distinct(values: Array) -> Array:
-    """An atom, such as a payoff's zero, would otherwise take many knots."""
-    values = np.sort(values[np.isfinite(values)])
-    return np.concatenate([values[:1], values[1:][values[1:] > values[:-1]]])
-
-
-def _survey(grid: GridProblem, step: int, feature: Feature) -> Array:
-    """The distinct values, in order, of a feature on a sample of the step's law."""
-
-    def measure() -> Array:
-        u = _sample(grid, step)
-        x = grid.process.states(u)
-        values = feature_callback(grid, step, [feature], gradients=False)([u, x], 1)[:, 0]
-        return _distinct(values)
-
-    return grid.remember(("values", step, feature), measure)
+        return core.Additive(self.variables(grid, step), self.products, self.splines)
 
 
 @lru_cache
@@ -129,21 +90,6 @@ def _mixed_products(variables: Iterable[int], degree: int, pure: bool) -> list[l
     ]
 
 
-def as_feature(item: Any) -> Feature:
-    """From a name, a direction, a feature, or a feature's fields as read from a file."""
-    if isinstance(item, str):
-        if item not in ("terminal", "payoff"):
-            raise ValueError(f"a feature's name must be 'terminal' or 'payoff', got {item!r}")
-        return Feature(item)
-    if isinstance(item, tuple | list) and item and isinstance(item[0], str):
-        source, index, inner, softness, direction = item
-        return Feature(source, index, inner, softness, tuple(direction))
-    vector = checks.real_array("a feature that is not a name", item)
-    if vector.ndim != 1:
-        raise ValueError(f"features must be a list of names and vectors, got an item {item!r}")
-    return Feature("direction", direction=tuple(vector.tolist()))
-
-
 class AdditiveBasis(Basis):
     """A basis whose size need not grow with the dimension. z is fitted along its gradients.
 
@@ -165,20 +111,14 @@ class AdditiveBasis(Basis):
         interactions: int = 0,
     ) -> None:
         self.degree = checks.integer("degree", degree, 0, MAX_DEGREE)
-        if isinstance(features, str):
-            features = [features]
-        if callable(features):
-            raise TypeError("features must be a list; give a function to Problem(features=...)")
-        self.features = None if features is None else tuple(map(as_feature, features))
+        self.features = checked_features(features)
         self.knots = checks.integer("knots", knots, 1, MAX_KNOTS)
         self.coordinate_knots = checks.integer("coordinate_knots", coordinate_knots, 0, MAX_KNOTS)
         self.interactions = checks.integer("interactions", interactions, 0, MAX_DEGREE)
 
     def _features(self, grid: GridProblem) -> tuple[Feature, ...]:
         if self.features is not None:
-            for feature in self.features:
-                if feature.source == "direction":
-                    checks.per_coordinate("a direction", feature.direction, len(grid.origin))
+            require_fitting(grid, self.features)
             return self.features
         return grid.remember("default features", lambda: tuple(default_features(grid)))
 
@@ -196,7 +136,7 @@ class AdditiveBasis(Basis):
 
         kept, centre, scale, splines = [], [], [], []
         for feature in features:
-            values = _survey(grid, step, feature)
+            values = feature_values(grid, step, feature)
             if len(values) and values[-1] - values[0] > 1e-12 * abs(values[0]):
                 kept.append(feature)
                 centre.append(float(values[0] + values[-1]) / 2)
@@ -210,10 +150,11 @@ class AdditiveBasis(Basis):
         centre += ((low + high) / 2).tolist()
         scale += np.where(high > low, 0.75 * (high - low), 1.0).tolist()
         if self.coordinate_knots:
-            u = _sample(grid, step)
+            u = sample(grid, step)
             scaled = (u - centre[count:]) / scale[count:]
             splines += [
-                (count + k, _knots(_distinct(scaled[:, k]), self.coordinate_knots)) for k in spread
+                (count + k, _knots(distinct_values(scaled[:, k]), self.coordinate_knots))
+                for k in spread
             ]
         products = _mixed_products(range(count), self.interactions, pure=False)
         products += _mixed_products(

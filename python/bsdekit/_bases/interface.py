@@ -30,6 +30,11 @@ class Layout(ABC):
     def doubles(self, responses: int) -> tuple[int, int]:
         """How many sums and how many coefficients a regression takes, at most."""
 
+    @property
+    def sample_bytes(self) -> int:
+        """What each sample takes while its step lasts. Most bases keep none."""
+        return 0
+
     def derive(self, grid: GridProblem, step: int, basis: "Basis") -> Array | None:
         """Numbers that its sums depend on, and which another machine might compute differently."""
         return None

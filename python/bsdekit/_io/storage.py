@@ -24,6 +24,12 @@ _FORMAT = "bsdekit solution"
 _VERSION = 2
 
 
+def _version_of(run: Run) -> int:
+    """The oldest that holds it."""
+    learned = any(layout.kind == "learned" for step in run.layouts for layout in step)
+    return _VERSION if learned or run.grid.calendar.order == 2 else 1
+
+
 def _spot_values(run: Run, step: int, x: Array) -> Array:
     return run.estimates[step].evaluate(run.grid.dynamics, x)
 
@@ -51,8 +57,7 @@ def to_bytes(combination: Combination, summary: dict[str, Any], identify: bool =
     x = finest.grid.states(step, 4)
     metadata = {
         "format": _FORMAT,
-        # Only steps of second order need the later version.
-        "version": _VERSION if finest.grid.calendar.order == 2 else 1,
+        "version": _version_of(finest),
         "problem": fingerprint(finest.grid.equation) if identify else None,
         "summary": summary,
         "compile": finest.grid.compiler.mode is not False,

@@ -39,9 +39,11 @@ class Results(NamedTuple):
         return self.value + self.process_change
 
 
-def finer_times(grid: GridProblem) -> list[float]:
+def finer_times(grid: GridProblem, coarsening: int = 1) -> list[float]:
     """Twice an odd number of steps in each interval, so that few times are those of any level."""
-    pairs = (int(count * _REFINEMENT / 2) | 1 for count in grid.calendar.counts(grid.steps))
+    pairs = (
+        int(count * _REFINEMENT / coarsening / 2) | 1 for count in grid.calendar.counts(grid.steps)
+    )
     return grid.calendar.times_with([2 * count for count in pairs])
 
 
@@ -70,13 +72,14 @@ def build(
     drifts: Sequence[float] | Array = (),
     odds: float = 1.0,
     start: float = 0.0,
+    coarsening: int = 1,
 ) -> core.ForwardPass:
     """From x0 at the time `start`, which comes before the first date.
 
     `drifts` tilt each step, except on `odds` times as many paths.
     """
     grid, equation, calendar = run.grid, run.grid.equation, run.grid.calendar
-    times = finer_times(grid)
+    times = finer_times(grid, coarsening)
     steps = list(_steps_around(run, times))
     times = [t + start * max(1 - t / calendar.breaks[1], 0) for t in times]
     # A driver may jump at a date, and need not be defined at the horizon.

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from .._bases import Basis, Layout, layout_of
+from .._bases import Basis, Layout, LearnedBasis, layout_of
 from .._callbacks import Compiler
 from .._model import Calendar, Equation, GridProblem
 from .._runtime import checks
@@ -74,6 +74,8 @@ class Schedule(NamedTuple):
         basis, z_basis = self.choice("basis", step), self.choice("z_basis", step)
         if self.choices["z_samples"] is None and z_basis in (None, basis):
             return [basis]
+        if isinstance(basis, LearnedBasis) or isinstance(z_basis, LearnedBasis):
+            raise ValueError("a LearnedBasis gives q and z together: drop z_basis and z_samples")
         return [basis, z_basis or basis]
 
 
@@ -123,7 +125,8 @@ def make_plan(schedule: Schedule, grid: GridProblem, threads: int, must_fit: boo
         # Sums wait in a binary tree of at most 256 chunks, besides one set for each thread.
         chunks = min(256, -(-max(samples, z_samples) // 512))
         copies = min(chunks, threads + chunks.bit_length()) + 1
-        peak = max(peak, 8 * copies * sum(sums for sums, _ in sizes) + grid.pool_bytes(samples))
+        stored = samples * regressions[0].layout.sample_bytes + grid.pool_bytes(samples)
+        peak = max(peak, 8 * copies * sum(sums for sums, _ in sizes) + stored)
         memory = 8 * kept + peak
         if must_fit and (memory > 1.1 * checked or index == 0):
             require_memory("this scheme", memory, "use fewer cells or steps, or a lower degree")

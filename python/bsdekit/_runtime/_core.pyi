@@ -124,18 +124,28 @@ class LocalPolynomials(Basis):
 class FunctionBasis(Basis):
     def __init__(self, functions: Callback, whitening: Array, time: float, /) -> None: ...
 
-class Additive(Basis):
+class Variables:
     def __init__(
         self,
         features: Callback | None,
         count: int,
         centre: _Numbers,
         scale: _Numbers,
-        products: Sequence[Sequence[int]],
-        splines: Sequence[tuple[int, _Numbers]],
         time: float,
         /,
     ) -> None: ...
+
+class Additive(Basis):
+    def __init__(
+        self,
+        variables: Variables,
+        products: Sequence[Sequence[int]],
+        splines: Sequence[tuple[int, _Numbers]],
+        /,
+    ) -> None: ...
+
+class Learned(Basis):
+    def __init__(self, variables: Variables, units: int, knots: int, passes: float, /) -> None: ...
 
 class Span:
     first: int

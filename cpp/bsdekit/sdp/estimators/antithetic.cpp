@@ -30,4 +30,24 @@ void follow_pairs(const Forward& forward, Index step, const Samples& samples,
   flat(out.xi) -= flat(out.odd);
 }
 
+void follow_neighbours(const Forward& forward, Index step, const Samples& samples,
+                       ConstBlock increments,
+                       const std::function<void(Points, const Outcomes&)>& follow, Outcomes& out,
+                       Scratch& scratch, Arena& arena) {
+  // A longer way would blur the function, and a shorter one is noisy at its jumps.
+  constexpr double kShare = 0.05;
+  const Index rows = out.xi.rows;
+  out.nudges = scratch.block(rows, forward.dimension());
+  out.slope = scratch.block(rows, 1);
+  forward.displace(step, samples.start, increments, out.nudges, arena);
+  Scratch inner(arena);
+  Samples moved = samples;
+  moved.start = forward.make_points(inner, rows);
+  flat(moved.start.coordinates) = flat(samples.start.coordinates) + kShare * flat(out.nudges);
+  forward.update_states(moved.start);
+  const Outcomes there = Outcomes::make(inner, rows, true, out.lead.cols > 0);
+  follow_pairs(forward, step, moved, follow, there, arena);
+  flat(out.slope) = (flat(there.xi) - flat(out.xi)) * (1 / kShare);
+}
+
 }  // namespace bsdekit

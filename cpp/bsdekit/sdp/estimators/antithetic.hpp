@@ -21,4 +21,12 @@ void follow_pairs(const Forward& forward, Index step, const Samples& samples,
                   const std::function<void(Points, const Outcomes&)>& follow, const Outcomes& out,
                   Arena& arena);
 
+/// Follows the pairs once more from starts that have moved a little along sigma times `increments`,
+/// and gives `out` its nudges and slope. A pair's own difference is the slope of q only if the step
+/// translates; otherwise a fit to it would be off by the order of Delta at every step.
+void follow_neighbours(const Forward& forward, Index step, const Samples& samples,
+                       ConstBlock increments,
+                       const std::function<void(Points, const Outcomes&)>& follow, Outcomes& out,
+                       Scratch& scratch, Arena& arena);
+
 }  // namespace bsdekit

@@ -55,7 +55,8 @@ Samples Estimator::draw(Index first, Index count, Scratch& scratch, Arena& arena
   flat(exponents).setZero();
   stream_.normals(0, samples.first, samples.noise.increments, deviation);
   importance_.increment.apply(deviation, samples.noise.increments, exponents, arena);
-  const Index total = cloud.paired ? cloud.observations(cloud.samples) : 0;
+  // Training needs each few samples to be spread over all of a pool.
+  const Index total = cloud.paired && !cloud.learns() ? cloud.observations(cloud.samples) : 0;
   problem.start->draw(step, {stream_, noises, samples.first, &importance_.start, exponents, total},
                       samples.start.coordinates, arena);
   exponentials(exponents.data, exponents.size(), samples.weights.data);
@@ -71,6 +72,13 @@ Noise Estimator::draw(const Samples& samples, Index later, Scratch& scratch) con
   stream_.normals(dimension, samples.first, noise.increments, std::sqrt(forward.step_size(later)));
   stream_.normals(dimension + noise.increments.cols, samples.first, noise.extra);
   return noise;
+}
+
+Block Estimator::spare_increments(const Samples& samples, Scratch& scratch) const {
+  const Block out = scratch.block(samples.weights.rows, samples.noise.increments.cols);
+  stream_.normals(draws_of(stages.problem(), end - step), samples.first, out,
+                  std::sqrt(stages.problem().forward->step_size(step)));
+  return out;
 }
 
 }  // namespace bsdekit

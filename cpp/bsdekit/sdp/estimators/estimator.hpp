@@ -22,6 +22,8 @@ class Estimator {
   Samples draw(Index first, Index count, Scratch& scratch, Arena& arena) const;
   /// The noise of a later step of the same samples.
   Noise draw(const Samples& samples, Index later, Scratch& scratch) const;
+  /// Another first increment for each sample, which is independent of its path.
+  Block spare_increments(const Samples& samples, Scratch& scratch) const;
 
   const Stages& stages;
   const Cloud& cloud;

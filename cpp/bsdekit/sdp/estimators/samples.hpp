@@ -35,10 +35,17 @@ struct Outcomes {
   /// What z's response has beyond xi, if anything. Xi holds half of the driver over a step of the
   /// trapezoid rule, and z is of second order with all of it.
   Block lead;
+  /// If there are any: moves of the starts (rows x D), and the slope of xi along them.
+  Block nudges;
+  Block slope;
 
   static Outcomes make(Scratch& scratch, Index rows, bool paired, bool leads) {
-    return {scratch.block(rows, 1), scratch.block(rows, 1), scratch.block(rows, paired ? 1 : 0),
-            scratch.block(rows, leads ? 1 : 0)};
+    return {scratch.block(rows, 1),
+            scratch.block(rows, 1),
+            scratch.block(rows, paired ? 1 : 0),
+            scratch.block(rows, leads ? 1 : 0),
+            {},
+            {}};
   }
 };
 

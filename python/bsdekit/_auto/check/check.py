@@ -43,6 +43,7 @@ class Check:
         heavy: float,
         mean: TerminalMean | None,
         seed: int,
+        coarsening: int = 1,
     ) -> None:
         self.runs = runs
         self._engine = engine
@@ -58,13 +59,14 @@ class Check:
                 np.array([s * root * t.final_drift for t in self.tails for s in shares])
             )
         self._seed = seed
-        self._times = forward_pass.finer_times(runs[0].grid)
+        self._coarsening = coarsening
+        self._times = forward_pass.finer_times(runs[0].grid, coarsening)
         self._pass = self._build(self.tails, engine.compiler)
         self._rows = 0
         self._plain_noise = self._least_noise = 0.0
         self._table = np.empty((0, 0))
         self.value = self.noise = self.second_order = math.nan
-        self.mean_noise = self.euler_correction = self.unexplained = 0.0
+        self.mean_noise = self.euler_correction = self.unexplained = self.likely_bias = 0.0
         self._coarser: Check | None = None
 
     @property
@@ -86,7 +88,9 @@ class Check:
         ]
         mass = sum(tail.mass for tail in tails) / (abs(self.runs[0].held0) + 1e-300)
         odds = np.clip(math.sqrt(tuning.EVEN_TAIL / (mass + 1e-300)), 1, tuning.MOST_TAIL_ODDS)
-        return forward_pass.build(self.runs[0], compiler, np.ravel(drifts), odds)
+        return forward_pass.build(
+            self.runs[0], compiler, np.ravel(drifts), odds, coarsening=self._coarsening
+        )
 
     def _run(
         self, forward: core.ForwardPass, batches: range, rows: int, branches: int = 1
@@ -100,6 +104,8 @@ class Check:
     def _is_sharp(self, rows: int) -> bool:
         """Where many digits are wanted. Without an exact law, most noise has other causes."""
         grid = self.runs[0].grid
+        if len(self.runs) == 1 and grid.process.noise_dimension > tuning.SHARP_NOISES:
+            return False
         return grid.process.has_exact_law and (
             grid.calendar.order == 2 or rows >= tuning.LARGE_BATCH
         )
@@ -150,12 +156,15 @@ class Check:
         self.euler_correction = float(means.process_change.mean())
         unexplained = means.odd_square.mean() + max(vv - means.curvature_square.mean(), 0)
         self.unexplained = float(unexplained)
-        self.second_order = curvature_bias(self.runs[0], self.unexplained)
+        self.second_order, self.likely_bias = curvature_bias(self.runs[0], self.unexplained)
 
     def coarser(self, runs: list[Run], paths: int) -> "Check":
-        """The check of the next coarser level."""
+        """The check of the next coarser level. If that has the same run, it has half the steps."""
         if self._coarser is None:
-            self._coarser = Check(self._engine, runs, self.tails, 0, self._mean, self._seed + 1)
+            coarsening = 2 * self._coarsening if runs[0] is self.runs[0] else 1
+            self._coarser = Check(
+                self._engine, runs, self.tails, 0, self._mean, self._seed + 1, coarsening
+            )
         self._coarser.extend(paths, 0 if self.mean_noise else math.inf)
         return self._coarser
 

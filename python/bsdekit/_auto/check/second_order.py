@@ -1,6 +1,7 @@
 """What a driver's curvature makes of the errors in a fit."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,15 +23,22 @@ def replicate_variance(first: Run, second: Run) -> float:
     return total
 
 
-def curvature_bias(run: Run, variance: float) -> float:
+class Bias(NamedTuple):
+    """`likely` is signed, and its parts may cancel. In `size` they do not."""
+
+    size: float
+    likely: float
+
+
+def curvature_bias(run: Run, variance: float) -> Bias:
     """The bias in y0 from errors in z whose squares integrate to `variance`.
 
     They are spread evenly over time, and those in y build up from them.
     """
     grid, equation = run.grid, run.grid.equation
     if equation.driver is None or not variance > 0:
-        return 0.0
-    driver, columns, bias = equation.driver, equation.columns, 0.0
+        return Bias(0.0, 0.0)
+    driver, columns, size, likely = equation.driver, equation.columns, 0.0, 0.0
     normals = core.Stream(SOBOL, 1, 0, 0, columns.all.count).normals(
         tuning.FEW_STATES, columns.all.count
     )
@@ -45,8 +53,9 @@ def curvature_bias(run: Run, variance: float) -> float:
             t, x, q, z
         )
         # Outside the driver's domain the truth cannot lie.
-        bent = np.abs(bent[np.isfinite(bent)])
-        bias += (
-            weight * (grid.times[step + 1] - t) * (float(bent.mean()) if len(bent) else math.inf)
-        )
-    return bias
+        if not len(bent := bent[np.isfinite(bent)]):
+            return Bias(math.inf, 0.0)
+        duration = weight * (grid.times[step + 1] - t)
+        size += duration * float(np.abs(bent).mean())
+        likely -= duration * float(bent.mean())
+    return Bias(size, likely)

@@ -3,8 +3,6 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..._bases import AdditiveBasis, arguments_of, most_functions
 from ..._bases.features import (
     Feature,
@@ -15,11 +13,13 @@ from ..._bases.features import (
     value_features,
 )
 from ..._recursion import Engine, Run
-from ..._runtime.blas import single_threaded
 from ..._runtime.checks import derived_seed
 from ..._runtime.types import Array
 from .. import residuals, tuning
-from ..families import AdditiveFamily, Family, LocalFamily
+from ..check.second_order import curvature_bias
+from ..families import AdditiveFamily, Family, LearnedFamily, LocalFamily
+from ..setting import Tolerance
+from .learning import unlearnable
 from .pilots import FAILED, Pilots, gain
 
 
@@ -30,24 +30,22 @@ class _Trial(NamedTuple):
 
 
 class Search:
-    """Grows an additive basis greedily. A `thorough` search has more samples and larger bases."""
+    """Grows an additive basis greedily. Where a few features do not do, the basis has to learn."""
 
-    def __init__(self, engine: Engine, seed: int, deadline: float, thorough: bool = False) -> None:
-        self.deadline = deadline
+    def __init__(self, engine: Engine, seed: int, tolerance: Tolerance) -> None:
+        self.tolerance = tolerance
+        self.deadline = tolerance.max_time / 2
         self.engine = engine
         self.dimension = engine.equation.process.dimension
-        self.seed = derived_seed(seed, 0, thorough)
-        self.thorough = thorough
-        self.effort = tuning.THOROUGH if thorough else 1
+        self.seed = derived_seed(seed, 0, 0)
         paths = 2 * tuning.NUMBERS_AT_ONCE // self.dimension
-        paths = max(tuning.STATES, min(tuning.MOST_STATES, paths)) * self.effort
-        self.pilots = Pilots(engine, self.seed, paths)
+        self.pilots = Pilots(engine, self.seed, max(tuning.STATES, min(tuning.MOST_STATES, paths)))
         self.grid = self.pilots.grid
         self.best: _Trial
         self._unexplained: dict[Run, residuals.Unexplained] = {}
 
     def _pilot(self, family: Family) -> Run | None:
-        samples = max(tuning.PILOT_SAMPLES * self.effort, family.samples(1))
+        samples = max(tuning.PILOT_SAMPLES, family.samples(1))
         return self.pilots.run(family.basis(1), samples)
 
     def _trial(self, basis: AdditiveBasis) -> _Trial:
@@ -68,7 +66,7 @@ class Search:
 
     def _try(self, options: Iterable[AdditiveBasis], simpler: bool = False) -> bool:
         """Takes the best option if it is clearly better, or if `simpler`, not clearly worse."""
-        most = tuning.MOST_PILOT_FUNCTIONS * self.effort
+        most = tuning.MOST_PILOT_FUNCTIONS
         trials = [
             self._trial(basis)
             for basis in options
@@ -87,39 +85,50 @@ class Search:
     def _adding(self, *features: Feature) -> AdditiveBasis:
         return self._changed(features=distinct(self.grid, [*self.features, *features]))
 
-    def _explains_all(self, surely: bool = False) -> bool:
+    def _left(self) -> residuals.Unexplained | None:
+        """What the best trial leaves, unless it has failed."""
         run = self.best.run
         if run is None or self.best.scores[0] == FAILED:
-            return False
+            return None
         if run not in self._unexplained:
             self._unexplained[run] = residuals.unexplained(run, tuning.STATES // 2, self.seed)
-        missed, uncertainty, total = self._unexplained[run]
+        return self._unexplained[run]
+
+    def _explains_all(self, surely: bool = False) -> bool:
+        if (left := self._left()) is None:
+            return False
+        missed, uncertainty, total = left
         negligible = tuning.NEGLIGIBLE_VARIANCE * total
         if surely:
             return max(missed, 0) + 2 * uncertainty <= negligible
         return missed <= negligible and uncertainty <= tuning.UNCERTAIN_VARIANCE * negligible
 
-    def _directions(self) -> list[Feature]:
-        """The main axes of the gradient, from a pilot that lets it point anywhere."""
-        run = self._trial(self._changed(degree=max(1, self.best.basis.degree))).run
-        process = self.engine.equation.process
-        if run is None:
-            return []
-        gradients = []
-        _, low, high = self.grid.extent(self.grid.steps)
-        for step, x, _, _ in self.pilots.moves[1:]:
-            x = x[: tuning.FEW_STATES]
-            gradient = process.from_z(self.grid.times[step], x, run.fitted(step, x)[1])[0]
-            gradients.append(gradient * (x if process.logarithmic else 1) * (high - low))
-        table = np.nan_to_num(np.concatenate(gradients))
-        with single_threaded():
-            shares, axes = np.linalg.eigh(np.einsum("ni,nj->ij", table, table))
-        axes = axes / np.where(high > low, high - low, np.inf)[:, None]
-        return [
-            Feature("direction", direction=tuple(axes[:, k].tolist()))
-            for k in range(-1, -1 - min(tuning.MOST_DIRECTIONS, self.dimension), -1)
-            if shares[k] > tuning.LEAST_DIRECTION * shares.sum()
-        ]
+    def _has_many_features(self) -> bool:
+        """A network then costs less than their splines, if one run of it will do."""
+        others = len(self.features) - len(unlearnable(self.grid, self.features))
+        return others > tuning.FEW_FEATURES and self.grid.equation.is_plain_mean
+
+    def _feels_errors(self) -> bool:
+        """Whether the driver's curvature matters at all, and one network would do."""
+        run, left = self.best.run, self._left()
+        if run is None or left is None or not self.grid.equation.is_plain_mean:
+            return False
+        bias = curvature_bias(run, tuning.LEARN_SHARE * left.total).size
+        return bias > tuning.LEARN_FROM * self.tolerance.at(run.y0)
+
+    def _has_to_learn(self) -> bool:
+        """Whether there is no telling feature, or the driver would make too much of the rest."""
+        run, left = self.best.run, self._left()
+        if run is None or left is None or self._has_many_features():
+            return True
+        bias = curvature_bias(run, left.missed - left.uncertainty).size
+        return (
+            left.missed > tuning.LEARN_SHARE * left.total
+            and bias > tuning.LEARN_FROM * self.tolerance.at(run.y0)
+        )
+
+    def _learning(self) -> LearnedFamily:
+        return LearnedFamily(self.dimension, unlearnable(self.grid, self.features))
 
     def _soften(self, operations: dict[Feature, str]) -> None:
         for present in self.features:
@@ -135,56 +144,43 @@ class Search:
                     if feature not in self.features
                 )
 
-    def _grow(self, inner: dict[Feature, str], whole: list[Feature]) -> None:
-        start = self.best
+    def _round_off(self, inner: dict[Feature, str]) -> None:
+        """Maxima and minima, which no network of one layer learns."""
+        if not inner:
+            inner = inner_features(self.grid, "coordinates")
+            self._try(self._adding(feature) for feature in inner)
         self._soften(inner)
+
+    def _grow(self, whole: list[Feature]) -> bool:
+        """Returns whether the coordinates matter one by one, to a driver that feels errors."""
         for feature in [*whole, *inner_features(self.grid, "driver")]:
             self._try([self._adding(feature)])
         if len(self.features) > 1:
-            self._try(self._changed(interactions=degree) for degree in tuning.DEGREES[::2])
-        # What follows is dear in high dimension. A thorough search can be taken up again.
-        if self.dimension > tuning.CHEAP_DIMENSIONS and (
-            self.best is not start if self.thorough else self._explains_all()
-        ):
-            return
-        if not inner:
-            summaries = inner_features(self.grid, "coordinates")
-            self._try(self._adding(feature) for feature in summaries)
-            self._soften(summaries)
-        directions = self._directions()
-        for count in range(1, len(directions) + 1):
-            options = [
-                self._adding(*directions[:count]),
-                self._changed(features=directions[:count]),
-            ]
-            if count > 1:
-                options.append(
-                    self._changed(features=directions[:count], interactions=tuning.DEGREES[-1])
-                )
-            self._try(options)
-        if len(self.features) > 1:
-            self._try(self._changed(interactions=degree) for degree in tuning.DEGREES[::2])
-        self._try(
-            [self._changed(degree=1), self._changed(coordinate_knots=tuning.COORDINATE_KNOTS)]
-        )
-        for degree in tuning.DEGREES:
-            if degree > self.best.basis.degree and not self._try([self._changed(degree=degree)]):
-                break
+            self._try(self._changed(interactions=degree) for degree in tuning.INTERACTIONS)
+        # What follows is dear in high dimension.
+        if self.dimension > tuning.CHEAP_DIMENSIONS and self._explains_all():
+            return False
+        options = self._changed(degree=1), self._changed(coordinate_knots=tuning.COORDINATE_KNOTS)
+        if (self._try(options) or self._try([self._changed(degree=2)])) and self._feels_errors():
+            return True
         for feature in self.features if len(self.features) > 1 else []:
             rest = [other for other in self.features if other != feature]
             self._try([self._changed(features=rest)], simpler=True)
+        return False
 
-    def choose(self, start: AdditiveBasis | None = None) -> Family:
+    def choose(self) -> Family:
         grid, local = self.grid, LocalFamily(self.dimension)
         inner, whole = value_features(grid)
         first = default_features(grid)
         knots = tuning.KNOTS * (2 if grid.equation.can_stop else 1)
-        self.best = self._trial(start or AdditiveBasis(0, features=first, knots=knots))
+        self.best = self._trial(AdditiveBasis(0, features=first, knots=knots))
         # Trials that share their paths are a keener test, but cost too much in high dimension.
         cheap = self.dimension <= tuning.CHEAP_DIMENSIONS
         costly, progress = self.dimension > tuning.CUBE_DIMENSIONS, self.engine.progress
-        if costly and (self.thorough or not self._explains_all(surely=cheap)):
-            self._grow(inner, whole)
+        if costly and (self._has_many_features() or not self._explains_all(surely=cheap)):
+            self._round_off(inner)
+            if self._has_to_learn() or self._grow(whole):
+                return self._learning()
         elif not costly:
             self._try([AdditiveBasis(0, features=[], coordinate_knots=tuning.KNOTS)])
         if self.dimension <= tuning.MOST_LOCAL_DIMENSIONS and not (
@@ -197,6 +193,8 @@ class Search:
             in_time = not costly or forecast < 2 * self.deadline
             if in_time and (clearly or (share > 0 and not self._explains_all())):
                 return local
+        if self.dimension == tuning.CUBE_DIMENSIONS and self._has_to_learn():
+            return self._learning()
         basis = self.best.basis
         if (
             most_functions(basis, self.dimension, len(self.features))

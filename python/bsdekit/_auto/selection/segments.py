@@ -26,7 +26,7 @@ class Lengthening:
         )
         # Where no path stops, the check's own value is hardly touched by the levels' bias.
         matters = budget.rests_on_levels or evidence.equation.can_stop
-        if self._exhausted or check is None or not matters:
+        if self._exhausted or check is None or not matters or setting.is_lone:
             return None
         own = evidence.finest_value if evidence.equation.can_always_stop else budget.limit.value[0]
         distance = own - check.value

@@ -4,11 +4,12 @@ from ..._bases.features import inner_features
 from ..._recursion import Engine
 from .. import tuning
 from ..dates import find_calendar
-from ..families import Family, LocalFamily
+from ..families import Family, LearnedFamily, LocalFamily
 from ..replicates import Replicates
 from ..setting import Setting, Tolerance
 from .cells import shaped
 from .features import Search
+from .learning import dear_setting
 from .pilots import pilot_grid
 
 
@@ -20,7 +21,7 @@ def choose_family(engine: Engine, seed: int, tolerance: Tolerance) -> Family:
         dimension > 1
         and (engine.equation.features is not None or inner_features(pilot_grid(engine), "terminal"))
     ):
-        family = Search(engine, seed, tolerance.max_time / 2).choose()
+        family = Search(engine, seed, tolerance).choose()
     return shaped(engine, family, tolerance, seed) if isinstance(family, LocalFamily) else family
 
 
@@ -33,6 +34,9 @@ def first_setting(replicates: Replicates, tolerance: Tolerance) -> Setting:
     grid = engine.grid(engine.calendar.fewest_steps(tuning.FEWEST_STEPS))
     engine.calendar = find_calendar(grid, rtol, engine.progress, deadline + tuning.GRACE)
     family = choose_family(replicates.engine, replicates.seed, tolerance)
+    large = engine.equation.process.dimension > tuning.LONE_FROM and engine.equation.is_plain_mean
+    if large or isinstance(family, LearnedFamily):
+        return dear_setting(engine.equation, family, 4 * replicates.coarsest)
     samples = family.samples(1)
     cheap = replicates.engine.equation.process.dimension <= tuning.CHEAP_DIMENSIONS
     if cheap and tolerance.rtol < tuning.LOOSE_RTOL:

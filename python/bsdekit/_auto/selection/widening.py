@@ -4,18 +4,18 @@ import math
 
 from .. import tuning
 from ..budget import Budget
-from ..families import AdditiveFamily, LocalFamily
+from ..families import AdditiveFamily, LearnedFamily, LocalFamily
 from ..setting import Setting
-from .features import Search
+from .learning import Teaching, dear_setting, unlearnable
 
 
 class Widening:
     """Remembers what has been tried."""
 
     def __init__(self) -> None:
-        self._searched_thoroughly = False
         self._missed_before = math.inf
         self._exhausted = False
+        self._teaching = Teaching()
 
     def next(self, budget: Budget) -> Setting | None:
         """A basis that may explain more, or None if there is none left to try."""
@@ -28,22 +28,20 @@ class Widening:
         setting, dimension = evidence.setting, evidence.equation.process.dimension
         family, missed = setting.family, budget.check.unexplained if budget.check else 0.0
         helped, self._missed_before = missed < tuning.HELPFUL * self._missed_before, missed
-        if isinstance(family, LocalFamily) and not family.is_complete:
+        # More knots mend a near miss, but not what lies in other directions.
+        helped &= budget.excess < tuning.NEAR_MISS or evidence.equation.can_stop
+        if isinstance(family, LearnedFamily):
+            taught = self._teaching.next(setting, missed)
+            if taught or dimension >= tuning.MOST_LOCAL_DIMENSIONS:
+                return taught
+        elif isinstance(family, LocalFamily) and not family.is_complete:
             return setting._replace(family=LocalFamily(dimension))
-        if helped or not isinstance(family, AdditiveFamily):
+        elif helped or not isinstance(family, AdditiveFamily):
             return setting.with_richer_basis()
-        if dimension > tuning.CUBE_DIMENSIONS and not self._searched_thoroughly:
-            engine, seed = evidence.replicates.engine, evidence.replicates.seed
-            family = Search(engine, seed, evidence.tolerance.max_time, thorough=True).choose(
-                family.first
-            )
-            self._searched_thoroughly = (
-                dimension <= tuning.CHEAP_DIMENSIONS or family == setting.family
-            )
-        if family == setting.family:
-            if dimension >= tuning.MOST_LOCAL_DIMENSIONS:
-                return None
-            family = LocalFamily(dimension)
-        self._missed_before = math.inf
-        samples = max(setting.samples, family.samples(1))
-        return setting._replace(family=family, resolution=1, samples=samples)
+        elif dimension > tuning.CUBE_DIMENSIONS:
+            features = unlearnable(budget.finest[0].grid, family.first.features or ())
+            steps = 4 * evidence.replicates.coarsest
+            return dear_setting(evidence.equation, LearnedFamily(dimension, features), steps)
+        self._missed_before, family = math.inf, LocalFamily(dimension)
+        samples = max(tuning.FEWEST_SAMPLES, family.samples(1))
+        return Setting(setting.steps, family, 1, samples, order=setting.order)

@@ -62,13 +62,18 @@ def second_order(budget: Budget, check: Check) -> Term:
     if check.second_order > tuning.NEGLIGIBLE * budget.allowed:
         levels = budget.unchecked or budget
         thin = complete and levels.size(Refinement.SAMPLES) > levels.size(Refinement.RESOLUTION)
-        if 2 * check.replicate_variance > check.unexplained:
+        if budget.evidence.setting.is_lone:
+            if check.unexplained < tuning.LONE_FALLING * _coarser(budget, check).unexplained:
+                refinement = Refinement.STEPS
+        elif 2 * check.replicate_variance > check.unexplained:
             refinement = Refinement.SAMPLES
         elif check.unexplained < tuning.FALLING * _coarser(budget, check).unexplained:
             refinement = Refinement.STEPS
         elif thin:
             refinement = Refinement.SAMPLES
-    return Term("basis error", check.second_order, refinement)
+    # Without levels to compare with, the value moves to the middle of what the bias may be.
+    shift = -check.likely_bias / 2 if budget.evidence.setting.is_lone else 0.0
+    return Term("basis error", check.second_order, refinement, shift=shift)
 
 
 def noise(check: Check) -> Iterator[Term]:
