@@ -1,25 +1,28 @@
 """Random problems in many dimensions, with no hints. Every run counts.
 
-python benchmarks/high_dimension.py SEED [--draws 6] [families] [large] [deep]
+python benchmarks/high_dimension.py SEED [--draws 6] [families] [large] [linear] [deep]
 """
 
 import argparse
+import math
 import resource
+import time
 import warnings
 import zlib
 from typing import Any
 
 import numpy as np
+from scipy import special, stats
 
 import bsdekit as bk
 from bsdekit import problems
-from families import high
+from families import drivers, high
 from measure import heading, present_unit, row, unit
 
 DIMENSIONS = 3, 5, 10, 20, 30, 4
 FAMILIES = [
-    *(high.linear_quadratic, high.separable, high.small_network),
-    *(high.rotated, high.option_book, high.coupled_plant),
+    *(high.linear_quadratic, high.separable, high.small_network, drivers.funded_basket),
+    *(high.rotated, high.option_book, high.coupled_plant, high.far_target),
 ]
 
 
@@ -36,10 +39,13 @@ def families(seed: int, draws: int) -> None:
         u, results = present_unit(), []
         for draw in range(draws):
             problem, truth = drawn(family, DIMENSIONS[draw % len(DIMENSIONS)], seed, draw)
-            run = bk.solve(problem, max_time=10 * u, seed=seed + draw, threads=2)
-            results.append(
-                (run.converged, abs(run.y0 - truth) / run.y0_error, run.stats.seconds / u)
-            )
+            try:
+                run = bk.solve(problem, max_time=10 * u, seed=seed + draw, threads=2)
+            except ArithmeticError:
+                results.append((False, math.inf, 10.0))
+                continue
+            bars = abs(run.y0 - truth) / run.y0_error
+            results.append((run.converged, bars, run.stats.seconds / u))
         converged, bars, times = np.transpose(results)
         counts = (f"{flags.sum():.0f}/{draws}" for flags in (converged, bars <= 1))
         figures = (f"{figure:.2g}" for figure in (bars.max(), np.median(times), times.max()))
@@ -68,6 +74,39 @@ def large(seed: int, draws: int) -> None:
     print(f"\nPeak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
 
 
+def plain_sobol(payoff: Any, loading: Any, drift: Any) -> float:
+    """The seconds that eight scramblings take to a 95% bound of 0.1%, with SciPy."""
+    start, totals, count = time.perf_counter(), np.zeros(8), 0
+    engines = [stats.qmc.Sobol(len(loading), seed=k) for k in range(8)]
+    while not count or 2.36 * totals.std(ddof=1) / math.sqrt(8) > 1e-3 * totals.mean():
+        normals = (special.ndtri(engine.random(count or 1024) + 2**-31) for engine in engines)
+        totals += [payoff(100 * np.exp(drift + each @ loading.T)).sum() for each in normals]
+        count += count or 1024
+    return time.perf_counter() - start
+
+
+def linear(seed: int, draws: int) -> None:
+    heading("discounted call", "plain Sobol, U", "ours, U", "ratio")
+    for size in (5, 30, 100):
+        random = np.random.default_rng([seed, size])
+        sigmas, weights = random.uniform(0.15, 0.4, size), random.dirichlet(np.full(size, 3))
+        loading = sigmas[:, None] * np.linalg.cholesky(0.3 + 0.7 * np.eye(size))
+        payoffs = {
+            "basket": lambda x, weights=weights: np.maximum(x @ weights - 100, 0),
+            "maximum": lambda x: np.maximum(x.max(axis=1) - 100, 0),
+        }
+        for name, payoff in payoffs.items():
+            problem = bk.Problem(
+                forward=bk.GeometricBrownianMotion(np.full(size, 100), 0.05, sigmas, 0.3),
+                horizon=1,
+                terminal=payoff,
+                driver=lambda t, x, y, z: -0.05 * y,
+            )
+            u, plain = present_unit(), plain_sobol(payoff, loading, 0.05 - sigmas**2 / 2)
+            own = bk.solve(problem, seed=seed, threads=2).stats.seconds
+            row([f"{name}, D = {size}", *(f"{x:.2g}" for x in (plain / u, own / u, own / plain))])
+
+
 def deep(seed: int, draws: int) -> None:
     """The peer trains for 20 U with each setting, and only its best run counts."""
     import deep_bsde  # the other parts need no PyTorch
@@ -89,8 +128,8 @@ def deep(seed: int, draws: int) -> None:
         )
         # A bar is a 95% bound, and so about twice the typical error.
         run = bk.solve(problem, rtol=2 * error, max_time=20 * u, seed=seed, threads=2)
-        time = run.stats.seconds / u
-        figures = 100 * error, 100 * abs(run.y0 / truth - 1), time, 20 / time
+        spent = run.stats.seconds / u
+        figures = 100 * error, 100 * abs(run.y0 / truth - 1), spent, 20 / spent
         row(
             [
                 f"`{family.__name__}`",
@@ -101,7 +140,7 @@ def deep(seed: int, draws: int) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (families, large, deep)}
+    parts = {part.__name__: part for part in (families, large, linear, deep)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("seed", type=int)
     parser.add_argument("parts", nargs="*", default=list(parts), metavar="part")

@@ -7,7 +7,10 @@ import pytest
 from scipy import integrate, stats
 
 import bsdekit as bk
+from bsdekit._auto.families import LocalFamily
+from bsdekit._auto.selection import start
 from bsdekit._auto.verification import Verifier
+from bsdekit._runtime.facade import internal
 from bsdekit._runtime.progress import OutOfTimeError
 from faults import line
 from helpers import bits, slow, small_scheme
@@ -177,3 +180,34 @@ def test_time_that_ends_before_the_check_leaves_an_infinite_bar(monkeypatch):
     monkeypatch.setattr(Verifier, "checked", late)
     with pytest.warns(RuntimeWarning, match="not checked"):
         assert bk.solve(quadratic(5)[0], seed=0).y0_error == math.inf
+
+
+@pytest.mark.statistical
+def test_it_is_trained_where_a_strong_control_takes_the_paths(tmp_path):
+    """The well lies six deviations out, along axes that are not the coordinates."""
+    axes = stats.ortho_group.rvs(12, random_state=1)[:, :4]
+    well = lambda u: 3.5 * np.sqrt(1 + (u - 3) ** 2)
+    mean = integrate.quad(lambda u: stats.norm.pdf(u) * math.exp(-well(u)), -12, 12)[0]
+    forward = bk.BrownianMotion(np.zeros(12))
+    problem = line(lambda x: well(x @ axes).sum(axis=1), control, forward=forward)
+    solution = bk.solve(problem, rtol=3e-4, seed=0, max_time=300, checkpoint=tmp_path / "steps")
+    assert solution.converged
+    assert abs(solution.y0 + 4 * math.log(mean)) <= solution.y0_error
+    (run,) = solution.runs
+    assert internal(run.scheme).steering
+    assert bk.solve(problem, run.scheme, seed=run.seed).y0 == run.y0
+    solution.save(tmp_path / "steered")
+    loaded = bk.load(tmp_path / "steered", problem)
+    assert (loaded.y0, loaded.runs[0].scheme) == (solution.y0, None)
+
+
+@pytest.mark.statistical
+def test_a_network_takes_over_from_cubes_that_diverge(monkeypatch):
+    monkeypatch.setattr(start, "choose_family", lambda *arguments: LocalFamily(3))
+    problem = quadratic(3)[0]
+    steep = line(lambda x: 3 * problem.terminal(x), control, forward=problem.forward)
+    solution = bk.solve(steep, rtol=3e-3, seed=0, max_time=300)
+    assert [type(run.scheme.basis) for run in solution.runs] == [bk.LearnedBasis]
+    normals = stats.norm.ppf(stats.qmc.Sobol(3, seed=0).random_base2(16))
+    mean = np.exp(-steep.terminal(problem.forward.x0 + normals)).mean()
+    assert abs(solution.y0 + math.log(mean)) <= solution.y0_error

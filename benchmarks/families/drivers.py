@@ -139,10 +139,10 @@ def funded_spread(random: Random) -> Draw:
     )
 
 
-def funded_basket(random: Random) -> Draw:
+def funded_basket(random: Random, size: int | None = None) -> Draw:
     """The hedge of a call always borrows, so the value is the risk-neutral one at that rate."""
     size, horizon, rho = (
-        round(spread_out(random, 2, 30)),
+        size or round(spread_out(random, 2, 30)),
         random.uniform(0.25, 2),
         random.uniform(0.1, 0.7),
     )

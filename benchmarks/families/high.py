@@ -174,3 +174,21 @@ def coupled_plant(random: Random, size: int) -> Draw:
         driver=lambda t, x, y, z: (x * x).sum(axis=1) / 2 + _control(t, x, y, z),
     )
     return problem, value
+
+
+def far_target(random: Random, size: int) -> Draw:
+    """A strong control takes paths to a well that plain ones never see, in hidden axes."""
+    count = min(size, 4)
+    axes = stats.ortho_group.rvs(size, random_state=random)[:, :count]
+    heights, targets = random.uniform([[2], [2]], [[3.5], [3.5]], (2, count))
+
+    def parts(u: Any) -> Any:
+        return heights * np.sqrt(1 + (u - targets) ** 2)
+
+    def value() -> float:
+        nodes = np.linspace(-12, 12, 24001)
+        return float(-np.log(stats.norm.pdf(nodes) @ np.exp(-parts(nodes[:, None])) / 1000).sum())
+
+    terminal = lambda x: parts(x @ axes).sum(axis=1)  # noqa: E731
+    forward = bk.BrownianMotion(np.zeros(size))
+    return bk.Problem(forward=forward, horizon=1, terminal=terminal, driver=_control), value

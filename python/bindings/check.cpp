@@ -3,6 +3,7 @@
 #include "arrays.hpp"
 #include "bindings.hpp"
 #include "bsdekit/check/forward_pass.hpp"
+#include "bsdekit/check/steering.hpp"
 
 namespace bsdekit::bindings {
 namespace {
@@ -30,13 +31,15 @@ RowMajor run_batches(const ForwardPass& pass, const std::vector<std::uint64_t>& 
 void bind_check(py::module_& module) {
   py::class_<Station>(module, "Station")
       .def(py::init<std::array<EstimatePtr, 2>, double, CallbackPtr, CallbackPtr, StepRule>());
+  py::class_<Guide>(module, "Guide").def(py::init<ForwardPtr, CallbackPtr, std::vector<Station>>());
+  py::class_<GuidedSteering, Steering, std::shared_ptr<GuidedSteering>>(module, "GuidedSteering")
+      .def(py::init<Guide>());
   py::class_<ForwardPass>(module, "ForwardPass")
-      .def(py::init([](ForwardPtr forward, ForwardPtr coarse, ForwardPtr fitted_on,
-                       CallbackPtr terminal, std::vector<Station> stations, std::vector<double> x0,
+      .def(py::init([](ForwardPtr forward, ForwardPtr coarse, Guide guide, std::vector<double> x0,
                        std::vector<double> drifts, double odds) {
         ForwardPass pass{std::move(forward),
                          std::move(coarse),
-                         {std::move(fitted_on), std::move(terminal), std::move(stations)},
+                         std::move(guide),
                          std::move(x0),
                          {std::move(drifts), odds}};
         pass.validate();

@@ -46,9 +46,9 @@ ColumnMajor sample(const StartLaw& law, const Forward& forward, Index step, Inde
 
 std::shared_ptr<PathPool> make_pool(const std::shared_ptr<Forward>& forward, Numbers start,
                                     Numbers low, Numbers high, Index size, Sampling sampling,
-                                    std::uint64_t seed) {
+                                    std::uint64_t seed, const std::shared_ptr<Steering>& steering) {
   return std::make_shared<PathPool>(forward, std::move(start), Box{std::move(low), std::move(high)},
-                                    size, sampling, seed);
+                                    size, sampling, seed, steering);
 }
 
 void prepare(StartLaw& law, Crew& crew) {
@@ -110,8 +110,11 @@ void bind_forward(py::module_& module) {
                                                  Box{std::move(low), std::move(high)});
           }));
 
+  const py::class_<Steering, std::shared_ptr<Steering>> steering(module, "Steering");
   py::class_<PathPool, StartLaw, std::shared_ptr<PathPool>>(module, "PathPool")
-      .def(py::init(&make_pool));
+      .def(py::init(&make_pool), py::arg("forward"), py::arg("start"), py::arg("low"),
+           py::arg("high"), py::arg("size"), py::arg("sampling"), py::arg("seed"),
+           py::arg("steering") = nullptr);
 }
 
 }  // namespace bsdekit::bindings

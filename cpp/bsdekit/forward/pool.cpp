@@ -28,13 +28,14 @@ void scatter(const Box& region, const Stream& stream, Index count, Block points,
 }  // namespace
 
 PathPool::PathPool(ForwardPtr forward, std::vector<double> start, Box region, Index size,
-                   Sampling sampling, std::uint64_t seed)
+                   Sampling sampling, std::uint64_t seed, SteeringPtr steering)
     : forward_(std::move(forward)),
       start_(std::move(start)),
       region_(std::move(region)),
       size_(size),
-      sampling_(sampling),
+      sampling_(steering ? Sampling::kRandom : sampling),
       seed_(seed),
+      steering_(std::move(steering)),
       dimension_(forward_->dimension()),
       curve_(dimension_) {
   require(size > 0 && size % kRowMultiple == 0, "the pool's size must be a multiple of 64");
@@ -53,7 +54,8 @@ void PathPool::prepare(Team& team) {
   const Block moved = outer.block(size_, dimension_);
   for (Index k = 0; k < dimension_; ++k) column(moved, k).setConstant(start_[k]);
   const Index noises = forward.noise_dimension();
-  const Index block_rows = forward.thread_safe() ? 512 : 4096;
+  const bool thread_safe = forward.thread_safe() && (!steering_ || steering_->thread_safe());
+  const Index block_rows = thread_safe ? 512 : 4096;
 
   for (Index step = 0;; ++step) {
     if (!region_.low.empty()) {
@@ -66,7 +68,7 @@ void PathPool::prepare(Team& team) {
 
     const Stream stream(sampling_, seed_, step, kPoolCloud, noises + forward.extra_draws());
     const Index blocks = (size_ + block_rows - 1) / block_rows;
-    team.for_each(blocks, forward.thread_safe(), [&](Index block, Team& own) {
+    team.for_each(blocks, thread_safe, [&](Index block, Team& own) {
       const Index first = block * block_rows;
       const Index rows = std::min(block_rows, size_ - first);
       Scratch scratch(own.arena());
@@ -77,6 +79,8 @@ void PathPool::prepare(Team& team) {
       forward.update_states(walkers);
       stream.normals(0, first, increments, std::sqrt(forward.step_size(step)));
       stream.normals(noises, first, extra);
+      if (steering_)
+        steering_->push(step, forward.step_size(step), walkers, increments, own.arena());
       forward.advance(step, increments, extra, walkers, walkers, own.arena());
       matrix(moved).middleRows(first, rows) = matrix(walkers.coordinates);
     });
@@ -86,7 +90,7 @@ void PathPool::prepare(Team& team) {
 void PathPool::store_sorted(ConstBlock unsorted, Team& team) {
   Scratch scratch(team.arena());
   int* order = scratch.array<int>(size_);
-  curve_.sort(unsorted, order, team.arena());
+  steering_ ? std::iota(order, order + size_, 0) : curve_.sort(unsorted, order, team.arena());
 
   // The threads share the work of touching fresh memory, which is most of this function's.
   double* sorted = coordinates_.emplace_back(new double[unsorted.size()]).get();

@@ -8,6 +8,19 @@
 
 namespace bsdekit {
 
+/// A drift of the Brownian motion, which may differ from row to row.
+class Steering {
+ public:
+  virtual ~Steering() = default;
+
+  [[nodiscard]] virtual bool thread_safe() const = 0;
+  /// Adds it to the increments of a step.
+  virtual void push(Index step, double duration, Points points, Block increments,
+                    Arena& arena) const = 0;
+};
+
+using SteeringPtr = std::shared_ptr<const Steering>;
+
 /// A start law for any process: a bounded pool of simulated paths. By the Markov property, fresh
 /// increments from its points give the right conditional expectations.
 ///
@@ -16,9 +29,10 @@ namespace bsdekit {
 class PathPool final : public StartLaw {
  public:
   /// `size` is a multiple of kRowMultiple. With a region, the paths start uniformly in it, and
-  /// some return there at each step so that it stays covered.
+  /// some return there at each step so that it stays covered. Steered paths keep their rows, and so
+  /// need pseudo-random increments.
   PathPool(ForwardPtr forward, std::vector<double> start, Box region, Index size, Sampling sampling,
-           std::uint64_t seed);
+           std::uint64_t seed, SteeringPtr steering = nullptr);
 
   void prepare(Team& team) override;
   [[nodiscard]] Index draws() const override { return 1; }
@@ -37,6 +51,7 @@ class PathPool final : public StartLaw {
   Index size_;
   Sampling sampling_;
   std::uint64_t seed_;
+  SteeringPtr steering_;
   Index dimension_;
   Curve curve_;
   std::vector<std::unique_ptr<double[]>> coordinates_;  // NOLINT(modernize-avoid-c-arrays)

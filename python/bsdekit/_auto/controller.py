@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._bases.features import default_features
 from .._recursion import Engine
 from .._runtime.errors import DivergenceError, NonFiniteError
 from .._runtime.limits import MAX_SAMPLES, MAX_STEPS, LimitError
@@ -11,10 +12,11 @@ from .._runtime.progress import OutOfTimeError
 from . import tuning
 from .budget import Budget, Refinement
 from .evidence import Evidence
+from .families import LearnedFamily
 from .outcome import Outcome, conclude, rough_guess
 from .refinement import Needs, Refiner, StuckError, paths_needed
 from .replicates import Replicates
-from .selection import first_setting
+from .selection import first_setting, learning_after, steered
 from .setting import Setting, Tolerance
 from .stiffness import StiffError
 from .terms import ESTIMATES
@@ -34,6 +36,7 @@ class _Controller:
         self.last: Budget | None = None
         self.best: Budget | None = None
         self.obstacle = ""
+        self._may_learn = engine.equation.process.dimension > 1
 
     def converge(self) -> None:
         setting, refiner, pace = first_setting(self.replicates, self.tolerance), Refiner(), 0.0
@@ -51,7 +54,7 @@ class _Controller:
             pace = (self.progress.seconds - start) / max(work, tuning.OVERHEAD_PATH_STEPS)
             left = (self.tolerance.max_time - self.progress.seconds) / tuning.FORECAST_SHARE
             for option in refiner.options(budget):
-                setting = self.trials.vary(budget, option)
+                setting = steered(budget, self.trials.vary(budget, option))
                 if pace * self._work(setting) < left:
                     break
             else:
@@ -65,6 +68,7 @@ class _Controller:
 
     def _measure(self, setting: Setting) -> Budget:
         last = self.last
+        self._may_learn &= not isinstance(setting.family, LearnedFamily)
         evidence = Evidence(
             self.replicates, setting, self.tolerance, last.evidence if last else None
         )
@@ -118,8 +122,12 @@ class _Controller:
             self.replicates.cancel()
 
     def _retrying(self, setting: Setting) -> Budget:
-        """Long steps and thin samples can blow up a sound problem, so it tries finer settings."""
+        """Long steps and thin samples can blow up a sound problem, so it tries finer settings.
+
+        So can the outer pieces of a basis, and a network has none.
+        """
         failures, samples, replicates = 0, setting.samples, self.replicates
+        coarsest = replicates.coarsest
         while setting.steps <= MAX_STEPS and setting.samples <= MAX_SAMPLES:
             try:
                 with np.errstate(over="ignore", invalid="ignore"):
@@ -134,6 +142,11 @@ class _Controller:
             except (DivergenceError, NonFiniteError) as error:
                 if failures >= _most_failures(error):
                     raise
+                if failures == tuning.FAILURES_BEFORE_LEARNING and self._may_learn:
+                    replicates.coarsest, grid = coarsest, replicates.engine.grid(4 * coarsest)
+                    setting = learning_after(grid, default_features(grid), grid.steps)
+                    failures, samples = failures + 1, setting.samples
+                    continue
                 # Once an iteration has got through, its steps are known to be short enough.
                 if self.last is None or failures % 2:
                     setting = setting.with_twice_the_steps()

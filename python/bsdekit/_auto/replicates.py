@@ -87,6 +87,7 @@ class Replicates:
                 samples=MoreAtTheEnd(samples, steps),
                 segment=setting.segment if setting.segment > 1 else None,
                 order=setting.order,
+                steering=setting.steering,
             )
 
         if setting.is_lone:

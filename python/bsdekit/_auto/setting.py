@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from .._recursion import Steering
 from . import tuning
 from .families import Family
 
@@ -29,6 +30,7 @@ class Setting(NamedTuple):
     paths: int = 0
     order: int = 1
     segment: int = 1
+    steering: Steering | None = None
 
     @property
     def is_lone(self) -> bool:

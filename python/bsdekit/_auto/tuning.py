@@ -58,6 +58,7 @@ Z_OF_SHIFT = 3  # a correction of y0 comes from the tails, where z has more of i
 # that is still not finite after a few tries is itself at fault.
 MOST_FAILURES = 6
 MOST_DRIVER_FAILURES = 3
+FAILURES_BEFORE_LEARNING = 2
 # Larger iterations are faster per path-step, so one starts if this share of its forecast fits.
 FORECAST_SHARE = 0.7
 OVERHEAD_PATH_STEPS = 10**7  # below this, an iteration's time says nothing about the pace
@@ -273,6 +274,7 @@ UNREACHED_DOUBT = 2  # what no path will meet is known to about this factor
 UNEVEN_GROWTH = 0.5
 EARLY_RATE = 1.5
 GROWTH_STEPS = 8
+TAIL_NUMBERS = 4096  # steps times noises of a ray, if longer steps are exact
 TAIL_SPACING = 0.25
 TAIL_SHARES = (0.5, 1)  # of the way, so that paths cover all of it
 MOST_TAIL_AXES = 16  # each costs a ray
@@ -310,6 +312,7 @@ MOST_CHANGE = 1.25  # of the noise, so that y away from x0 stays as good
 # ---- A basis that learns
 
 LEARN_FROM = 1  # tolerances of bias from what a pilot's features miss
+LINEAR = 1e-6  # tolerances of that bias, which are rounding
 LEARN_SHARE = 0.05  # of Y's variance; a pilot's long steps alone may leave less than that
 FEW_FEATURES = 2  # more sums in ξ are its inner workings, not a summary of the state
 NETWORK = ((32, 1.5), (24, 1.3))  # the first units and knots, each with its growth
@@ -319,12 +322,13 @@ LEARNED_NOISES = 40  # up to here a diffusion's step of second order costs less 
 LEARNED_GAIN = 0.8  # twice the work has helped if it leaves this share unexplained
 GOOD_GAIN = 0.5  # and it is worth repeating if it leaves this share
 MOST_LEARNING_FAILURES = 2  # in a row: one of a larger network, and one of more steps
+STEER_FROM = 0.25  # the integral of |∂f/∂z|²; plain paths still cover those with less of a drift
+LEAST_OWN_MISFIT = 1 / 3  # of the residuals, when the check's long steps seem to cause them all
 LONE_FROM = 64  # beyond this dimension, any basis gets one run
 LONE_PATHS = 4096  # of the check, at first
 SHARP_NOISES = 6  # with more, the check's control of curvature costs a network more than it saves
-LONE_FALLING = (
-    0.4  # of one guide's residuals, from twice the check's steps; a quarter if all is theirs
-)
+# Of one guide's residuals, from twice the check's steps; a quarter if all is theirs.
+LONE_FALLING = 0.4
 # A lone run's z0: the worst entry over the mean error along paths, and the steps at which the time
 # step's error would be the whole of it.
 LONE_Z_DOUBT = 3

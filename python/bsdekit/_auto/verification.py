@@ -24,6 +24,9 @@ class Verifier:
         if self._tails is None:
             engine = self._replicates.engine
             steps = min(budget.evidence.setting.steps, 4 * self._replicates.coarsest)
+            process = engine.equation.process
+            if process.steps_exactly and steps * process.noise_dimension > tuning.TAIL_NUMBERS:
+                steps = self._replicates.coarsest
             try:
                 self._tails = find_tails(engine.grid(steps), engine.calendar.dates, budget.value)
             except OutOfTimeError:

@@ -18,6 +18,7 @@ from .._recursion.records import (
     encode_step,
     step_size,
 )
+from .._runtime.facade import internal
 from .._runtime.types import Array
 
 _FORMAT = "bsdekit solution"
@@ -28,6 +29,13 @@ def _version_of(run: Run) -> int:
     """The oldest that holds it."""
     learned = any(layout.kind == "learned" for step in run.layouts for layout in step)
     return _VERSION if learned or run.grid.calendar.order == 2 else 1
+
+
+def _scheme_record(run: Run) -> dict[str, Any] | None:
+    """A steered scheme rests on other runs, which the file does not hold."""
+    if run.scheme is None or internal(run.scheme).steering:
+        return None
+    return encode_scheme(run.scheme, run.grid.times)
 
 
 def _spot_values(run: Run, step: int, x: Array) -> Array:
@@ -47,7 +55,7 @@ def to_bytes(combination: Combination, summary: dict[str, Any], identify: bool =
                 "seed": run.seed,
                 "times": run.grid.times,
                 "order": run.grid.calendar.order,
-                "scheme": run.scheme and encode_scheme(run.scheme, run.grid.times),
+                "scheme": _scheme_record(run),
                 "calendar": encode_calendar(run.scheme),
                 "steps": [description for description, _ in steps],
             }

@@ -32,7 +32,10 @@ class Extent(NamedTuple):
 
 
 class GridProblem:
-    """Nothing here depends on a seed, so all runs on the same grid share their bases."""
+    """Nothing here depends on a seed, so all runs on the same grid share their bases.
+
+    With a `steering`, samples follow paths that it drives.
+    """
 
     def __init__(
         self,
@@ -40,6 +43,7 @@ class GridProblem:
         times: list[float],
         compiler: Compiler,
         calendar: Calendar | None = None,
+        steering: core.Steering | None = None,
     ) -> None:
         self.equation = equation
         self.calendar = calendar or equation.calendar
@@ -47,6 +51,8 @@ class GridProblem:
         self.times = times
         self.steps = len(times) - 1
         self.compiler = compiler
+        self._steering = steering
+        self._exact_law = None if steering else process.exact_law
         self.origin = process.coordinates(process.x0)
         self._probe_rows = probe_rows(process.dimension, process.noise_dimension)
         self._columns = equation.columns
@@ -96,7 +102,7 @@ class GridProblem:
 
         Using each twice saves a quarter of the time and adds next to no noise.
         """
-        if self.process.has_exact_law:
+        if self._exact_law:
             return 0
         room = _POOL_DOUBLES // (len(self.times) * self.process.dimension)
         return max(1024, min(samples // 2, room) // 64 * 64)
@@ -106,16 +112,18 @@ class GridProblem:
 
     def start_law(self, samples: int, sampling: core.Sampling, seed: int) -> core.StartLaw:
         """A pool is simulated by the run that first needs it."""
-        if self.process.has_exact_law:
+        if self._exact_law:
             return self._survey
         require_memory("the pool of paths", self.pool_bytes(samples), "use fewer steps")
         size = self.pool_size(samples)
-        return core.PathPool(self.dynamics, self.origin, *self._region, size, sampling, seed)
+        return core.PathPool(
+            self.dynamics, self.origin, *self._region, size, sampling, seed, self._steering
+        )
 
     @cached_property
     def _survey(self) -> core.StartLaw:
-        if self.process.exact_law is not None:
-            return self.process.exact_law(self.dynamics, self.origin, *self._region)
+        if self._exact_law:
+            return self._exact_law(self.dynamics, self.origin, *self._region)
         pool = self.start_law(_SURVEY_PATHS, SOBOL, 0)
         pool.prepare(core.Crew(1, self.compiler.poll))
         return pool
@@ -126,7 +134,7 @@ class GridProblem:
     def tails(self, step: int, axis: int, mass: float) -> tuple[float, float]:
         """The values of a coordinate below and above which `mass` of its law lies."""
         _, low, high = self.extent(step)
-        if self.process.is_normal and self.equation.region is None:
+        if self._exact_law and self.process.is_normal and self.equation.region is None:
             share = max(1 + NormalDist().inv_cdf(mass) / DEVIATIONS_COVERED, 0.0)
             inset = share * (high[axis] - low[axis]) / 2
             return float(low[axis] + inset), float(high[axis] - inset)

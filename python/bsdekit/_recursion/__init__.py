@@ -6,7 +6,7 @@ from .engine import Engine, Pending
 from .job import Job
 from .plan import Cost, Step
 from .run import Combination, Run
-from .scheme import Scheme, scheme_on
+from .scheme import Scheme, Steering, scheme_on
 from .stability import require_bounded, require_stable
 from .worker import require_same_problem
 
@@ -19,6 +19,7 @@ __all__ = [
     "Pending",
     "Run",
     "Scheme",
+    "Steering",
     "Step",
     "forward_pass",
     "records",

@@ -9,11 +9,12 @@ from .._model import Calendar, Equation, GridProblem
 from .._runtime.facade import internal
 from .._runtime.native import core
 from .._runtime.progress import Progress
+from . import forward_pass
 from .cluster import Cluster
 from .job import Job
 from .plan import make_plan
 from .run import Run
-from .scheme import Scheme, scheme_on
+from .scheme import Scheme, Steering, scheme_on
 
 _MEMORY_AT_ONCE = 2**28  # bytes; larger runs keep all threads busy one at a time
 
@@ -51,6 +52,7 @@ class Engine:
         self.calendar = equation.calendar
         self.finest: Run | None = None
         self._grids: dict[tuple[int, Calendar], GridProblem] = {}
+        self._steerers: dict[Steering, Run] = {}
 
     def for_equation(self, equation: Equation) -> "Engine":
         """One that shares all else, but runs on this process."""
@@ -73,9 +75,22 @@ class Engine:
             self._grids[key] = GridProblem.with_steps(self.equation, steps, self.compiler, key[1])
         return self._grids[key]
 
+    def steering_by(self, run: Run) -> Steering:
+        """For the next schemes, whose paths this run is to drive."""
+        assert run.scheme is not None
+        self._steerers = {(run.scheme, run.seed): run}
+        return run.scheme, run.seed
+
+    def _steered(self, grid: GridProblem, steering: Steering) -> GridProblem:
+        run = self._steerers.get(steering) or self.run(self.job(*steering))
+        drift = core.GuidedSteering(forward_pass.guide(run, self.compiler, grid.times))
+        return GridProblem(self.equation, grid.times, self.compiler, grid.calendar, drift)
+
     def job(self, scheme: Scheme, seed: int) -> Job:
         schedule = internal(scheme)
         grid = self.grid(scheme.steps, schedule.calendar_for(self.equation))
+        if schedule.steering is not None:
+            grid = self._steered(grid, schedule.steering)
         return Job(grid, scheme, seed, make_plan(schedule, grid, self.crew.threads))
 
     def _finished(self, job: Job, estimate: core.Estimate) -> None:

@@ -66,22 +66,14 @@ def _steps_around(run: Run, times: list[float]) -> Iterator[tuple[int, int, floa
             yield before, after, share
 
 
-def build(
-    run: Run,
-    compiler: Compiler,
-    drifts: Sequence[float] | Array = (),
-    odds: float = 1.0,
-    start: float = 0.0,
-    coarsening: int = 1,
-) -> core.ForwardPass:
-    """From x0 at the time `start`, which comes before the first date.
+def _delayed(grid: GridProblem, times: list[float], start: float) -> list[float]:
+    return [t + start * max(1 - t / grid.calendar.breaks[1], 0) for t in times]
 
-    `drifts` tilt each step, except on `odds` times as many paths.
-    """
+
+def guide(run: Run, compiler: Compiler, times: list[float], start: float = 0.0) -> core.Guide:
+    """The run at other times, of which the first is moved to `start`."""
     grid, equation, calendar = run.grid, run.grid.equation, run.grid.calendar
-    times = finer_times(grid, coarsening)
-    steps = list(_steps_around(run, times))
-    times = [t + start * max(1 - t / calendar.breaks[1], 0) for t in times]
+    steps, times = list(_steps_around(run, times)), _delayed(grid, times, start)
     # A driver may jump at a date, and need not be defined at the horizon.
     before = {date: date - equation.instant for date in calendar.dates}
     before[times[-1]] = times[-1] - (times[-1] - times[-2]) * _HORIZON_MARGIN
@@ -101,12 +93,29 @@ def build(
         rule = core.StepRule(t, core.DriverWeights(after), None, pay)
         fits = [run.estimates[step], run.estimates[later]]
         stations.append(core.Station(fits, share, drivers[0], drivers[1], rule))
+    terminal = compiler.callback(equation.terminal, times[-1], partial(_states, run, grid.steps))
+    return core.Guide(grid.dynamics, terminal, stations)
+
+
+def build(
+    run: Run,
+    compiler: Compiler,
+    drifts: Sequence[float] | Array = (),
+    odds: float = 1.0,
+    start: float = 0.0,
+    coarsening: int = 1,
+) -> core.ForwardPass:
+    """From x0 at the time `start`, which comes before the first date.
+
+    `drifts` tilt each step, except on `odds` times as many paths.
+    """
+    grid = run.grid
+    own = finer_times(grid, coarsening)
+    times = _delayed(grid, own, start)
     return core.ForwardPass(
         grid.process_on(times, compiler),
         grid.process_on(times[::2], compiler) if grid.steps_by_euler else None,
-        grid.dynamics,
-        compiler.callback(equation.terminal, times[-1], partial(_states, run, grid.steps)),
-        stations,
+        guide(run, compiler, own, start),
         grid.process.x0,
         np.ravel(drifts),
         odds,

@@ -42,13 +42,14 @@ def checked_choice(name: str, value: Any) -> Any:
 
 
 class Schedule(NamedTuple):
-    """A scheme, step by step."""
+    """A scheme, step by step. `steering` is the scheme and seed of a run that drives its paths."""
 
     steps: int
     segment: int
     choices: dict[str, Any]
     order: int
     calendar: Calendar | None = None
+    steering: tuple[Any, int] | None = None
 
     def calendar_for(self, equation: Equation) -> Calendar:
         return equation.calendar_like(self.calendar, self.order)

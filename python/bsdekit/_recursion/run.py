@@ -16,7 +16,7 @@ from .scheme import Scheme
 
 @dataclass(eq=False)
 class Run:
-    """`scheme` is None for a loaded run whose scheme held functions."""
+    """`scheme` is None for a loaded run whose scheme held functions, or was steered."""
 
     grid: GridProblem
     scheme: Scheme | None

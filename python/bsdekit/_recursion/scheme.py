@@ -97,15 +97,23 @@ class Scheme(Facade[Schedule]):
         )
 
 
+Steering = tuple[Scheme, int]  # with its seed
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class DatedScheme(Scheme):
-    """A scheme whose time grid has more dates than the problem, or uneven steps."""
+    """A scheme whose grid has more dates than the problem or uneven steps, or steered paths."""
 
-    _calendar: Calendar
+    _calendar: Calendar | None
+    _steering: Steering | None = None
 
     def _internal(self) -> Schedule:
-        return super()._internal()._replace(calendar=self._calendar)
+        return super()._internal()._replace(calendar=self._calendar, steering=self._steering)
 
 
-def scheme_on(calendar: Calendar | None, **arguments: Any) -> Scheme:
-    return Scheme(**arguments) if calendar is None else DatedScheme(_calendar=calendar, **arguments)
+def scheme_on(
+    calendar: Calendar | None, steering: Steering | None = None, **arguments: Any
+) -> Scheme:
+    if calendar is None and steering is None:
+        return Scheme(**arguments)
+    return DatedScheme(_calendar=calendar, _steering=steering, **arguments)

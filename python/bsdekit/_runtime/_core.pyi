@@ -100,6 +100,8 @@ class StartLaw:
 class GaussianLaw(StartLaw):
     def __init__(self, forward: Forward, start: Array, low: Array, high: Array, /) -> None: ...
 
+class Steering: ...
+
 class PathPool(StartLaw):
     def __init__(
         self,
@@ -110,6 +112,7 @@ class PathPool(StartLaw):
         size: int,
         sampling: Sampling,
         seed: int,
+        steering: Steering | None = None,
         /,
     ) -> None: ...
 
@@ -266,15 +269,21 @@ class Station:
         /,
     ) -> None: ...
 
+class Guide:
+    def __init__(
+        self, fitted_on: Forward, terminal: Callback, stations: Sequence[Station], /
+    ) -> None: ...
+
+class GuidedSteering(Steering):
+    def __init__(self, guide: Guide, /) -> None: ...
+
 class ForwardPass:
     sharp: bool
     def __init__(
         self,
         forward: Forward,
         coarse: Forward | None,
-        fitted_on: Forward,
-        terminal: Callback,
-        stations: Sequence[Station],
+        guide: Guide,
         x0: _Numbers,
         drifts: _Numbers,
         odds: float,

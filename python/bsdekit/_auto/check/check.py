@@ -67,6 +67,7 @@ class Check:
         self._table = np.empty((0, 0))
         self.value = self.noise = self.second_order = math.nan
         self.mean_noise = self.euler_correction = self.unexplained = self.likely_bias = 0.0
+        self.drift_square = 0.0
         self._coarser: Check | None = None
 
     @property
@@ -140,7 +141,8 @@ class Check:
         self._plain_noise = mean_error(values)
         self.value, self.mean_noise = float(values.mean()), 0.0
         self.noise = max(self._plain_noise, self._least_noise)
-        tame = means.drift_square.mean() < tuning.MOST_DRIFT_SQUARE
+        self.drift_square = float(means.drift_square.mean())
+        tame = self.drift_square < tuning.MOST_DRIFT_SQUARE
         if (
             self._mean
             and tame

@@ -1,5 +1,6 @@
 """Finds a family of bases for a problem, by pilot runs."""
 
+import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from ..._bases.features import (
 from ..._recursion import Engine, Run
 from ..._runtime.checks import derived_seed
 from ..._runtime.types import Array
-from .. import residuals, tuning
+from .. import residuals, terminal_control, tuning
 from ..check.second_order import curvature_bias
 from ..families import AdditiveFamily, Family, LearnedFamily, LocalFamily
 from ..setting import Tolerance
@@ -108,13 +109,13 @@ class Search:
         others = len(self.features) - len(unlearnable(self.grid, self.features))
         return others > tuning.FEW_FEATURES and self.grid.equation.is_plain_mean
 
-    def _feels_errors(self) -> bool:
-        """Whether the driver's curvature matters at all, and one network would do."""
+    def _curvature(self) -> float:
+        """The tolerances that the driver makes of a poor fit. NaN unless the check gives it all."""
         run, left = self.best.run, self._left()
         if run is None or left is None or not self.grid.equation.is_plain_mean:
-            return False
+            return math.nan
         bias = curvature_bias(run, tuning.LEARN_SHARE * left.total).size
-        return bias > tuning.LEARN_FROM * self.tolerance.at(run.y0)
+        return bias / (self.tolerance.at(run.y0) + 1e-300)
 
     def _has_to_learn(self) -> bool:
         """Whether there is no telling feature, or the driver would make too much of the rest."""
@@ -161,7 +162,8 @@ class Search:
         if self.dimension > tuning.CHEAP_DIMENSIONS and self._explains_all():
             return False
         options = self._changed(degree=1), self._changed(coordinate_knots=tuning.COORDINATE_KNOTS)
-        if (self._try(options) or self._try([self._changed(degree=2)])) and self._feels_errors():
+        helps = self._try(options) or self._try([self._changed(degree=2)])
+        if helps and self._curvature() > tuning.LEARN_FROM:
             return True
         for feature in self.features if len(self.features) > 1 else []:
             rest = [other for other in self.features if other != feature]
@@ -169,11 +171,24 @@ class Search:
         return False
 
     def choose(self) -> Family:
-        grid, local = self.grid, LocalFamily(self.dimension)
-        inner, whole = value_features(grid)
-        first = default_features(grid)
+        grid = self.grid
         knots = tuning.KNOTS * (2 if grid.equation.can_stop else 1)
-        self.best = self._trial(AdditiveBasis(0, features=first, knots=knots))
+        self.best = self._trial(AdditiveBasis(0, features=default_features(grid), knots=knots))
+        return (None if self._needs_no_better() else self._improved()) or self._additive()
+
+    def _needs_no_better(self) -> bool:
+        """Under a linear driver any fit gives y0, and E ξ takes most of its noise."""
+        equation = self.grid.equation
+        return (
+            self.dimension > tuning.CUBE_DIMENSIONS
+            and terminal_control.is_available(equation)
+            and not (self._has_many_features() or inner_features(self.grid, "driver"))
+            and self._curvature() < tuning.LINEAR
+        )
+
+    def _improved(self) -> Family | None:
+        """Improves the additive basis, or gives a family that does better."""
+        local, (inner, whole) = LocalFamily(self.dimension), value_features(self.grid)
         # Trials that share their paths are a keener test, but cost too much in high dimension.
         cheap = self.dimension <= tuning.CHEAP_DIMENSIONS
         costly, progress = self.dimension > tuning.CUBE_DIMENSIONS, self.engine.progress
@@ -193,8 +208,10 @@ class Search:
             in_time = not costly or forecast < 2 * self.deadline
             if in_time and (clearly or (share > 0 and not self._explains_all())):
                 return local
-        if self.dimension == tuning.CUBE_DIMENSIONS and self._has_to_learn():
-            return self._learning()
+        learns = self.dimension == tuning.CUBE_DIMENSIONS and self._has_to_learn()
+        return self._learning() if learns else None
+
+    def _additive(self) -> AdditiveFamily:
         basis = self.best.basis
         if (
             most_functions(basis, self.dimension, len(self.features))

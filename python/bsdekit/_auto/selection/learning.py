@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from ..._bases.features import Feature, inner_features
 from ..._model import Equation, GridProblem
 from .. import tuning
-from ..families import Family
+from ..budget import Budget
+from ..families import Family, LearnedFamily
 from ..setting import Setting
 
 
@@ -18,6 +19,24 @@ def unlearnable(grid: GridProblem, features: Iterable[Feature]) -> tuple[Feature
         return operation in ("maximum", "minimum")
 
     return tuple(f for f in features if f.source == "features" or (f.inner and is_extreme(f)))
+
+
+def learning_after(grid: GridProblem, features: Iterable[Feature], steps: int) -> Setting:
+    """For when another basis has failed. A few features were then telling, and are kept."""
+    features = [f for f in features if f.inner or f.source == "features"]
+    kept = features if len(features) <= tuning.FEW_FEATURES else unlearnable(grid, features)
+    return dear_setting(grid.equation, LearnedFamily(grid.process.dimension, tuple(kept)), steps)
+
+
+def steered(budget: Budget, setting: Setting) -> Setting:
+    """A new network is trained along the paths that the last one drives, if they go elsewhere."""
+    last, check = budget.evidence.setting, budget.check
+    if (setting.steps, setting.regressions) == (last.steps, last.regressions):
+        return setting
+    learns = setting.is_lone and isinstance(setting.family, LearnedFamily)
+    if not (learns and check and check.drift_square > tuning.STEER_FROM):
+        return setting
+    return setting._replace(steering=budget.evidence.replicates.engine.steering_by(check.runs[0]))
 
 
 def dear_setting(equation: Equation, family: Family, steps: int) -> Setting:

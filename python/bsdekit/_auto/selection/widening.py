@@ -6,7 +6,7 @@ from .. import tuning
 from ..budget import Budget
 from ..families import AdditiveFamily, LearnedFamily, LocalFamily
 from ..setting import Setting
-from .learning import Teaching, dear_setting, unlearnable
+from .learning import Teaching, learning_after
 
 
 class Widening:
@@ -39,9 +39,8 @@ class Widening:
         elif helped or not isinstance(family, AdditiveFamily):
             return setting.with_richer_basis()
         elif dimension > tuning.CUBE_DIMENSIONS:
-            features = unlearnable(budget.finest[0].grid, family.first.features or ())
-            steps = 4 * evidence.replicates.coarsest
-            return dear_setting(evidence.equation, LearnedFamily(dimension, features), steps)
+            steps = max(4 * evidence.replicates.coarsest, setting.steps // 2)
+            return learning_after(budget.finest[0].grid, family.first.features or (), steps)
         self._missed_before, family = math.inf, LocalFamily(dimension)
         samples = max(tuning.FEWEST_SAMPLES, family.samples(1))
         return Setting(setting.steps, family, 1, samples, order=setting.order)

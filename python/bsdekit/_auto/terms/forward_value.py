@@ -58,13 +58,17 @@ def time_step(budget: Budget, check: Check) -> Term:
 def second_order(budget: Budget, check: Check) -> Term:
     """With the refinement that would make the guide better."""
     complete = budget.evidence.setting.family.is_complete
-    refinement = Refinement.RESOLUTION if complete else Refinement.FAMILY
+    refinement, share = Refinement.RESOLUTION if complete else Refinement.FAMILY, 1.0
     if check.second_order > tuning.NEGLIGIBLE * budget.allowed:
         levels = budget.unchecked or budget
         thin = complete and levels.size(Refinement.SAMPLES) > levels.size(Refinement.RESOLUTION)
         if budget.evidence.setting.is_lone:
-            if check.unexplained < tuning.LONE_FALLING * _coarser(budget, check).unexplained:
-                refinement = Refinement.STEPS
+            # What falls fourfold with the check's own steps is no error of the guide.
+            ratio = _coarser(budget, check).unexplained / check.unexplained
+            share = min(max((4 - ratio) / 3, tuning.LEAST_OWN_MISFIT), 1)
+            refinement = Refinement.STEPS if tuning.LONE_FALLING * ratio > 1 else refinement
+        elif not complete and abs(check.value - levels.value) > levels.error + 2 * check.noise:
+            pass  # All levels miss something, which neither samples nor steps will find.
         elif 2 * check.replicate_variance > check.unexplained:
             refinement = Refinement.SAMPLES
         elif check.unexplained < tuning.FALLING * _coarser(budget, check).unexplained:
@@ -72,8 +76,8 @@ def second_order(budget: Budget, check: Check) -> Term:
         elif thin:
             refinement = Refinement.SAMPLES
     # Without levels to compare with, the value moves to the middle of what the bias may be.
-    shift = -check.likely_bias / 2 if budget.evidence.setting.is_lone else 0.0
-    return Term("basis error", check.second_order, refinement, shift=shift)
+    shift = -share * check.likely_bias / 2 if budget.evidence.setting.is_lone else 0.0
+    return Term("basis error", share * check.second_order, refinement, shift=shift)
 
 
 def noise(check: Check) -> Iterator[Term]:
