@@ -6,6 +6,8 @@ five digits.
 
 import measure  # noqa: F401  (it puts the tests on the path)
 
+from .dated import asian, dividend_events, funded_note
+from .domains import barrier, exit_interval, moving_ellipsoid, reflected_box, reflected_interval
 from .drivers import funded_basket, funded_spread, saturating_driver, seasonal_driver, stiff_driver
 from .options import american_call, american_put, bermudan_put, cash_dividends, digital, european
 from .processes import (
@@ -22,4 +24,6 @@ ALL = [
     *(american_put, american_call, cash_dividends, bermudan_put, european, digital),
     *(stepwise_curves, local_volatility, heston, heston_model, cir_bond, cir_model, fast_reversion),
     *(seasonal_driver, stiff_driver, saturating_driver, funded_spread, funded_basket),
+    *(dividend_events, asian, funded_note, barrier, exit_interval, moving_ellipsoid),
+    *(reflected_interval, reflected_box),
 ]

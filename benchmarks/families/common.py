@@ -43,6 +43,13 @@ def quoted(spot: float) -> Any:
     return ql.QuoteHandle(ql.SimpleQuote(spot))
 
 
+def stock(spot: float, rate: float, sigma: float, dividend: float = 0.0) -> Any:
+    volatility = ql.BlackConstantVol(TODAY, ql.NullCalendar(), sigma, ql.Actual365Fixed())
+    return ql.BlackScholesMertonProcess(
+        quoted(spot), curve(dividend), curve(rate), ql.BlackVolTermStructureHandle(volatility)
+    )
+
+
 def price(strike: float, sign: int, exercise: Any, engine: Any) -> float:
     kind = ql.Option.Call if sign > 0 else ql.Option.Put
     option = ql.VanillaOption(ql.PlainVanillaPayoff(kind, strike), exercise)

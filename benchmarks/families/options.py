@@ -16,11 +16,10 @@ from .common import (
     Draw,
     Random,
     black,
-    curve,
     discounting,
     price,
-    quoted,
     spread_out,
+    stock,
     vanilla,
 )
 
@@ -33,13 +32,7 @@ def _american(random: Random, sign: int) -> Draw:
     deviation = sigma * math.sqrt(min(days * DAY, 4))
 
     def value(spot: float) -> float:
-        volatility = ql.BlackConstantVol(TODAY, ql.NullCalendar(), sigma, ql.Actual365Fixed())
-        process = ql.BlackScholesMertonProcess(
-            quoted(spot),
-            curve(dividend),
-            curve(rate),
-            ql.BlackVolTermStructureHandle(volatility),
-        )
+        process = stock(spot, rate, sigma, dividend)
         engine = ql.QdFpAmericanEngine(process, ql.QdFpAmericanEngine.accurateScheme())
         return price(100, sign, ql.AmericanExercise(TODAY, TODAY + days), engine)
 

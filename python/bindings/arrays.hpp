@@ -42,6 +42,13 @@ inline void load_rows(const Array& array, Index first, Block block) {
   }
 }
 
+inline Block rows_of(const Array& array, Index first, Index rows, Scratch& scratch) {
+  require(array.ndim() == 2, "an array has the wrong shape");
+  const Block block = scratch.block(rows, array.shape(1));
+  load_rows(array, first, block);
+  return block;
+}
+
 /// A (rows, cols) array, made by `fill(first_row, block, arena)` on one block after another.
 template <class Fill>
 ColumnMajor by_blocks(Index rows, Index cols, bool large_blocks, Fill fill) {

@@ -16,6 +16,7 @@ void bind_random(pybind11::module_& module);
 void bind_expression(pybind11::module_& module);
 void bind_forward(pybind11::module_& module);
 void bind_regression(pybind11::module_& module);
+void bind_step(pybind11::module_& module);
 void bind_sdp(pybind11::module_& module);
 void bind_check(pybind11::module_& module);
 

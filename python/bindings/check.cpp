@@ -30,18 +30,19 @@ RowMajor run_batches(const ForwardPass& pass, const std::vector<std::uint64_t>& 
 
 void bind_check(py::module_& module) {
   py::class_<Station>(module, "Station")
-      .def(py::init<std::array<EstimatePtr, 2>, double, CallbackPtr, CallbackPtr, StepRule>());
+      .def(py::init<std::array<EstimatePtr, 2>, double, CallbackPtr, CallbackPtr, StepRule,
+                    EstimatePtr>());
   py::class_<Guide>(module, "Guide").def(py::init<ForwardPtr, CallbackPtr, std::vector<Station>>());
   py::class_<GuidedSteering, Steering, std::shared_ptr<GuidedSteering>>(module, "GuidedSteering")
       .def(py::init<Guide>());
   py::class_<ForwardPass>(module, "ForwardPass")
       .def(py::init([](ForwardPtr forward, ForwardPtr coarse, Guide guide, std::vector<double> x0,
-                       std::vector<double> drifts, double odds) {
-        ForwardPass pass{std::move(forward),
-                         std::move(coarse),
-                         std::move(guide),
-                         std::move(x0),
-                         {std::move(drifts), odds}};
+                       std::vector<double> drifts, double odds, std::vector<Crossing> crossings,
+                       std::vector<Crossing> coarse_crossings) {
+        ForwardPass pass{std::move(forward),         std::move(coarse),
+                         std::move(guide),           std::move(x0),
+                         {std::move(drifts), odds},  std::move(crossings),
+                         std::move(coarse_crossings)};
         pass.validate();
         return pass;
       }))

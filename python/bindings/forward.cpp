@@ -4,7 +4,9 @@
 #include "bindings.hpp"
 #include "bsdekit/forward/diffusion.hpp"
 #include "bsdekit/forward/gaussian.hpp"
+#include "bsdekit/forward/geometric.hpp"
 #include "bsdekit/forward/pool.hpp"
+#include "bsdekit/forward/reflected.hpp"
 #include "bsdekit/forward/second_order.hpp"
 #include "bsdekit/forward/square_root.hpp"
 
@@ -46,9 +48,10 @@ ColumnMajor sample(const StartLaw& law, const Forward& forward, Index step, Inde
 
 std::shared_ptr<PathPool> make_pool(const std::shared_ptr<Forward>& forward, Numbers start,
                                     Numbers low, Numbers high, Index size, Sampling sampling,
-                                    std::uint64_t seed, const std::shared_ptr<Steering>& steering) {
+                                    std::uint64_t seed, const std::shared_ptr<Steering>& steering,
+                                    std::vector<Events> events) {
   return std::make_shared<PathPool>(forward, std::move(start), Box{std::move(low), std::move(high)},
-                                    size, sampling, seed, steering);
+                                    size, sampling, seed, steering, std::move(events));
 }
 
 void prepare(StartLaw& law, Crew& crew) {
@@ -79,6 +82,16 @@ void bind_forward(py::module_& module) {
                        bool logarithmic) {
         return std::make_shared<Gaussian>(std::move(times), std::move(drift), std::move(rate),
                                           to_loading(volatility), logarithmic);
+      }));
+
+  py::class_<Geometric, Forward, std::shared_ptr<Geometric>>(module, "Geometric")
+      .def(py::init([](Numbers times, Numbers drift, const RowMajor& volatility) {
+        return std::make_shared<Geometric>(std::move(times), std::move(drift),
+                                           to_loading(volatility));
+      }));
+  py::class_<Reflected, Forward, std::shared_ptr<Reflected>>(module, "Reflected")
+      .def(py::init([](const std::shared_ptr<Forward>& free, Numbers low, Numbers high) {
+        return std::make_shared<Reflected>(free, Box{std::move(low), std::move(high)});
       }));
 
   bind_diffusion<Diffusion>(module, "Diffusion");
@@ -112,9 +125,7 @@ void bind_forward(py::module_& module) {
 
   const py::class_<Steering, std::shared_ptr<Steering>> steering(module, "Steering");
   py::class_<PathPool, StartLaw, std::shared_ptr<PathPool>>(module, "PathPool")
-      .def(py::init(&make_pool), py::arg("forward"), py::arg("start"), py::arg("low"),
-           py::arg("high"), py::arg("size"), py::arg("sampling"), py::arg("seed"),
-           py::arg("steering") = nullptr);
+      .def(py::init(&make_pool));
 }
 
 }  // namespace bsdekit::bindings

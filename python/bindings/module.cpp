@@ -7,6 +7,7 @@ PYBIND11_MODULE(_core, module) {
   bind_expression(module);
   bind_forward(module);
   bind_regression(module);
+  bind_step(module);
   bind_sdp(module);
   bind_check(module);
 }

@@ -48,61 +48,19 @@ ColumnMajor evaluate(const Estimate& estimate, const Forward& forward, const Arr
                    !estimate.thread_safe() || !forward.thread_safe(), fill);
 }
 
-Block rows_of(const Array& array, Index first, Index rows, Scratch& scratch) {
-  require(array.ndim() == 2, "an array has the wrong shape");
-  const Block block = scratch.block(rows, array.shape(1));
-  load_rows(array, first, block);
-  return block;
-}
-
-/// The columns held and y.
-ColumnMajor apply_rule(const StepRule& rule, const Array& x, const Array& q, const Array& z) {
-  const auto fill = [&](Index first, Block out, Arena& arena) {
-    Scratch scratch(arena);
-    const auto rows = [&](const Array& array) { return rows_of(array, first, out.rows, scratch); };
-    rule.apply(rows(x), rows(q), rows(z), {out.columns(0, 1), out.columns(1, 1)}, arena);
-  };
-  return by_blocks(x.shape(0), 2, !rule.thread_safe(), fill);
-}
-
-ColumnMajor settle(const StepRule& rule, const Array& x, const Array& held) {
-  const auto fill = [&](Index first, Block out, Arena& arena) {
-    Scratch scratch(arena);
-    load_rows(held, first, out);
-    rule.settle(rows_of(x, first, out.rows, scratch), out, arena);
-  };
-  return by_blocks(x.shape(0), 1, !rule.thread_safe(), fill);
-}
-
 /// With a table of the callbacks at each step, so that a run needs no Python.
 Problem tabulated_problem(ForwardPtr forward, StartLawPtr start, CallbackPtr terminal,
-                          std::vector<CallbackPtr> drivers, std::vector<CallbackPtr> payoffs,
-                          std::vector<bool> trapezoid) {
+                          std::vector<CallbackPtr> drivers, std::vector<Right> rights,
+                          std::vector<bool> trapezoid, std::vector<Events> events,
+                          std::vector<Crossing> crossings) {
   return {std::move(forward),
           std::move(start),
           std::move(terminal),
           [all = std::move(drivers)](Index step, const EstimatePtr&) { return all.at(step); },
-          [all = std::move(payoffs)](Index step) { return all.at(step); },
-          std::move(trapezoid)};
-}
-
-void bind_step(py::module_& module) {
-  py::class_<Span>(module, "Span")
-      .def_readonly("first", &Span::first)
-      .def_readonly("count", &Span::count);
-  py::class_<Columns>(module, "Columns")
-      .def(py::init<Index>())
-      .def_readonly_static("q", &Columns::q)
-      .def_readonly("z", &Columns::z)
-      .def_readonly("all", &Columns::all);
-  py::class_<DriverWeights>(module, "DriverWeights")
-      .def(py::init<double>())
-      .def_readonly("after", &DriverWeights::after);
-  module.def("driver_weights", driver_weights);
-  py::class_<StepRule>(module, "StepRule")
-      .def(py::init<double, DriverWeights, CallbackPtr, CallbackPtr>())
-      .def("apply", apply_rule)
-      .def("settle", settle);
+          [all = std::move(rights)](Index step) { return all.at(step); },
+          std::move(trapezoid),
+          std::move(events),
+          std::move(crossings)};
 }
 
 void bind_results(py::module_& module) {
@@ -142,7 +100,6 @@ void bind_results(py::module_& module) {
 }  // namespace
 
 void bind_sdp(py::module_& module) {
-  bind_step(module);
   bind_results(module);
   module.def("segment_end", segment_end);
   module.def("initial_value", initial_value);
@@ -156,7 +113,8 @@ void bind_sdp(py::module_& module) {
   py::class_<Problem>(module, "Problem")
       .def(py::init(&tabulated_problem))
       .def(py::init<ForwardPtr, StartLawPtr, CallbackPtr, decltype(Problem::driver),
-                    decltype(Problem::payoff), std::vector<bool>>());
+                    decltype(Problem::right), std::vector<bool>, std::vector<Events>,
+                    std::vector<Crossing>>());
   py::class_<Scheme>(module, "Scheme")
       .def(py::init<decltype(Scheme::plan), Index, Sampling, bool, std::optional<Bounds>,
                     std::uint64_t>())

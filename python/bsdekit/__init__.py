@@ -3,6 +3,7 @@
 from . import _released, problems
 from ._bases import AdditiveBasis, FunctionBasis, LearnedBasis, LocalPolynomials
 from ._model import (
+    Boundary,
     BrownianMotion,
     CoxIngersollRoss,
     Diffusion,
@@ -12,6 +13,7 @@ from ._model import (
     Heston,
     OrnsteinUhlenbeck,
     Problem,
+    Reflected,
 )
 from ._paper import calibrate, cost_exponent, optimal_alpha, study
 from ._recursion import Scheme
@@ -24,6 +26,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AdditiveBasis",
+    "Boundary",
     "BrownianMotion",
     "CoxIngersollRoss",
     "Diffusion",
@@ -36,6 +39,7 @@ __all__ = [
     "LocalPolynomials",
     "OrnsteinUhlenbeck",
     "Problem",
+    "Reflected",
     "Scheme",
     "Solution",
     "calibrate",

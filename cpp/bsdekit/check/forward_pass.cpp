@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <utility>
 
 #include "bsdekit/check/paths.hpp"
@@ -83,16 +84,24 @@ void ForwardPass::validate() const {
   require(forward && guide.fitted_on && guide.terminal && forward->steps() % 2 == 0 &&
               static_cast<Index>(guide.stations.size()) == forward->steps() + 1 &&
               (!coarse || 2 * coarse->steps() == forward->steps()) &&
+              (crossings.empty() || static_cast<Index>(crossings.size()) == forward->steps()) &&
+              (!coarse || 2 * coarse_crossings.size() == crossings.size()) &&
               static_cast<Index>(x0.size()) == forward->dimension() &&
               tilts.drifts.size() % (forward->steps() * forward->noise_dimension()) == 0,
           "the parts of the forward pass do not fit each other");
   for (const Station& station : guide.stations) {
-    require(station.estimates[0] && station.estimates[1], "a station has no estimate");
+    require(station.estimates[0] && station.estimates[1] &&
+                (station.before || !station.rule.events().any()),
+            "a station has no estimate");
   }
 }
 
 bool ForwardPass::thread_safe() const {
-  return forward->thread_safe() && (!coarse || coarse->thread_safe()) && guide.thread_safe();
+  const auto all_safe = [](const std::vector<Crossing>& all) {
+    return std::all_of(all.begin(), all.end(), std::mem_fn(&Crossing::thread_safe));
+  };
+  return forward->thread_safe() && (!coarse || coarse->thread_safe()) && guide.thread_safe() &&
+         all_safe(crossings) && all_safe(coarse_crossings);
 }
 
 void ForwardPass::run(std::uint64_t seed, Index branches, const Curve& curve, Block out,

@@ -5,6 +5,7 @@
 
 #include "bsdekit/check/guide.hpp"
 #include "bsdekit/check/tilt.hpp"
+#include "bsdekit/forward/crossing.hpp"
 #include "bsdekit/forward/curve.hpp"
 
 namespace bsdekit {
@@ -19,6 +20,7 @@ namespace bsdekit {
 /// where the Brownian motion has the drift b. The integral is taken by the trapezoid rule. The
 /// guide is also the control variate: each step adds only its residual, averaged over both signs of
 /// the increment. Paths take Sobol increments in the order of their states.
+/// G also holds the chance that no wall has absorbed the path, and the slopes of its events.
 struct ForwardPass {
   /// What each path gives.
   enum Result : std::uint8_t {
@@ -46,6 +48,9 @@ struct ForwardPass {
   Guide guide;
   std::vector<double> x0;
   Tilt::Mixture tilts;
+  /// One for each step of `forward` and of `coarse`, or none.
+  std::vector<Crossing> crossings;
+  std::vector<Crossing> coarse_crossings;
   /// Whether to spend half as much again on a step, for a half or a third of the noise. A lone
   /// noise then gives its residual from a wider law, and several use the control variate
   /// `Curvature`.

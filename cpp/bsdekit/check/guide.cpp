@@ -26,7 +26,8 @@ bool Guide::thread_safe() const {
          std::all_of(stations.begin(), stations.end(), [](const Station& station) {
            return station.estimates[0]->thread_safe() && station.estimates[1]->thread_safe() &&
                   bsdekit::thread_safe(station.driver) &&
-                  bsdekit::thread_safe(station.driver_before) && station.rule.thread_safe();
+                  bsdekit::thread_safe(station.driver_before) && station.rule.thread_safe() &&
+                  (!station.before || station.before->thread_safe());
          });
 }
 
@@ -50,23 +51,55 @@ void Guide::fit(Index station, Points x, Block out, Arena& arena) const {
   flat(out) += here.share * (flat(later) - flat(out));
 }
 
-void Guide::arrive(Index station, const Guided& out, Arena& arena) const {
-  const auto& [estimates, share, driver, driver_before, rule] = stations[station];
+void Guide::hold(Index station, const CallbackPtr& driver, const Guided& out, Arena& arena) const {
+  const StepRule& rule = stations[station].rule;
   fit(station, out.x, out.fitted, arena);
-  linearise(driver_before ? driver_before : driver, rule.time(), out, arena);
+  linearise(driver, rule.time(), out, arena);
   if (station + 1 == static_cast<Index>(stations.size())) {
     evaluate_finite(*terminal, "terminal", rule.time(), {out.x.states}, out.values.held, arena);
   } else {
     flat(out.values.held) = rule.weights().after * column(out.linear, 0);
     flat(out.values.held) += flat(Columns::q.of(out.fitted));
   }
-  flat(out.values.y) = flat(out.values.held);
-  rule.settle(out.x.states, out.values.y, arena);
 }
 
-void Guide::leave(Index station, const Guided& out, Arena& arena) const {
+void Guide::look(Index station, const Guided& out, Arena& arena) const {
   const Station& here = stations[station];
-  if (here.driver_before) linearise(here.driver, here.rule.time(), out, arena);
+  hold(station, here.driver, out, arena);
+  flat(out.values.y) = flat(out.values.held);
+  if (here.rule.stops_after()) here.rule.exercise(out.x.states, out.values.y, {}, arena);
+}
+
+void Guide::arrive(Index station, const Guided& out, Arena& arena) const {
+  const Station& here = stations[station];
+  const CallbackPtr& driver = here.driver_before ? here.driver_before : here.driver;
+  if (!here.rule.events().any()) {
+    hold(station, driver, out, arena);
+    return here.rule.settle({out.x.states, out.x.states, {}, {}, {}}, out.values, {}, arena);
+  }
+  Scratch scratch(arena);
+  Guided after = out;
+  after.x = fitted_on->copy_points(scratch, out.x);
+  const Passage passage = here.rule.events().enter(*fitted_on, after.x, scratch, arena);
+  hold(station, here.driver, after, arena);
+  here.rule.settle(passage, out.values, {}, arena);
+  here.before->evaluate(*fitted_on, out.x, out.fitted, arena);
+  flat(Columns::q.of(out.fitted)) = flat(out.values.y);
+  linearise(driver, here.rule.time(), out, arena);
+}
+
+void Guide::leave(Index station, const Guided& out, Block slope, Arena& arena) const {
+  const Station& here = stations[station];
+  if (!here.rule.events().any()) {
+    if (here.driver_before) linearise(here.driver, here.rule.time(), out, arena);
+    return;
+  }
+  Scratch scratch(arena);
+  const Block value = scratch.block(slope.rows, 1);
+  const Passage passage = here.rule.events().enter(*fitted_on, out.x, scratch, arena);
+  look(station, out, arena);
+  flat(value) = flat(out.values.y);
+  here.rule.events().carry_back(passage, value, slope, arena);
 }
 
 }  // namespace bsdekit

@@ -19,6 +19,8 @@ struct Station {
   CallbackPtr driver_before;
   /// With the weights of the fit's own step, and no driver.
   StepRule rule;
+  /// Where there are events: the last fit before them.
+  EstimatePtr before;
 };
 
 /// Points, and what the guide says there.
@@ -42,10 +44,16 @@ struct Guide {
   Guided make(Scratch& scratch, Index rows) const;
   /// q and z alone.
   void fit(Index station, Points x, Block out, Arena& arena) const;
-  /// Fills the rest of `out` from its points, for paths that arrive at a station.
+  /// Fills the rest of `out` from its points, which have been through the station's events.
+  void look(Index station, const Guided& out, Arena& arena) const;
+  /// Likewise for paths that arrive at a station.
   void arrive(Index station, const Guided& out, Arena& arena) const;
-  /// Gives `out` the driver with which paths leave the station.
-  void leave(Index station, const Guided& out, Arena& arena) const;
+  /// Takes paths that have arrived to where and how they leave. `slope` is multiplied by the
+  /// derivative of their value before the events in that after.
+  void leave(Index station, const Guided& out, Block slope, Arena& arena) const;
+
+ private:
+  void hold(Index station, const CallbackPtr& driver, const Guided& out, Arena& arena) const;
 };
 
 }  // namespace bsdekit

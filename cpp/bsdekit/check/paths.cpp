@@ -58,7 +58,7 @@ Paths::Paths(const ForwardPass& pass, Index rows, Index branches, Scratch& scrat
     std::copy_n(now_.values.y.data, rows, start);
   }
   column(out_, ForwardPass::kUpper).setConstant(kNever);
-  offer_stop(0);
+  pass_station(0);
 }
 
 void Paths::step(Index k, Arena& arena) {
@@ -84,13 +84,29 @@ void Paths::step(Index k, Arena& arena) {
   }
   if (stretch_.acts() || tilt_.acts()) reach(k, dw(), 1, tilt_.drawn(), trial.ends[0]);
   move_on(k, trial.ends[0]);
-  if (k + 1 < forward_.steps()) offer_stop(k + 1);
+  if (k + 1 < forward_.steps()) pass_station(k + 1);
 }
 
 ConstBlock Paths::finish() const {
   column(out_, ForwardPass::kUpper) =
       column(out_, ForwardPass::kUpper).max(column(carried_, kUnstopped));
   return out_;
+}
+
+void Paths::pass_station(Index k) {
+  const StepRule& rule = pass_.guide.stations[k].rule;
+  offer_stop(k);
+  if (rule.events().any()) {
+    // The next residual starts from the value after the events, and so misses this loss.
+    column(carried_, kUnstopped) +=
+        column(carried_, kWeight) * (flat(now_.values.held) - flat(now_.values.y));
+  }
+  pass_.guide.leave(k, now_, carried_.columns(kWeight, 1), *arena_);
+  if (rule.stops_after()) offer_stop(k);
+  if (walled() || rule.events().any()) {
+    column(carried_, kAlive) =
+        (column(carried_, kWeight) == 0).select(0.0, column(carried_, kAlive));
+  }
 }
 
 // A path that stops keeps the guide's y, which is then the payoff, and adds no more residuals.
@@ -100,7 +116,7 @@ void Paths::offer_stop(Index k) {
   Scratch scratch(*arena_);
   const Block payoff = scratch.block(rows_, 1);
   flat(payoff).setConstant(kNever);
-  rule.settle(now_.x.states, payoff, *arena_);
+  rule.exercise(now_.x.states, payoff, {}, *arena_);
   double* upper = result(ForwardPass::kUpper);
   double* alive = carried(kAlive);
   for (Index i = 0; i < rows_; ++i) {
@@ -116,11 +132,18 @@ void Paths::moves(Index k, ConstBlock dw, double sign, ConstBlock tilt, Block ou
   flat(out) = sign * flat(dw) + forward_.step_size(k) * (flat(drift()) + flat(tilt));
 }
 
-void Paths::reach(Index k, ConstBlock dw, double sign, ConstBlock tilt, const Guided& end) const {
+Paths::End Paths::make_end(Scratch& scratch) const {
+  return {pass_.guide.make(scratch, rows_),
+          walled() ? Survival::make(forward_, scratch, rows_) : Survival()};
+}
+
+void Paths::reach(Index k, ConstBlock dw, double sign, ConstBlock tilt, const End& end) const {
   Scratch scratch(*arena_);
   const Block increments = scratch.block(rows_, dw.cols);
   moves(k, dw, sign, tilt, increments);
   forward_.advance(k, increments, extra(), now_.x, end.x, *arena_);
+  if (walled())
+    pass_.crossings[k].apply(forward_, k, increments, now_.x, end.x, end.survival, *arena_);
   pass_.guide.arrive(k + 1, end, *arena_);
 }
 
@@ -129,7 +152,7 @@ Paths::Trial Paths::make_trial(Index k, Scratch& scratch) const {
   Trial trial{scratch.block(rows_, dw().cols),
               scratch.block(rows_, 1),
               nullptr,
-              {pass_.guide.make(scratch, rows_), pass_.guide.make(scratch, rows_)},
+              {make_end(scratch), make_end(scratch)},
               {},
               {}};
   copy_block(dw(), trial.dw);
@@ -186,22 +209,29 @@ Block Paths::rates(const Guided& end, double dt, Scratch& scratch) const {
   return out;
 }
 
+// Mixes what a path has `reached` at the end with what it gets if it exits, halfway in the mean.
+void Paths::absorb(const End& end, const double* before, double dt, Block reached) const {
+  Scratch scratch(*arena_);
+  const Block growth = rates(end, dt / 2, scratch);
+  exponentials(growth.data, rows_, growth.data);
+  const auto chance = flat(end.survival.chance);
+  flat(reached) = chance * flat(reached) + flat(growth) * flat(end.survival.paid) +
+                  (1 - chance) * (dt / 2) * flat(ConstBlock(before, rows_, 1));
+}
+
 Block Paths::residuals(const Trial& trial, double dt, Scratch& scratch) const {
   const Block out = scratch.block(rows_, 1);
   Scratch inner(*arena_);
   const Block hedged = hedges(trial, tilt_.mean(), dt, inner);
-  const double* y = now_.values.y.data;
   const double* before = source(now_, inner);
-  auto* __restrict growth = inner.array<double>(rows_);
-  double* __restrict sum = out.data;
+  const Block reached = inner.block(rows_, 1);
+  double* growth = reached.data;
   flat(out).setZero();
   if (trial.curvature) flat(out) -= flat(trial.curvature->control);
   for (int side = 0; side < 2; ++side) {
     const double* after = source(trial.ends[side], inner);
     const double* then = trial.ends[side].values.y.data;
     const double* rate = rates(trial.ends[side], dt, inner).data;
-    const double* hedge = hedged.col(side);
-    const double* likelihood = trial.likelihoods.col(side);
     exponentials(rate, rows_, growth);
     for (Index i = 0; i < rows_; ++i) {
       // The integrals of exp(a s) times the step's two hat functions keep a stiff y at rest.
@@ -209,8 +239,11 @@ Block Paths::residuals(const Trial& trial, double dt, Scratch& scratch) const {
       const bool small = std::abs(u) < 1e-3;
       const double early = (small ? 12 + u * (4 + u) : growth[i] - 1 - u) / (small ? 24 : u * u);
       const double gain = dt * (early * before[i] + (1 + (u - 1) * early) * after[i]);
-      sum[i] += likelihood[i] * (growth[i] * then[i] + gain - y[i] - hedge[i]) * 0.5;
+      growth[i] = growth[i] * then[i] + gain;
     }
+    if (walled()) absorb(trial.ends[side], before, dt, reached);
+    flat(out) += column(trial.likelihoods, side) *
+                 (flat(reached) - flat(now_.values.y) - column(hedged, side)) * 0.5;
   }
   return out;
 }
@@ -229,6 +262,13 @@ void Paths::add_misfit(const Trial& trial, double dt, const double* weight) cons
   flat(odd) = 0.5 * (flat(up.values.y) - flat(down.values.y) +
                      dt * (column(up.linear, 0) - column(down.linear, 0) - flat(odd))) -
               flat(ConstBlock(trial.hedge, rows_, 1));
+  for (int side = 0; walled() && side < 2; ++side) {
+    const End& end = trial.ends[side];
+    const Block rest = row_products(columns_.z.of(now_.fitted), end.survival.overshoot, scratch);
+    flat(odd) += kSigns[side] * 0.5 *
+                 (flat(end.survival.paid) + flat(rest) -
+                  (1 - flat(end.survival.chance)) * flat(end.values.y));
+  }
   column(out_, ForwardPass::kOddSquare) += chance * weights * flat(odd).square();
   column(out_, ForwardPass::kCurvatureSquare) +=
       chance * weights.square() * flat(row_products(turn, turn, scratch)) * (share * dt / 8);
@@ -263,20 +303,34 @@ void Paths::open_pair(Index k) const {
 
 void Paths::close_pair(Index k, const Trial& trial, const double* weight) const {
   Scratch scratch(*arena_);
-  const Guided direct = pass_.guide.make(scratch, rows_);
+  const End direct = make_end(scratch);
   const Block increments = scratch.block(rows_, trial.dw.cols);
   for (int side = 0; side < 2; ++side) {
     moves(k, trial.dw, kSigns[side], tilt_.mean(), increments);
     flat(increments) += flat(first_moves_);
     pass_.coarse->advance(k / 2, increments, extra(), first_points_, direct.x, *arena_);
+    if (walled()) {
+      pass_.coarse_crossings[k / 2].apply(*pass_.coarse, k / 2, increments, first_points_, direct.x,
+                                          direct.survival, *arena_);
+    }
     pass_.guide.arrive(k + 1, direct, *arena_);
-    column(out_, ForwardPass::kProcessChange) +=
-        0.5 * flat(ConstBlock(weight, rows_, 1)) * column(trial.likelihoods, side) *
-        (flat(trial.ends[side].values.y) - flat(direct.values.y));
+    const End& end = trial.ends[side];
+    auto change = column(out_, ForwardPass::kProcessChange);
+    if (!walled()) {
+      change += 0.5 * flat(ConstBlock(weight, rows_, 1)) * column(trial.likelihoods, side) *
+                (flat(end.values.y) - flat(direct.values.y));
+      continue;
+    }
+    const auto reached = [](const End& at) {
+      return flat(at.survival.paid) + flat(at.survival.chance) * flat(at.values.y);
+    };
+    change += 0.5 * column(carried_, kFreeWeight) * column(trial.likelihoods, side) *
+              (column(carried_, kLastPaid) + column(carried_, kLastChance) * reached(end) -
+               reached(direct));
   }
 }
 
-void Paths::move_on(Index k, const Guided& end) {
+void Paths::move_on(Index k, const End& end) {
   const double dt = forward_.step_size(k);
   Scratch scratch(*arena_);
   const Block tilted = scratch.block(rows_, 1);
@@ -287,6 +341,12 @@ void Paths::move_on(Index k, const Guided& end) {
     column(carried_, which) *= flat(exponents) * flat(tilted);
   };
   carry(kWeight, rates(end, dt, scratch));
+  if (walled()) {
+    column(carried_, kFreeWeight) = column(carried_, kWeight) * column(carried_, kAlive);
+    column(carried_, kLastChance) = flat(end.survival.chance);
+    column(carried_, kLastPaid) = flat(end.survival.paid);
+    column(carried_, kWeight) *= flat(end.survival.chance);
+  }
   const Block back = scratch.block(rows_, dw().cols);
   flat(back) = -(flat(dw()) + dt * (flat(tilt_.drawn()) + 0.5 * flat(drift())));
   carry(kLikelihood, row_products(drift(), back, scratch));
@@ -299,7 +359,6 @@ void Paths::move_on(Index k, const Guided& end) {
       std::fill_n(to[part].data + i, branches_, from[part].data[i]);
     }
   }
-  pass_.guide.leave(k + 1, now_, *arena_);
 }
 
 }  // namespace bsdekit

@@ -31,8 +31,23 @@ class Paths {
 
  private:
   /// What each path carries: G times the tilt's likelihood; whether it goes on; the likelihood of
-  /// no drift; and its value if it never stops.
-  enum Carried : std::uint8_t { kWeight, kAlive, kLikelihood, kUnstopped, kCarried };
+  /// no drift; and its value if it never stops. Then, from its last step: its weight without the
+  /// wall, and what that left and paid.
+  enum Carried : std::uint8_t {
+    kWeight,
+    kAlive,
+    kLikelihood,
+    kUnstopped,
+    kFreeWeight,
+    kLastChance,
+    kLastPaid,
+    kCarried
+  };
+
+  /// Where a step ends, and what a wall has taken on the way if there is one.
+  struct End : Guided {
+    Survival survival;
+  };
 
   /// The increments from which a step's residual is taken, with both signs.
   struct Trial {
@@ -41,7 +56,7 @@ class Paths {
     Block exponents;
     /// z . dw
     const double* hedge;
-    std::array<Guided, 2> ends;
+    std::array<End, 2> ends;
     /// The weight of each sign, in two columns.
     Block likelihoods;
     std::optional<Curvature> curvature;
@@ -56,20 +71,25 @@ class Paths {
   }
   [[nodiscard]] Block drift() const { return columns_.z.of(slopes(now_)); }
 
+  [[nodiscard]] bool walled() const { return !pass_.crossings.empty(); }
+
+  void pass_station(Index k);
   void offer_stop(Index k);
+  End make_end(Scratch& scratch) const;
   void moves(Index k, ConstBlock dw, double sign, ConstBlock tilt, Block out) const;
-  void reach(Index k, ConstBlock dw, double sign, ConstBlock tilt, const Guided& end) const;
+  void reach(Index k, ConstBlock dw, double sign, ConstBlock tilt, const End& end) const;
   Trial make_trial(Index k, Scratch& scratch) const;
   Block likelihoods(const Trial& trial, ConstBlock drift, double dt, Scratch& scratch) const;
   Block hedges(const Trial& trial, ConstBlock drift, double dt, Scratch& scratch) const;
   double* source(const Guided& at, Scratch& scratch) const;
   Block rates(const Guided& end, double dt, Scratch& scratch) const;
+  void absorb(const End& end, const double* before, double dt, Block reached) const;
   Block residuals(const Trial& trial, double dt, Scratch& scratch) const;
   void add_misfit(const Trial& trial, double dt, const double* weight) const;
   void add_terminal(const Trial& trial, double dt) const;
   void open_pair(Index k) const;
   void close_pair(Index k, const Trial& trial, const double* weight) const;
-  void move_on(Index k, const Guided& end);
+  void move_on(Index k, const End& end);
 
   const ForwardPass& pass_;
   const Forward& forward_;

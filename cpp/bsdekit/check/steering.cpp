@@ -11,8 +11,7 @@ void GuidedSteering::push(Index step, double duration, Points points, Block incr
   Scratch scratch(arena);
   Guided at = guide_.make(scratch, increments.rows);
   at.x = points;
-  guide_.arrive(step, at, arena);
-  guide_.leave(step, at, arena);
+  guide_.look(step, at, arena);
   // A quarter of the paths stay plain, half get the whole drift, and the rest lie in between or
   // beyond.
   const Block shares = scratch.block(increments.rows, 1);

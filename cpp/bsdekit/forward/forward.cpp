@@ -27,6 +27,13 @@ Points Forward::make_points(Scratch& scratch, Index rows) const {
   return {coordinates, logarithmic_ ? scratch.block(rows, dimension_) : coordinates};
 }
 
+Points Forward::copy_points(Scratch& scratch, Points points) const {
+  const Points copy = make_points(scratch, points.states.rows);
+  flat(copy.states) = flat(points.states);
+  if (logarithmic_) flat(copy.coordinates) = flat(points.coordinates);
+  return copy;
+}
+
 void Forward::update_states(Points points) const {
   if (logarithmic_) exponentials(points.coordinates.data, points.states.size(), points.states.data);
 }

@@ -22,6 +22,7 @@ class Forward {
 
   /// Room for `rows` points.
   Points make_points(Scratch& scratch, Index rows) const;
+  Points copy_points(Scratch& scratch, Points points) const;
   /// Brings the states in line with the coordinates, or the other way round.
   void update_states(Points points) const;
   void update_coordinates(Points points) const;
@@ -44,6 +45,8 @@ class Forward {
   /// z (rows x d) = sigma^T gradient, for a gradient in the coordinates.
   virtual void to_z(Index step, Points points, ConstBlock gradient, Block z,
                     Arena& arena) const = 0;
+  /// Brings points that were not made by a step back to where the process can be.
+  virtual void confine(Points /*points*/) const {}
 
  protected:
   /// If `logarithmic`, the coordinates are the logarithms of the states.

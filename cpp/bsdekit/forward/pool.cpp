@@ -28,7 +28,8 @@ void scatter(const Box& region, const Stream& stream, Index count, Block points,
 }  // namespace
 
 PathPool::PathPool(ForwardPtr forward, std::vector<double> start, Box region, Index size,
-                   Sampling sampling, std::uint64_t seed, SteeringPtr steering)
+                   Sampling sampling, std::uint64_t seed, SteeringPtr steering,
+                   std::vector<Events> events)
     : forward_(std::move(forward)),
       start_(std::move(start)),
       region_(std::move(region)),
@@ -36,6 +37,7 @@ PathPool::PathPool(ForwardPtr forward, std::vector<double> start, Box region, In
       sampling_(steering ? Sampling::kRandom : sampling),
       seed_(seed),
       steering_(std::move(steering)),
+      events_(std::move(events)),
       dimension_(forward_->dimension()),
       curve_(dimension_) {
   require(size > 0 && size % kRowMultiple == 0, "the pool's size must be a multiple of 64");
@@ -52,6 +54,7 @@ void PathPool::prepare(Team& team) {
   Arena arena;
   Scratch outer(arena);
   const Block moved = outer.block(size_, dimension_);
+  auto* absorbed = outer.array<bool>(size_);
   for (Index k = 0; k < dimension_; ++k) column(moved, k).setConstant(start_[k]);
   const Index noises = forward.noise_dimension();
   const bool thread_safe = forward.thread_safe() && (!steering_ || steering_->thread_safe());
@@ -63,7 +66,9 @@ void PathPool::prepare(Team& team) {
       scatter(region_, Stream(sampling_, seed_, step, kRegionCloud, dimension_ + 1), count, moved,
               arena);
     }
-    store_sorted(moved, team);
+    const bool eventful = !events_.empty() && events_.at(step).any();
+    if (eventful) pass_events(step, moved, absorbed, team);
+    store_sorted(moved, eventful ? absorbed : nullptr, team);
     if (step == forward.steps()) break;
 
     const Stream stream(sampling_, seed_, step, kPoolCloud, noises + forward.extra_draws());
@@ -87,10 +92,39 @@ void PathPool::prepare(Team& team) {
   }
 }
 
-void PathPool::store_sorted(ConstBlock unsorted, Team& team) {
+void PathPool::pass_events(Index step, Block coordinates, bool* absorbed, Team& team) const {
+  const Events& events = events_[step];
+  const Index block_rows = events.thread_safe() ? 512 : 4096;
+  const Index blocks = (size_ + block_rows - 1) / block_rows;
+  team.for_each(blocks, events.thread_safe(), [&](Index block, Team& own) {
+    const Index first = block * block_rows;
+    const Index rows = std::min(block_rows, size_ - first);
+    Scratch scratch(own.arena());
+    const Points x = forward_->make_points(scratch, rows);
+    matrix(x.coordinates) = matrix(coordinates).middleRows(first, rows);
+    forward_->update_states(x);
+    const Passage passage = events.enter(*forward_, x, scratch, own.arena());
+    matrix(coordinates).middleRows(first, rows) = matrix(x.coordinates);
+    std::fill_n(absorbed + first, rows, false);
+    for (const Exits& exits : {passage.before, passage.after}) {
+      for (Index i = 0; i < exits.outside.rows; ++i)
+        absorbed[first + i] |= exits.outside.data[i] > 0;
+    }
+  });
+}
+
+void PathPool::store_sorted(ConstBlock unsorted, const bool* absorbed, Team& team) {
   Scratch scratch(team.arena());
   int* order = scratch.array<int>(size_);
   steering_ ? std::iota(order, order + size_, 0) : curve_.sort(unsorted, order, team.arena());
+  if (absorbed != nullptr) {
+    int* living = scratch.array<int>(size_);
+    const Index count =
+        std::copy_if(order, order + size_, living, [=](int row) { return !absorbed[row]; }) -
+        living;
+    for (Index i = 0; count > 0 && i < size_; ++i)
+      order[i] = living[(2 * i + 1) * count / (2 * size_)];
+  }
 
   // The threads share the work of touching fresh memory, which is most of this function's.
   double* sorted = coordinates_.emplace_back(new double[unsorted.size()]).get();

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "bsdekit/forward/curve.hpp"
-#include "bsdekit/forward/forward.hpp"
+#include "bsdekit/forward/events.hpp"
 
 namespace bsdekit {
 
@@ -30,9 +30,10 @@ class PathPool final : public StartLaw {
  public:
   /// `size` is a multiple of kRowMultiple. With a region, the paths start uniformly in it, and
   /// some return there at each step so that it stays covered. Steered paths keep their rows, and so
-  /// need pseudo-random increments.
+  /// need pseudo-random increments. `events` has one entry for each time, or none. The points are
+  /// those after them, and the living take the places of those that a wall has absorbed.
   PathPool(ForwardPtr forward, std::vector<double> start, Box region, Index size, Sampling sampling,
-           std::uint64_t seed, SteeringPtr steering = nullptr);
+           std::uint64_t seed, SteeringPtr steering = nullptr, std::vector<Events> events = {});
 
   void prepare(Team& team) override;
   [[nodiscard]] Index draws() const override { return 1; }
@@ -43,7 +44,8 @@ class PathPool final : public StartLaw {
 
  private:
   [[nodiscard]] ConstBlock points(Index step) const;
-  void store_sorted(ConstBlock unsorted, Team& team);
+  void pass_events(Index step, Block coordinates, bool* absorbed, Team& team) const;
+  void store_sorted(ConstBlock unsorted, const bool* absorbed, Team& team);
 
   ForwardPtr forward_;
   std::vector<double> start_;
@@ -52,6 +54,7 @@ class PathPool final : public StartLaw {
   Sampling sampling_;
   std::uint64_t seed_;
   SteeringPtr steering_;
+  std::vector<Events> events_;
   Index dimension_;
   Curve curve_;
   std::vector<std::unique_ptr<double[]>> coordinates_;  // NOLINT(modernize-avoid-c-arrays)

@@ -7,6 +7,7 @@
 
 #include "bsdekit/sdp/estimators/antithetic.hpp"
 #include "bsdekit/sdp/least_squares.hpp"
+#include "bsdekit/sdp/walk.hpp"
 #include "bsdekit/support/eigen.hpp"
 #include "bsdekit/support/errors.hpp"
 
@@ -19,39 +20,37 @@ Index segment_end(Index step, Index segment, Index steps) {
 
 // The initialisation, Xi_{N-1} = xi(X_N), and
 // 4) Xi_i = q_tau(X_tau) + sum over j = i + 1, ..., tau of Delta f(t_j, X_j, q_j(X_j), z_j(X_j)).
-// `x` has made the step to i + 1, and moves on.
-static void follow_segment(const Estimator& estimator, const Samples& samples, Points x,
-                           const Outcomes& out, Arena& arena) {
-  const Block xi = out.xi;
+static void follow_segment(const Estimator& estimator, const Samples& samples,
+                           const Departure& departure, const Outcomes& out, Arena& arena) {
   const Stages& stages = estimator.stages;
   const Forward& forward = *stages.problem().forward;
+  const Points x = departure.to;
+  Scratch scratch(arena);
+  Walk walk(stages.problem(), estimator.step, departure, samples.noise, out, scratch, arena);
   if (estimator.end == forward.steps()) {
-    stages.terminal_value(x.states, xi, arena);
-    flat(out.end_value) = flat(xi);
-    return;
+    stages.terminal_value(x, out.end_value, arena);
+    return walk.sum.add(out.end_value);
   }
   const Columns columns = stages.problem().columns();
-  Scratch scratch(arena);
-  const Block fitted = scratch.block(xi.rows, columns.all.count);
+  const Block fitted = scratch.block(out.xi.rows, columns.all.count);
   const Block q = columns.q.of(fitted);
   const Block z = columns.z.of(fitted);
-  const Block term = scratch.block(xi.rows, 1);
-  PathSum sum(xi, scratch);
+  const Block term = scratch.block(out.xi.rows, 1);
   for (Index j = estimator.step + 1;; ++j) {
-    stages.estimate(j)->evaluate(forward, x, fitted, arena);
-    stages.rule(j).collect(x.states, q, z, term, sum, arena);
-    if (j == estimator.step + 1 && out.lead.cols > 0) {
-      flat(out.lead) = stages.rule(j).share_before() * flat(term);
-    }
-    if (j == estimator.end) break;
     Scratch inner(arena);
+    const StepRule& rule = stages.rule(j);
+    const Passage passage = rule.events().enter(forward, x, inner, arena);
+    stages.estimate(j)->evaluate(forward, x, fitted, arena);
+    rule.collect(passage, q, z, term, walk.sum, arena);
+    if (j == estimator.step + 1) walk.lead(rule.share_before(), term, z);
+    if (j == estimator.end) break;
     const Noise noise = estimator.draw(samples, j, inner);
     if (estimator.control_variates) estimator.control_variates->hedge(z, noise.increments, term);
-    sum.add(term);
-    forward.advance(j, noise.increments, noise.extra, x, x, arena);
+    walk.sum.add(term);
+    walk.advance(j, noise, x, arena);
   }
   flat(term) += flat(q);
-  sum.add(term);
+  walk.sum.add(term);
   flat(out.end_value) = flat(q);
 }
 
@@ -64,21 +63,22 @@ void add_samples(const Estimator& estimator, Index first, Index count, Sums& sum
   // 1) Fresh copies of (X_i, ..., X_tau, dW_{i+1}), and Xi on each.
   const Samples samples = estimator.draw(first, count, scratch, arena);
   const Block dw = samples.noise.increments;
+  const bool walled = !problem.crossings.empty();
   Outcomes outcomes = Outcomes::make(scratch, dw.rows, estimator.cloud.paired,
-                                     estimator.stages.rule(i + 1).share_before() > 0);
-  const auto follow = [&](Points x, const Outcomes& out) {
-    follow_segment(estimator, samples, x, out, arena);
+                                     walled || estimator.stages.rule(i + 1).share_before() > 0);
+  const auto follow = [&](const Departure& departure, const Outcomes& out) {
+    follow_segment(estimator, samples, departure, out, arena);
   };
   if (estimator.cloud.paired) {
     follow_pairs(forward, i, samples, std::cref(follow), outcomes, arena);
-    if (estimator.cloud.learns() && !forward.translates()) {
+    if (estimator.cloud.learns() && (walled || !forward.translates())) {
       follow_neighbours(forward, i, samples, estimator.spare_increments(samples, scratch),
                         std::cref(follow), outcomes, scratch, arena);
     }
   } else {
     const Points x = forward.make_points(scratch, dw.rows);
     forward.advance(i, dw, samples.noise.extra, samples.start, x, arena);
-    follow(x, outcomes);
+    follow({samples.start, x, 1}, outcomes);
   }
 
   // 2) Regress Xi on X_i for q, and Xi dW_{i+1} / Delta for z. Here the samples join the sums.
@@ -141,8 +141,9 @@ double initial_value(const Forward& forward, const Estimate& first, const StepRu
   const StepValues values{scratch.block(kRowMultiple, 1), scratch.block(kRowMultiple, 1)};
   for (Index k = 0; k < x.states.cols; ++k) column(x.states, k).setConstant(x0[k]);
   forward.update_coordinates(x);
+  const Passage passage = rule.events().enter(forward, x, scratch, arena);
   first.evaluate(forward, x, fitted, arena);
-  rule.apply(x.states, columns.q.of(fitted), columns.z.of(fitted), values, arena);
+  rule.apply(passage, columns.q.of(fitted), columns.z.of(fitted), values, arena);
   return values.y.data[0];
 }
 

@@ -16,10 +16,11 @@ DriverWeights driver_weights(const Forward& forward, const std::vector<bool>& tr
 StepRule Problem::rule(Index step, const EstimatePtr& estimate) const {
   const bool driven = driver && step < forward->steps();
   StepRule made(forward->time(step), driver_weights(*forward, trapezoid, step),
-                driven ? driver(step, estimate) : nullptr, payoff ? payoff(step) : nullptr);
+                driven ? driver(step, estimate) : nullptr, right ? right(step) : Right(),
+                events.empty() ? Events() : events.at(step));
   require(step == 0 || trapezoid.empty() || !trapezoid.at(step - 1) ||
-              (step < forward->steps() && !made.can_stop()),
-          "the trapezoid rule cannot end at the horizon, nor where paths can stop");
+              (step < forward->steps() && !made.can_stop() && !made.events().any()),
+          "the trapezoid rule cannot end at the horizon, nor at exercise or an event");
   return made;
 }
 
@@ -36,16 +37,20 @@ bool Stages::prepare(Index first, Index last) {
     const bool terminal = step == problem_.forward->steps();
     require(terminal || stage.estimate, "an estimate of the segment is missing");
     if (!stage.prepared) stage = {stage.estimate, problem_.rule(step, stage.estimate), true};
+    thread_safe &= problem_.crossings.empty() || problem_.crossings.at(step - 1).thread_safe();
     thread_safe &= stage.rule.thread_safe() &&
                    (terminal ? problem_.terminal->thread_safe() : stage.estimate->thread_safe());
   }
   return thread_safe;
 }
 
-void Stages::terminal_value(ConstBlock x, Block y, Arena& arena) const {
-  const Index last = problem_.forward->steps();
-  evaluate_finite(*problem_.terminal, "terminal", problem_.forward->time(last), {x}, y, arena);
-  rule(last).settle(x, y, arena);
+void Stages::terminal_value(Points x, Block y, Arena& arena) const {
+  const StepRule& last = rule(problem_.forward->steps());
+  Scratch scratch(arena);
+  const Block held = scratch.block(y.rows, 1);
+  const Passage passage = last.events().enter(*problem_.forward, x, scratch, arena);
+  evaluate_finite(*problem_.terminal, "terminal", last.time(), {x.states}, held, arena);
+  last.settle(passage, {held, y}, {}, arena);
 }
 
 }  // namespace bsdekit

@@ -3,6 +3,7 @@
 #include <functional>
 #include <vector>
 
+#include "bsdekit/forward/crossing.hpp"
 #include "bsdekit/sdp/estimate.hpp"
 #include "bsdekit/sdp/step_rule.hpp"
 
@@ -17,10 +18,13 @@ struct Problem {
   CallbackPtr terminal;
   /// f(x, y, z) at a step before N, given that step's estimate. Unset for f = 0.
   std::function<CallbackPtr(Index, const EstimatePtr&)> driver;
-  /// The payoff(x) at a step, or null where exercise is not allowed. May be unset.
-  std::function<CallbackPtr(Index)> payoff;
+  /// The right to stop at a step. May be unset.
+  std::function<Right(Index)> right;
   /// For each step, whether it takes the driver by the trapezoid rule. Empty for the paper's rule.
   std::vector<bool> trapezoid;
+  /// One for each time, and one for each step. Either may be empty.
+  std::vector<Events> events;
+  std::vector<Crossing> crossings;
 
   [[nodiscard]] Columns columns() const { return Columns(forward->noise_dimension()); }
   /// At step N, `estimate` is null.
@@ -45,8 +49,8 @@ class Stages {
   /// those steps may be evaluated on any thread.
   bool prepare(Index first, Index last);
   [[nodiscard]] const StepRule& rule(Index step) const { return stages_[step].rule; }
-  /// Y at step N.
-  void terminal_value(ConstBlock x, Block y, Arena& arena) const;
+  /// Y at step N. Its events move `x`.
+  void terminal_value(Points x, Block y, Arena& arena) const;
 
  private:
   struct Stage {

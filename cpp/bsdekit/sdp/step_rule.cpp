@@ -5,29 +5,29 @@
 namespace bsdekit {
 
 PathSum::PathSum(Block total, Scratch& scratch)
-    : total_(total), alive_(scratch.block(total.rows, 1)) {
+    : total_(total), weights_(scratch.block(total.rows, 1)) {
   flat(total_).setZero();
 }
 
 void PathSum::add(ConstBlock term) {
-  if (all_alive_) {
-    flat(total_) += flat(term);
+  if (weighted_) {
+    flat(total_) += flat(term) * flat(weights_);
   } else {
-    flat(total_) += flat(term) * flat(alive_);
+    flat(total_) += flat(term);
   }
 }
 
-void PathSum::stop(ConstBlock held, ConstBlock y) {
-  if (std::exchange(all_alive_, false)) flat(alive_).setOnes();
-  for (Index i = 0; i < total_.rows; ++i) {
-    const double stops = y.data[i] != held.data[i] ? alive_.data[i] : 0.0;
-    total_.data[i] += stops * y.data[i];
-    alive_.data[i] -= stops;
+void PathSum::branch(ConstBlock paid, ConstBlock share) {
+  add(paid);
+  if (std::exchange(weighted_, true)) {
+    flat(weights_) *= flat(share);
+  } else {
+    flat(weights_) = flat(share);
   }
 }
 
 bool StepRule::thread_safe() const {
-  return bsdekit::thread_safe(driver_) && bsdekit::thread_safe(payoff_);
+  return bsdekit::thread_safe(driver_) && bsdekit::thread_safe(payoff_) && events_.thread_safe();
 }
 
 void StepRule::drive(ConstBlock x, ConstBlock q, ConstBlock z, double weight, Block gain,
@@ -46,34 +46,43 @@ void StepRule::drive(ConstBlock x, ConstBlock q, ConstBlock z, double weight, Bl
   flat(gain) *= weight;
 }
 
-void StepRule::settle(ConstBlock x, Block value, Arena& arena) const {
+void StepRule::exercise(ConstBlock x, Block value, Block slope, Arena& arena) const {
   if (!payoff_) return;
   Scratch scratch(arena);
   const Block payoff = scratch.block(value.rows, 1);
   evaluate_finite(*payoff_, "payoff", time_, {x}, payoff, arena);
+  if (slope.cols > 0) flat(slope) = (flat(payoff) > flat(value)).select(0.0, flat(slope));
   flat(value) = flat(value).max(flat(payoff));
 }
 
-void StepRule::combine(ConstBlock x, ConstBlock q, ConstBlock gain, StepValues out,
-                       Arena& arena) const {
-  flat(out.held) = flat(q) + flat(gain);
-  flat(out.y) = flat(out.held);
-  settle(x, out.y, arena);
+void StepRule::settle(const Passage& passage, StepValues values, Block slope, Arena& arena) const {
+  if (stops_after()) exercise(passage.last, values.held, slope, arena);
+  events_.carry_back(passage, values.held, slope, arena);
+  flat(values.y) = flat(values.held);
+  exercise(passage.first, values.y, slope, arena);
+  passage.before.pay(values.y, slope);
 }
 
-void StepRule::apply(ConstBlock x, ConstBlock q, ConstBlock z, StepValues out, Arena& arena) const {
-  drive(x, q, z, weights_.after, out.held, arena);
-  combine(x, q, out.held, out, arena);
+void StepRule::apply(const Passage& passage, ConstBlock q, ConstBlock z, StepValues out,
+                     Arena& arena) const {
+  drive(passage.last, q, z, weights_.after, out.held, arena);
+  flat(out.held) += flat(q);
+  settle(passage, out, {}, arena);
 }
 
-void StepRule::collect(ConstBlock x, ConstBlock q, ConstBlock z, Block gain, PathSum& paths,
-                       Arena& arena) const {
-  drive(x, q, z, weights_.after + weights_.before, gain, arena);
-  if (!payoff_) return;
+// The rule is linearised in the value after it, for which each path has its own estimate.
+void StepRule::collect(const Passage& passage, ConstBlock q, ConstBlock z, Block gain,
+                       PathSum& paths, Arena& arena) const {
+  drive(passage.last, q, z, weights_.after + weights_.before, gain, arena);
+  if (!payoff_ && !events_.any()) return;
   Scratch scratch(arena);
   const StepValues values{scratch.block(q.rows, 1), scratch.block(q.rows, 1)};
-  combine(x, q, gain, values, arena);
-  paths.stop(values.held, values.y);
+  const Block slope = scratch.block(q.rows, 1);
+  flat(slope).setOnes();
+  flat(values.held) = flat(q) + flat(gain);
+  settle(passage, values, slope, arena);
+  flat(values.y) -= flat(slope) * (flat(q) + flat(gain));
+  paths.branch(values.y, slope);
 }
 
 }  // namespace bsdekit

@@ -2,28 +2,27 @@
 
 #include <utility>
 
-#include "bsdekit/support/callback.hpp"
+#include "bsdekit/forward/events.hpp"
 
 namespace bsdekit {
 
-/// What paths collect along a segment, each until a rule stops it.
+/// What paths collect along a segment, each with the share of it that still goes on.
 class PathSum {
  public:
   /// Sets `total` to zero, and keeps adding to it.
   PathSum(Block total, Scratch& scratch);
 
-  /// Adds `term` to the paths that go on.
   void add(ConstBlock term);
-  /// Pays y to the paths on which it differs from `held`, and ends them.
-  void stop(ConstBlock held, ConstBlock y);
+  /// Adds `paid`, and lets only `share` of each path go on.
+  void branch(ConstBlock paid, ConstBlock share);
 
  private:
   Block total_;
-  Block alive_;
-  bool all_alive_ = true;
+  Block weights_;
+  bool weighted_ = false;
 };
 
-/// Y at one time. `held` is its value if nothing stops the path at that moment.
+/// Y at one time. `held` is its value if the holder does not exercise on arrival.
 struct StepValues {
   Block held;
   Block y;
@@ -38,17 +37,32 @@ struct DriverWeights {
   bool iterated = false;
 };
 
+/// The right to stop at one time. Null `payoff(x)` for none.
+struct Right {
+  CallbackPtr payoff;
+  /// Whether it holds after that time's events as well as before.
+  bool also_after = false;
+};
+
 /// All that happens to Y at one time of the grid. Going backward, the driver acts over the step
-/// that starts there, and then the holder may exercise:
+/// that starts there, the events take that value back to the states before them, and then the
+/// holder may exercise:
 ///
-///     held = q + after f(t, x, q, z),    y = max(held, payoff(t, x)).
+///     held = events(q + after f(t, x, q, z)),    y = max(held, payoff(t, x)).
+///
+/// q and z belong to the last states of the events' passage.
 class StepRule {
  public:
   StepRule() = default;
-  /// A null `driver(x, y, z)` is zero, and a null `payoff(x)` forbids exercise. Where paths can
-  /// stop, there is no weight `before`.
-  StepRule(double time, DriverWeights weights, CallbackPtr driver, CallbackPtr payoff)
-      : time_(time), weights_(weights), driver_(std::move(driver)), payoff_(std::move(payoff)) {}
+  /// A null `driver(x, y, z)` is zero. Where paths can stop or meet events, there is no weight
+  /// `before`.
+  StepRule(double time, DriverWeights weights, CallbackPtr driver, Right right, Events events)
+      : time_(time),
+        weights_(weights),
+        driver_(std::move(driver)),
+        payoff_(std::move(right.payoff)),
+        also_after_(right.also_after),
+        events_(std::move(events)) {}
 
   [[nodiscard]] double time() const { return time_; }
   [[nodiscard]] const DriverWeights& weights() const { return weights_; }
@@ -58,25 +72,34 @@ class StepRule {
                                           : 0;
   }
   [[nodiscard]] bool can_stop() const { return payoff_ != nullptr; }
+  [[nodiscard]] bool stops_after() const {
+    return payoff_ && also_after_ && !events_.changes.empty();
+  }
+  [[nodiscard]] const Events& events() const { return events_; }
   [[nodiscard]] bool thread_safe() const;
 
   /// The rule as a function of the state.
-  void apply(ConstBlock x, ConstBlock q, ConstBlock z, StepValues out, Arena& arena) const;
-  /// Its instantaneous part alone, which turns `value` from held into y.
-  void settle(ConstBlock x, Block value, Arena& arena) const;
-  /// The rule along paths: ends those that stop here, and gives what the others `gain`.
-  void collect(ConstBlock x, ConstBlock q, ConstBlock z, Block gain, PathSum& paths,
+  void apply(const Passage& passage, ConstBlock q, ConstBlock z, StepValues out,
+             Arena& arena) const;
+  /// Its instantaneous part alone. `values.held` comes with the value after all of it. If `slope`
+  /// has a column, it is multiplied by the derivative of y in that value.
+  void settle(const Passage& passage, StepValues values, Block slope, Arena& arena) const;
+  /// One chance to exercise, with `slope` likewise.
+  void exercise(ConstBlock x, Block value, Block slope, Arena& arena) const;
+  /// The rule along paths: pays what ends here, and gives what the rest `gain`.
+  void collect(const Passage& passage, ConstBlock q, ConstBlock z, Block gain, PathSum& paths,
                Arena& arena) const;
 
  private:
   void drive(ConstBlock x, ConstBlock q, ConstBlock z, double weight, Block gain,
              Arena& arena) const;
-  void combine(ConstBlock x, ConstBlock q, ConstBlock gain, StepValues out, Arena& arena) const;
 
   double time_ = 0;
   DriverWeights weights_;
   CallbackPtr driver_;
   CallbackPtr payoff_;
+  bool also_after_ = false;
+  Events events_;
 };
 
 }  // namespace bsdekit

@@ -136,7 +136,9 @@ class Budget:
         errors, floors = self._sums[0].copy(), self._sums[1]
         if self.evidence.floor > -math.inf:
             errors[0] = max(self.limit.value[0] + self.shift + errors[0] - self.value, 0)
-        return np.nan_to_num(np.maximum(errors, floors), nan=math.inf, posinf=math.inf)
+        errors = np.nan_to_num(np.maximum(errors, floors), nan=math.inf, posinf=math.inf)
+        errors[0] = 0 if self.evidence.equation.starts_outside else errors[0]
+        return errors
 
     @property
     def error(self) -> float:

@@ -75,6 +75,9 @@ def _profiles(grid: GridProblem, x: Array) -> Iterator[_Profile]:
         z = np.cos(np.arange(len(x) * process.noise_dimension)).reshape(len(x), -1)
         z *= size / math.sqrt(equation.horizon * process.noise_dimension)
         yield _Profile(equation.driver, [x, y, z])
+    for function in equation.walls or ():
+        if function.may_use_time:
+            yield _Profile(function, [x])
     if equation.exercise and equation.can_always_stop and equation.exercise.payoff.may_use_time:
         yield _Profile(equation.exercise.payoff, [x], is_payoff=True)
 

@@ -87,16 +87,16 @@ class Evidence:
     @cached_property
     def floor(self) -> float:
         """What stopping at once pays, if that is allowed."""
-        x0, nothing = self.equation.process.x0[None], np.full(1, -math.inf)
+        payoff = None if self.equation.starts_outside else self.equation.payoff_at(0)
         return (
-            float(self.equation.rule(0).settle(x0, nothing)[0])
-            if self.equation.can_stop
-            else -math.inf
+            float(payoff.finite(0, self.equation.process.x0[None])[0, 0]) if payoff else -math.inf
         )
 
     @cached_property
     def zero(self) -> float:
         """A value within this of zero is zero, for all that rtol can tell."""
+        if self.equation.starts_outside:
+            return 0.0
         return tuning.ZERO_SHARE * self.tolerance.rtol * spread(self.levels[0][0].grid)
 
     @property

@@ -1,14 +1,16 @@
-"""Recognises a jump in ξ under a driver that grows faster than linearly in z.
+"""Recognises a jump in ξ or in an event's value, under a driver that is superlinear in z.
 
 |Z|² then has mean 1 / √(T - t), so the time-step error is of order 1/2. While that term is not
 well above the noise, the runs cannot show its order, and would take it for a far smaller one.
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from .._model import GridProblem
+from .._model import Change, GridProblem
 from .._runtime.types import Array
 from . import tuning
 
@@ -32,13 +34,13 @@ def _superlinear(grid: GridProblem, x: Array, y: Array) -> bool:
     return bool(far > 3 * near + 1e-9 * np.nansum(np.abs(up2)))
 
 
-def _jumps(grid: GridProblem, x: Array, y: Array) -> bool:
-    """Halves segments between states, keeping the half on which ξ changes more."""
+def _jumps(function: Callable[[Array], Array], x: Array, y: Array) -> bool:
+    """Halves segments between states, keeping the half on which the function changes more."""
     other, other_y = x[::-1], y[::-1]
     size = y.std()
     for _ in range(tuning.JUMP_BISECTIONS):
         middle = (x + other) / 2
-        middle_y = grid.equation.terminal(grid.times[-1], middle)[:, 0]
+        middle_y = function(middle)
         near = np.abs(middle_y - y) > np.abs(middle_y - other_y)
         x, other = np.where(near[:, None], x, middle), np.where(near[:, None], middle, other)
         y, other_y = np.where(near, y, middle_y), np.where(near, middle_y, other_y)
@@ -46,7 +48,16 @@ def _jumps(grid: GridProblem, x: Array, y: Array) -> bool:
 
 
 def has_half_order(grid: GridProblem) -> bool:
-    x = grid.states(grid.steps, tuning.FEW_STATES)
+    equation, x = grid.equation, grid.states(grid.steps, tuning.FEW_STATES)
+
+    def terminal(x: Array) -> Array:
+        return equation.terminal(equation.horizon, x)[:, 0]
+
+    def before(change: Change, x: Array) -> Array:
+        assert change.value is not None
+        return change.value(float(change.times[len(change.times) // 2]), x, terminal(x))[:, 0]
+
+    functions: list[Callable[[Array], Array]] = [terminal]
+    functions += [partial(before, change) for change in equation.events if change.value]
     with np.errstate(all="ignore"):
-        y = grid.equation.terminal(grid.times[-1], x)[:, 0]
-        return _superlinear(grid, x, y) and _jumps(grid, x, y)
+        return any(_superlinear(grid, x, f(x)) and _jumps(f, x, f(x)) for f in functions)

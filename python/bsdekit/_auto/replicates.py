@@ -13,7 +13,7 @@ from .._runtime.types import Array
 from . import tuning
 from .half_order import has_half_order
 from .setting import Setting
-from .stiffness import StiffError, backward_stiffness, forward_stiffness
+from .stiffness import StiffError, backward_stiffness, domain_stiffness, forward_stiffness
 from .terminal_control import TerminalControl, TerminalMean
 
 
@@ -146,7 +146,7 @@ class Replicates:
                 self.cancel()
                 raise
             self._guide = run
-            runs.append((run, np.append(run.held0, run.at(0, points).y if len(points) else ())))
+            runs.append((run, np.append(run.held0, run.y(0, points) if len(points) else ())))
         return [run for run, _ in runs[:count]]
 
     def values(self, scheme: Scheme, count: int, controlled: bool) -> Array:
@@ -164,6 +164,8 @@ class Replicates:
         if scheme.steps >= self._stable_steps:
             return
         name, stiffness = "drift", forward_stiffness(self.engine.grid(scheme.steps))
+        if stiffness <= tuning.MOST_STIFFNESS:
+            name, stiffness = "domain", domain_stiffness(self.engine.grid(scheme.steps))
         if stiffness <= tuning.MOST_STIFFNESS:
             name, stiffness = "driver", backward_stiffness(self.runs(scheme, 1)[0])
         if stiffness > tuning.MOST_STIFFNESS:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._model import GridProblem, Values
+from .._model import GridProblem, Move, Values
 from .._recursion import Run
 from .._runtime.native import core
 from .._runtime.types import Array
@@ -19,13 +19,6 @@ from . import tuning
 
 _RANDOM = core.Sampling.__members__["random"]
 _FRESH_CLOUD = 5
-
-
-class Move(NamedTuple):
-    step: int
-    x: Array
-    increments: Array
-    after: Array
 
 
 class Unexplained(NamedTuple):
@@ -40,36 +33,32 @@ def _normals(seed: int, step: int, rows: int, cols: int) -> Array:
     return core.Stream(_RANDOM, seed, step, _FRESH_CLOUD, cols).normals(rows, cols)
 
 
-def _move(grid: GridProblem, step: int, x: Array, normals: Array) -> Move:
-    root = math.sqrt(grid.times[step + 1] - grid.times[step])
-    increments = root * normals[:, : grid.process.noise_dimension]
-    return Move(step, x, increments, grid.advance(step, x, normals))
-
-
-def _paths_from(grid: GridProblem, first: int, x: Array, seed: int) -> Iterator[Move]:
-    for step in range(first, grid.steps):
-        move = _move(grid, step, x, _normals(seed, step, len(x), grid.draws))
+def fresh_paths(grid: GridProblem, count: int, seed: int) -> Iterator[Move]:
+    """One that ends outside a wall stays where it was."""
+    x = np.tile(grid.process.x0, (count, 1))
+    for step in range(grid.steps):
+        x = grid.whole_rule(step).enter(x) if grid.equation.is_interrupted else x
+        move = grid.move(step, x, _normals(seed, step, len(x), grid.draws))
         yield move
         x = move.after
 
 
-def fresh_paths(grid: GridProblem, count: int, seed: int) -> Iterator[Move]:
-    return _paths_from(grid, 0, np.tile(grid.process.x0, (count, 1)), seed)
-
-
 def _hedge(values: Values, move: Move) -> Array:
-    return np.asarray(np.einsum("ij,ij->i", values.z, move.increments))
+    return np.asarray(np.einsum("ij,ij->i", values.z, move.increments - move.overshoot))
 
 
-def _residuals(run: Run, moves: Iterator[Move]) -> Iterator[tuple[Move, Values, Array]]:
-    now = None
-    for move in moves:
-        now = now or run.at(move.step, move.x)
-        last = move.step + 1 == run.grid.steps
-        later = now if last else run.at(move.step + 1, move.after)
-        y = run.y(move.step + 1, move.after) if last else later.y
-        yield move, now, y - now.q - _hedge(now, move)
+def _reached(move: Move, y: Array) -> Array:
+    return move.chance * y + move.paid
+
+
+def _residuals(run: Run, moves: Sequence[Move]) -> Iterator[Array]:
+    now = run.at(0, moves[0].x)
+    for move in moves[:-1]:
+        later = run.on_arrival(move.step + 1, move.after)
+        yield _reached(move, later.y) - now.q - _hedge(now, move)
         now = later
+    move = moves[-1]
+    yield _reached(move, run.y(move.step + 1, move.after)) - now.q - _hedge(now, move)
 
 
 def squared_residuals(run: Run, moves: Sequence[Move]) -> Array:
@@ -77,7 +66,7 @@ def squared_residuals(run: Run, moves: Sequence[Move]) -> Array:
 
     The square of the later residuals' sum brings out small errors that repeat at every step.
     """
-    residuals = np.array([residual for _, _, residual in _residuals(run, iter(moves))])
+    residuals = np.array(list(_residuals(run, moves)))
     return np.asarray((residuals**2).sum(axis=0) + residuals[len(moves) // 3 :].sum(axis=0) ** 2)
 
 
@@ -98,10 +87,10 @@ def unexplained(run: Run, count: int, seed: int) -> Unexplained:
         pair = normals[:count], normals[count:]
         even, odd = [], []
         for draw in pair:
-            up, down = _move(grid, step, x, draw), _move(grid, step, x, -draw)
-            high, low = run.y(step + 1, up.after), run.y(step + 1, down.after)
+            up, down = grid.move(step, x, draw), grid.move(step, x, -draw)
+            high, low = (_reached(move, run.y(step + 1, move.after)) for move in (up, down))
             even.append((high + low) / 2 - now.q)
-            odd.append((high - low) / 2 - _hedge(now, up))
+            odd.append((high - low - _hedge(now, up) + _hedge(now, down)) / 2)
             total += weight * float(np.mean((high - now.q) ** 2)) / 2
         # The odd part is δz·ΔW plus third-order terms. With many noises those are the smaller evil.
         if up.increments.shape[1] <= tuning.FEW_NOISES:

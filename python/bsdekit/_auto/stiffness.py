@@ -1,13 +1,15 @@
-"""Whether a step is short enough for the drift and the driver.
+"""Whether a step is short enough for the drift, the domain and the driver.
 
 An explicit step applies each at the step's start. If the step changes it by more than its own
-size, the step overshoots, and levels may then agree on a value far from the truth.
+size, the step overshoots, and levels may then agree on a value far from the truth. They also do if
+their steps span the domain.
 """
 
 import numpy as np
 
-from .._model import GridProblem, Process
+from .._model import SOBOL, GridProblem, Process
 from .._recursion import Run
+from .._runtime.native import core
 from .._runtime.types import Array
 from . import tuning
 
@@ -47,6 +49,36 @@ def forward_stiffness(grid: GridProblem) -> float:
     for step in () if process.matches_moments else _some_steps(grid, not process.is_homogeneous):
         t, duration = grid.times[step], grid.times[step + 1] - grid.times[step]
         worst = max(worst, duration * drift_rate(process, t, grid.states(step), duration))
+    return worst
+
+
+def shocks(grid: GridProblem, step: int, x: Array) -> Array:
+    """σ ΔW, for a fixed sample of increments."""
+    noises, duration = grid.process.noise_dimension, grid.times[step + 1] - grid.times[step]
+    rows, matrix = grid.process.sigma(grid.times[step], x)
+    normals = core.Stream(SOBOL, 1, step, 0, noises).normals(len(x), noises)
+    mixed = np.einsum("ij,nj->ni" if matrix.ndim == 2 else "nij,nj->ni", matrix, normals)
+    return np.asarray(duration**0.5 * rows * mixed)
+
+
+def domain_stiffness(grid: GridProblem) -> float:
+    """The step, over the longest with which few shocks leave in both directions."""
+    equation, (low, high), worst = grid.equation, grid.process.state_range, 0.0
+    for step in _some_steps(grid, False) if grid.process.fences else ():
+        t, x = grid.times[step], grid.states(step, tuning.FEW_STATES)
+        moves, living = shocks(grid, step, x), equation.inside(t, x)
+        worst = max(
+            worst, float(np.max(moves.var(axis=0) / (tuning.BOX_SHARE * (high - low)) ** 2))
+        )
+        for stiffness in 2.0 ** np.arange(7) if equation.walls else ():
+            # No distance need be defined beyond the range of the process.
+            ends = (np.clip(x + sign * moves / stiffness**0.5, low, high) for sign in (1, -1))
+            if (
+                np.mean(living & ~np.any([equation.inside(t, end) for end in ends], 0))
+                < tuning.SPANNING
+            ):
+                break
+            worst = max(worst, 2 * stiffness)
     return worst
 
 

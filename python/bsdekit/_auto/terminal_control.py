@@ -28,7 +28,8 @@ from .extrapolation import mean_error
 
 def is_available(equation: Equation) -> bool:
     process = equation.process
-    return process.has_exact_law and process.steps_exactly and equation.is_plain_mean
+    plain = equation.is_plain_mean and not equation.is_interrupted
+    return plain and process.has_exact_law and process.steps_exactly
 
 
 def _slope(run: Run, step: int) -> float:

@@ -18,6 +18,10 @@ MOST_FIRST_STEPS = 1024  # a faster transient is left to the check
 MOST_STIFFNESS = 1.3
 MOST_STIFF_STEPS = 64
 STIFF_GROWTH = (1.5, 8)
+# A step's deviation may be this share of a reflecting box, and this share of shocks may leave the
+# walls in both directions.
+BOX_SHARE = 0.4
+SPANNING = 0.1
 # Fewer samples give erratic error estimates, and save little unless samples are dear or the
 # tolerance is loose.
 FEWEST_SAMPLES = 4096

@@ -26,6 +26,9 @@ def z0_error(budget: Budget) -> Array:
     evidence, check = budget.evidence, budget.check
     assert check is not None
     equation, z0 = evidence.equation, budget.finest[0].z0
+    x0 = equation.process.x0[None]
+    if equation.moves_at(0) and not equation.process.from_z(0, equation.moved(0, x0), z0[None])[1]:
+        return np.full(len(z0), math.inf)  # It needs slopes in directions that no sample has.
     if evidence.setting.is_lone:
         usual = math.sqrt(check.unexplained / equation.horizon / len(z0))
         errors = np.full(len(z0), tuning.LONE_Z_DOUBT * usual)

@@ -14,9 +14,9 @@ from .._runtime.types import Array
 class Feature(NamedTuple):
     """A feature by description, so that it can be saved and built again from the problem.
 
-    `source` is "terminal", "payoff", "driver", "features" (the problem's), "coordinates" (their
-    sum, sum of squares, maximum and minimum) or "direction". The feature is the source's output
-    `index`, or if `inner`, that one among the reductions over coordinates that the source makes.
+    `source` is "terminal", "payoff", "driver", "distance", "features" (the problem's), "direction"
+    or "coordinates" (their sum, sum of squares, maximum and minimum). The feature is the source's
+    output `index`, or if `inner`, that one among the reductions over coordinates that it makes.
     A `softness` rounds off an inner maximum or minimum, over that width at t = 0 and less later.
     """
 
@@ -30,7 +30,7 @@ class Feature(NamedTuple):
         if self.source == "direction":
             return f"<direction {np.array2string(np.array(self.direction), 60, 2, threshold=6)}>"
         part = f"reduction {self.index} in " if self.inner else ""
-        column = f" {self.index}" if self.source == "features" else ""
+        column = f" {self.index}" if self.source in ("features", "distance") else ""
         soft = f", softened {self.softness:.3g}" if self.softness else ""
         return f"<{part}{self.source}{column}{soft}>"
 
@@ -39,6 +39,7 @@ def _summaries(x: Any) -> Any:
     return x.sum(axis=1) + (x * x).sum(axis=1) + x.max(axis=1) + x.min(axis=1)
 
 
+_MOST_SIDES = 4  # of a boundary; more are those of a box, and no summary
 _SUMMARIES = UserFunction("coordinates", _summaries, "x")
 
 
@@ -284,10 +285,16 @@ def distinct(grid: GridProblem, features: Sequence[Feature]) -> list[Feature]:
 
 
 def value_features(grid: GridProblem) -> tuple[dict[Feature, str], list[Feature]]:
-    """Of the functions whose value Y can take: their inner reductions, and they themselves."""
-    sources = [name for name in ("terminal", "payoff") if _source(grid, name) is not None]
+    """Of the functions that say what Y is or where: their inner reductions, and they themselves."""
+    functions = {name: _source(grid, name) for name in ("terminal", "payoff", "distance")}
+    sources = {name: function.width for name, function in functions.items() if function}
     inner = {k: v for source in sources for k, v in inner_features(grid, source).items()}
-    return inner, [Feature(source) for source in sources]
+    return inner, [
+        Feature(name, k)
+        for name, width in sources.items()
+        for k in range(width)
+        if width <= _MOST_SIDES
+    ]
 
 
 def default_features(grid: GridProblem) -> list[Feature]:

@@ -1,8 +1,9 @@
 """Users' functions: calling, checking, tracing and compiling them."""
 
 from .comparing import Comparing, MiscompiledError
-from .compiler import Compiler, trace_call
+from .compiler import Compiler, Maker, trace_call
 from .function import UserFunction, accepts, agree, probe_rows
+from .slopes import differences
 from .tracing import Aggregate, Trace, Traced, UntraceableError
 from .watched_time import reads_time
 
@@ -10,6 +11,7 @@ __all__ = [
     "Aggregate",
     "Comparing",
     "Compiler",
+    "Maker",
     "MiscompiledError",
     "Trace",
     "Traced",
@@ -17,6 +19,7 @@ __all__ = [
     "UserFunction",
     "accepts",
     "agree",
+    "differences",
     "probe_rows",
     "reads_time",
     "trace_call",

@@ -37,9 +37,8 @@ class Comparing(Compiler):
             return program
 
         def call(*blocks: Array) -> Array:
-            computed = program(
-                blocks, function.width + slopes * sum(b.shape[1] for b in blocks[1:])
-            )
+            variables = slopes * sum(block.shape[1] for block in blocks[1:] or blocks)
+            computed = program(blocks, function.width * (1 + variables))
             batches = tuple(block[:, 0] if k == 1 else block for k, block in enumerate(blocks))
             own, expected = computed[:, : function.width], function(t, *batches)
             # A result that cancels to nothing is all rounding, on the scale of the arguments.

@@ -8,10 +8,11 @@ import numpy as np
 from .._runtime.native import core
 from .._runtime.types import Array, Nodes
 from .function import UserFunction, agree
-from .slopes import slopes_by_differences
+from .slopes import gradients_by_differences, slopes_by_differences
 from .tracing import Trace, Traced, UntraceableError
 
 Probe = Callable[[], Iterable[Array]]
+Maker = Callable[[UserFunction, float, bool], core.Callback]  # at a time, and with slopes or not
 
 DIFFERS = "its trace gives other values, as with state or randomness"
 _LONG_BATCH = 2**16  # numbers
@@ -58,7 +59,7 @@ class Compiler:
     ) -> core.Callback:
         """The function at time t. `probe` gives real samples on which to check it.
 
-        With `slopes`, its derivatives in the arguments after x follow its value.
+        With `slopes`, its derivatives follow its values: in the arguments after x, or else in x.
         """
         key = (function, t if function.may_use_time else 0.0, slopes)
         if key not in self._callbacks:
@@ -81,7 +82,11 @@ class Compiler:
                 "With compile='auto' it runs in Python"
             )
         self.fallbacks.setdefault(function.name, reason)
-        return slopes_by_differences(function, t) if slopes else function.in_python(t)
+        if not slopes:
+            return function.in_python(t)
+        return (slopes_by_differences if len(batches) > 1 else gradients_by_differences)(
+            function, t
+        )
 
     def _compile(
         self,
@@ -97,10 +102,14 @@ class Compiler:
             raise UntraceableError(DIFFERS)
         trace = Trace()
         arguments = [trace.input(k, batch.shape[1:]) for k, batch in enumerate(batches)]
-        variables = [node for argument in arguments[1:] for node in argument.nodes.ravel().tolist()]
+        variables = [
+            node for part in arguments[1:] or arguments for node in part.nodes.ravel().tolist()
+        ]
         outputs = trace_call(trace, function, t, *arguments).tolist()
         if slopes:
-            outputs += trace.graph.gradient(outputs[0], variables)
+            outputs += [
+                node for output in outputs for node in trace.graph.gradient(output, variables)
+            ]
         program = core.Program(trace.graph, outputs)
 
         def agrees(batches: tuple[Array, ...], expected: Array) -> bool:

@@ -1,10 +1,39 @@
-"""The driver's derivatives, for a driver that does not compile."""
+"""Derivatives by differences, as for functions that do not compile."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from .._runtime.native import core
 from .._runtime.types import Array
 from .function import UserFunction
+
+
+def differences(function: Callable[[Array], Array], x: Array, bumps: Array) -> Array:
+    """Central differences along each coordinate; `bumps` has the shape of x."""
+    slopes = np.empty_like(x)
+    for k in range(x.shape[1]):
+        up, down = x.copy(), x.copy()
+        up[:, k] += bumps[:, k]
+        down[:, k] -= bumps[:, k]
+        slopes[:, k] = (function(up) - function(down)) / (up[:, k] - down[:, k])
+    return slopes
+
+
+def gradients_by_differences(function: UserFunction, t: float) -> core.Callback:
+    """x -> the function's values, and then the gradient of each."""
+
+    def call(x: Array) -> Array:
+        values = function(t, x)
+        gradients = np.empty((*values.shape, x.shape[1]))
+        for k, size in enumerate(np.abs(x).mean(axis=0)):
+            moved = x.copy(order="F")
+            moved[:, k] += (bump := 1e-8 * (size or 1.0))
+            with np.errstate(invalid="ignore"):
+                gradients[:, :, k] = (function(t, moved) - values) / bump
+        return np.hstack([values, gradients.reshape(len(x), -1)])
+
+    return core.PythonCallback(call)
 
 
 def slopes_by_differences(driver: UserFunction, t: float) -> core.Callback:

@@ -9,7 +9,7 @@ from .._runtime import checks
 from .._runtime.native import core
 from .files import Journal, Path
 
-_VERSION = 1
+_VERSION = 2
 
 
 def open_journal(
@@ -22,8 +22,10 @@ def open_journal(
     journal = Journal(checks.path("checkpoint", path))
     header = journal.header
     if header is None:
+        # A reader of version 1 would not notice events or walls.
+        version = _VERSION if equation.is_interrupted else 1
         journal.create(
-            {"version": _VERSION, "problem": fingerprint(equation), "task": task, "seed": chosen}
+            {"version": version, "problem": fingerprint(equation), "task": task, "seed": chosen}
         )
         return journal, chosen
     if header["version"] > _VERSION:

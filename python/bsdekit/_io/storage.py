@@ -28,7 +28,8 @@ _VERSION = 2
 def _version_of(run: Run) -> int:
     """The oldest that holds it."""
     learned = any(layout.kind == "learned" for step in run.layouts for layout in step)
-    return _VERSION if learned or run.grid.calendar.order == 2 else 1
+    new = learned or run.grid.calendar.order == 2 or run.grid.equation.is_interrupted
+    return _VERSION if new else 1
 
 
 def _scheme_record(run: Run) -> dict[str, Any] | None:

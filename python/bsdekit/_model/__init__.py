@@ -1,14 +1,16 @@
 """What is to be solved: problems, processes, exercise, and all of them on a time grid."""
 
+from .boundary import Boundary
 from .diffusion import Diffusion
 from .equation import Equation
-from .events import Event
+from .events import Change, Event
 from .exercise import Exercise
 from .fingerprint import difference, fingerprint
 from .gaussian import BrownianMotion, GeometricBrownianMotion, OrnsteinUhlenbeck
-from .grid import DEVIATIONS_COVERED, SOBOL, GridProblem
+from .grid import DEVIATIONS_COVERED, SOBOL, GridProblem, Move
 from .problem import Problem
 from .process import Process
+from .reflected import Reflected
 from .square_root import CoxIngersollRoss, Heston
 from .step_rule import Values
 from .times import Calendar
@@ -16,8 +18,10 @@ from .times import Calendar
 __all__ = [
     "DEVIATIONS_COVERED",
     "SOBOL",
+    "Boundary",
     "BrownianMotion",
     "Calendar",
+    "Change",
     "CoxIngersollRoss",
     "Diffusion",
     "Equation",
@@ -26,9 +30,11 @@ __all__ = [
     "GeometricBrownianMotion",
     "GridProblem",
     "Heston",
+    "Move",
     "OrnsteinUhlenbeck",
     "Problem",
     "Process",
+    "Reflected",
     "Values",
     "difference",
     "fingerprint",

@@ -46,7 +46,8 @@ class DiffusionProcess(Process):
                 noise = generator.normal(0, math.sqrt(later - t), (len(x), 1, self.noise_dimension))
                 rows, matrix = self.sigma(t, x)
                 shock = rows * (matrix * noise).sum(axis=2)
-                reached.append(x + (later - t) * self._drift.finite(t, x) + shock)
+                moved = x + (later - t) * self._drift.finite(t, x) + shock
+                reached.append(np.where(self.holds(later, moved)[:, None], moved, x))
             return [reached[step]]
 
         kind, moments = core.Diffusion, times[:-1]

@@ -6,14 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from .._callbacks import UserFunction
+from .._callbacks import Maker, UserFunction
 from .._runtime.native import core
-from .._runtime.types import Array
-from .events import Event
+from .._runtime.types import Array, Flags
+from .boundary import Walls
+from .events import Change
 from .exercise import ExerciseRight
 from .process import Process
 from .step_rule import StepRule
 from .times import TIME_ROUNDING, Calendar
+
+
+def _in_python(function: UserFunction, t: float, slopes: bool = False) -> core.Callback:
+    return function.in_python(t, trim=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +30,8 @@ class Equation:
     exercise: ExerciseRight | None
     features: UserFunction | None
     region: tuple[Array, Array] | None
-    events: tuple[Event, ...]
+    events: tuple[Change, ...]
+    walls: Walls | None
 
     @property
     def instant(self) -> float:
@@ -45,8 +51,8 @@ class Equation:
             calendar = replace(calendar, crowded=own.crowded).with_dates([own.dates])
         if order == 1:
             return calendar
-        rough = (*(date for date in calendar.dates if self.payoff_at(date)), self.horizon)
-        return replace(calendar, tapered=rough, order=order)
+        rough = (date for date in calendar.dates if self.payoff_at(date) or self.values_at(date))
+        return replace(calendar, tapered=(*rough, self.horizon), order=order)
 
     @property
     def columns(self) -> core.Columns:
@@ -61,6 +67,8 @@ class Equation:
             "driver": self.driver,
             "payoff": payoff,
             "features": self.features,
+            "distance": self.walls.distance if self.walls else None,
+            "boundary value": self.walls.value if self.walls else None,
         }
 
     @property
@@ -75,6 +83,8 @@ class Equation:
             "region": None if self.region is None else np.array(self.region),
             "exercise": right and ("always" if right.dates is None else right.dates),
             "events": np.concatenate([e.times for e in self.events]) if self.events else None,
+            "kind of events": [(not e.value, not e.state) for e in self.events if e.acts] or None,
+            "boundary": self.walls.distance.width if self.walls else None,
         }
 
     @property
@@ -86,14 +96,23 @@ class Equation:
     def can_always_stop(self) -> bool:
         return self.exercise is not None and self.exercise.dates is None
 
+    @cached_property
+    def is_interrupted(self) -> bool:
+        """Whether events or walls act on paths."""
+        return self.walls is not None or any(change.acts for change in self.events)
+
+    @cached_property
+    def starts_outside(self) -> bool:
+        return not self.inside(0.0, self.process.x0[None])[0]
+
     @property
     def is_terminal_mean(self) -> bool:
         """Whether Y0 is E ξ. Least squares keep the mean, so it then needs no more of a basis."""
-        return self.is_plain_mean and self.driver is None
+        return self.is_plain_mean and self.driver is None and not self.is_interrupted
 
     @property
     def is_plain_mean(self) -> bool:
-        """Whether all that is wanted is y0 = E(ξ + ∫ f dt) along whole paths from x0."""
+        """Whether all that is wanted is y0, as a mean over paths from x0 that nobody stops."""
         return not self.can_stop and self.region is None
 
     def payoff_at(self, t: float) -> UserFunction | None:
@@ -101,14 +120,58 @@ class Equation:
         right = self.exercise
         return right.payoff if right and right.holds_at(t, self.instant) else None
 
-    def rule(self, t: float, weights: core.DriverWeights | None = None) -> StepRule:
-        """The core's rule at any time, with the user's own functions."""
-        driver, payoff = (
-            None if function is None else function.in_python(t, trim=True)
-            for function in (self.driver if weights else None, self.payoff_at(t))
+    def payoff_after(self, t: float) -> UserFunction | None:
+        """Likewise after the events at t. Exercise on a date comes before them."""
+        return self.payoff_at(t) if self.can_always_stop or not self.changes_at(t) else None
+
+    def changes_at(self, t: float) -> list[Change]:
+        return [e for e in self.events if e.acts and abs(e.nearest(t) - t) <= self.instant]
+
+    def values_at(self, t: float) -> bool:
+        """Whether an event changes the value then."""
+        return any(change.value for change in self.changes_at(t))
+
+    def moves_at(self, t: float) -> bool:
+        """Whether one changes the state."""
+        return any(change.state for change in self.changes_at(t))
+
+    def moved(self, t: float, x: Array) -> Array:
+        """The states after the events at t, whatever the walls make of them."""
+        for change in self.changes_at(t):
+            x = change.state(change.nearest(t), x) if change.state else x
+        return x
+
+    def inside(self, t: float, x: Array) -> Flags:
+        return self.walls.inside(t, x) if self.walls else np.ones(len(x), bool)
+
+    def events_at(self, t: float, make: Maker, limits: Any = ((), ())) -> core.Events:
+        """With the wall. States that they move beyond the `limits` are an error."""
+        changes = [change.native(t, make) for change in self.changes_at(t)]
+        return core.Events(
+            t, changes, self.walls.at(t, make) if self.walls else core.Wall(), *limits
         )
-        return StepRule(core.StepRule(t, weights or core.DriverWeights(0), driver, payoff))
+
+    def _rule(
+        self,
+        t: float,
+        weights: core.DriverWeights | None,
+        payoff: UserFunction | None,
+        events: core.Events,
+    ) -> StepRule:
+        driver = _in_python(self.driver, t) if weights and self.driver else None
+        right = core.Right(_in_python(payoff, t) if payoff else None, self.can_always_stop)
+        return StepRule(core.StepRule(t, weights or core.DriverWeights(0), driver, right, events))
+
+    def whole_rule(self, t: float, weights: core.DriverWeights | None = None) -> StepRule:
+        """The core's rule at any time, with the user's own functions."""
+        return self._rule(t, weights, self.payoff_at(t), self.events_at(t, _in_python))
+
+    def rule(self, t: float, weights: core.DriverWeights | None = None) -> StepRule:
+        """Its part for states that are inside, and have been through the events."""
+        return self._rule(t, weights, self.payoff_after(t), core.Events())
 
     def final(self, x: Array) -> Array:
-        """Y at the horizon."""
-        return self.rule(self.horizon).settle(x, self.terminal.finite(self.horizon, x)[:, 0])
+        """Y on arrival at the horizon."""
+        rule, end = self.whole_rule(self.horizon), self.horizon
+        after = rule.enter(x) if self.is_interrupted else x
+        return rule.settle(x, self.terminal.finite(end, after)[:, 0])

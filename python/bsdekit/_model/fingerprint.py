@@ -17,25 +17,30 @@ _TIMES = [(k + 0.4 * (k > 0)) / 127 for k in range(127)]
 def _behaviour(equation: Equation, x: Array, y: Array, z: Array) -> dict[str, Any]:
     """Each callback's values, folded to one per probe. None if it is absent or fails there."""
 
-    def folded(function: Callable[[float], list[Array]], in_time: bool = True) -> Any:
+    def folded(function: Callable[[float], list[Array]], times: list[float]) -> Any:
         with contextlib.suppress(Exception), np.errstate(all="ignore"):
             total = np.zeros(len(x))
-            for k, share in enumerate(_TIMES if in_time else _TIMES[:1]):
-                columns = np.nan_to_num(
-                    np.hstack(function(share * equation.horizon)), posinf=0, neginf=0
-                )
+            for k, t in enumerate(times):
+                columns = np.nan_to_num(np.hstack(function(t)), posinf=0, neginf=0)
                 total += (columns * (1.5 + np.sin(k + np.arange(columns.shape[1])))).sum(axis=1)
             return total
         return None
 
-    def of(function: UserFunction | None) -> Any:
+    def of(function: UserFunction | None, times: list[float], *batches: Array) -> Any:
         if function is None:
             return None
-        batches = (x, y, z) if function is equation.driver else (x,)
-        return folded(lambda t: [function(t, *batches)], function.takes_time)
+        return folded(
+            lambda t: [function(t, *batches)], times if function.takes_time else times[:1]
+        )
 
-    facts = {"forward process": folded(lambda t: equation.process.fingerprint(t, x))}
-    return facts | {name: of(function) for name, function in equation.functions.items()}
+    always = [share * equation.horizon for share in _TIMES]
+    facts = {"forward process": folded(lambda t: equation.process.fingerprint(t, x), always)}
+    for name, function in equation.functions.items():
+        facts[name] = of(function, always, *((x, y, z) if function is equation.driver else (x,)))
+    for k, (dates, value, state) in enumerate(change for change in equation.events if change.acts):
+        facts[f"value of event {k}"] = of(value, dates.tolist(), x, y)
+        facts[f"state of event {k}"] = of(state, dates.tolist(), x)
+    return facts
 
 
 def _probes(equation: Equation) -> tuple[Array, Array, Array]:

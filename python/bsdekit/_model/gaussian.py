@@ -8,7 +8,7 @@ from .._callbacks import Compiler
 from .._runtime import checks
 from .._runtime.native import core
 from .._runtime.types import Array
-from .process import Forward, LinearDrift, Process, checked_start, mixing_matrix
+from .process import Fence, Forward, LinearDrift, Process, checked_start, mixing_matrix
 
 
 class GaussianProcess(Process):
@@ -28,7 +28,14 @@ class GaussianProcess(Process):
         self.linear_drift = drift
         self.logarithmic = logarithmic
         self.is_independent = bool((np.count_nonzero(loading, 0) <= 1).all())
+        self._forward = forward
         self._loading = loading
+
+    def interrupted(self, moved: bool, fence: Fence | None) -> Process:
+        if moved and self.logarithmic:
+            plain = GeometricProcess(self._forward, self, self._loading)
+            return plain.interrupted(moved, fence)
+        return super().interrupted(moved, fence)
 
     def on_grid(
         self, times: list[float], compiler: Compiler, starts: Array, order: int
@@ -46,6 +53,34 @@ class GaussianProcess(Process):
         mixed = self._loading @ np.cos(np.arange(self.noise_dimension))
         parameters = (*self.linear_drift, mixed, np.abs(self._loading).sum(axis=1))
         return [np.broadcast_to(parameter, x.shape) for parameter in parameters]
+
+
+class GeometricProcess(Process):
+    """The exponential of a Gaussian process, fitted in its states. Events can set those to zero."""
+
+    matches_moments = True
+    is_nonnegative = True
+    is_homogeneous = True
+
+    def __init__(self, forward: Forward, logarithm: GaussianProcess, loading: Array) -> None:
+        super().__init__(forward)
+        self.steps_exactly, self.fences = logarithm.steps_exactly, logarithm.fences
+        self._logarithm = logarithm
+        self._loading = loading
+
+    def on_grid(
+        self, times: list[float], compiler: Compiler, starts: Array, order: int
+    ) -> core.Forward:
+        return core.Geometric(times, self._logarithm.linear_drift.constant, self._loading)
+
+    def drift(self, t: float, x: Array) -> Array:
+        return x * self._logarithm.drift(t, np.ones((1, self.dimension)))
+
+    def sigma(self, t: float, x: Array) -> tuple[Array, Array]:
+        return x, self._loading
+
+    def fingerprint(self, t: float, x: Array) -> list[Array]:
+        return self._logarithm.fingerprint(t, x)
 
 
 class Gaussian(Forward):

@@ -12,6 +12,7 @@ from .._runtime.limits import require_memory
 from .._runtime.native import core
 from .._runtime.types import Array
 from .equation import Equation
+from .interruptions import Interruptions
 from .step_rule import StepRule
 from .times import Calendar
 
@@ -29,6 +30,19 @@ class Extent(NamedTuple):
     centre: Array
     low: Array
     high: Array
+
+
+class Move(NamedTuple):
+    """One step of some paths. Its last four fields are as in the core's `Survival`."""
+
+    step: int
+    x: Array
+    increments: Array
+    after: Array
+    chance: Array
+    paid: Array
+    overshoot: Array
+    touch: Array
 
 
 class GridProblem:
@@ -90,6 +104,22 @@ class GridProblem:
     def dynamics(self) -> core.Forward:
         return self.process_on(self.times, self.compiler)
 
+    @cached_property
+    def interruptions(self) -> Interruptions:
+        return Interruptions(self.equation, self.times, self.dynamics)
+
+    @cached_property
+    def _events(self) -> list[core.Events]:
+        return self.interruptions.events(self.times, self.compiler)
+
+    @cached_property
+    def _pool_events(self) -> list[core.Events]:
+        return self.interruptions.events(self.times, self.compiler, self.equation.walls is not None)
+
+    @cached_property
+    def _crossings(self) -> list[core.Crossing]:
+        return self.interruptions.crossings(self.times, self.compiler, self.calendar.dates)
+
     def process_on(self, times: list[float], compiler: Compiler) -> core.Forward:
         """The same process on any times."""
         starts = np.tile(self.origin, (self._probe_rows, 1))
@@ -117,7 +147,14 @@ class GridProblem:
         require_memory("the pool of paths", self.pool_bytes(samples), "use fewer steps")
         size = self.pool_size(samples)
         return core.PathPool(
-            self.dynamics, self.origin, *self._region, size, sampling, seed, self._steering
+            self.dynamics,
+            self.origin,
+            *self._region,
+            size,
+            sampling,
+            seed,
+            self._steering,
+            self._pool_events,
         )
 
     @cached_property
@@ -178,9 +215,11 @@ class GridProblem:
             self.equation.driver, self.times[step], lambda: self.probe(estimate)
         )
 
-    def _payoff(self, step: int) -> core.Callback | None:
+    def _right(self, step: int) -> core.Right:
         payoff = self.equation.payoff_at(self.times[step])
-        return None if payoff is None else self.callback(payoff, step)
+        return core.Right(
+            self.callback(payoff, step) if payoff else None, self.equation.can_always_stop
+        )
 
     def native(self, start: core.StartLaw) -> core.Problem:
         """The equation for the core's recursion."""
@@ -189,8 +228,10 @@ class GridProblem:
             start,
             self.callback(self.equation.terminal, self.steps),
             None if self.equation.driver is None else self._driver,
-            self._payoff if self.equation.can_stop else None,
+            self._right if self.equation.can_stop else None,
             self._trapezoid,
+            self._events,
+            self._crossings,
         )
 
     def tabulated(
@@ -207,19 +248,40 @@ class GridProblem:
         def make() -> tuple[Any, Any, Any] | None:
             terminal, steps = self.callback(self.equation.terminal, self.steps), self.steps + 1
             drivers = [driver(step) for step in range(steps)]
-            payoffs = [self._payoff(step) if step else None for step in range(steps)]
-            parts = (self.dynamics, terminal, *drivers, *payoffs)
+            rights = [self._right(k) if k else core.Right(None, False) for k in range(steps)]
+            parts = (
+                self.dynamics,
+                terminal,
+                *drivers,
+                *rights,
+                *self._pool_events,
+                *self._crossings,
+            )
             compiled = all(part.thread_safe for part in parts if part is not None)
-            return (terminal, drivers, payoffs) if compiled else None
+            return (terminal, drivers, rights) if compiled else None
 
         callbacks = self.remember("callbacks", make)
-        return (
-            core.Problem(self.dynamics, start, *callbacks, self._trapezoid) if callbacks else None
-        )
+        rest = self._trapezoid, self._events, self._crossings
+        return core.Problem(self.dynamics, start, *callbacks, *rest) if callbacks else None
 
     def rule(self, step: int) -> StepRule:
         t = self.times[step]
         return self.remember(("rule", step), lambda: self.equation.rule(t, self.weights(step)))
+
+    def whole_rule(self, step: int) -> StepRule:
+        make = partial(self.equation.whole_rule, self.times[step], self.weights(step))
+        return self.remember(("whole rule", step), make)
+
+    def move(self, step: int, x: Array, normals: Array) -> Move:
+        """As `advance`, with what the wall does. A path that ends outside stays at x."""
+        noises, after = self.process.noise_dimension, self.advance(step, x, normals)
+        increments = normals[:, :noises] * (self.times[step + 1] - self.times[step]) ** 0.5
+        if not self._crossings:
+            zeros = np.zeros(len(x))
+            return Move(step, x, increments, after, zeros + 1, zeros, zeros[:, None], after)
+        table = self._crossings[step].apply(self.dynamics, step, increments, x, after)
+        overshoot, (touch, after) = table[:, 2 : 2 + noises], np.hsplit(table[:, 2 + noises :], 2)
+        return Move(step, x, increments, after, table[:, 0], table[:, 1], overshoot, touch)
 
     def advance(self, step: int, x: Array, normals: Array) -> Array:
         """One step from x. `normals` has `self.draws` columns, the Brownian motion's first."""

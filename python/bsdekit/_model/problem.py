@@ -3,12 +3,15 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
+
 from .._callbacks import UserFunction
 from .._runtime import checks
 from .._runtime.facade import Facade, internal
 from .._runtime.types import Array
+from .boundary import Boundary, Walls
 from .equation import Equation
-from .events import Event
+from .events import Change, Event
 from .exercise import Exercise
 from .process import Forward
 from .times import require_within
@@ -21,11 +24,15 @@ class Problem(Facade[Equation]):
     Z = σᵀ∇u, against the d independent Brownian motions.
 
     `features(x) -> (n, k)` hints at what the solution depends on. `region=(low, high)` is a box of
-    states where y and z are wanted at every time, t = 0 included. `events` have dates that every
-    time grid contains.
+    states where y and z are wanted at every time, t = 0 included. `events` change the value or the
+    state on their dates, and a `boundary` absorbs paths.
     """
 
-    _events: tuple[Event, ...] = ()  # Pickles of earlier releases have none.
+    # Pickles of earlier releases have none of these.
+    _events: tuple[Event, ...] = ()
+    _changes: tuple[Change, ...] = ()
+    _boundary: Boundary | None = None
+    _walls: Walls | None = None
 
     def __init__(
         self,
@@ -38,6 +45,7 @@ class Problem(Facade[Equation]):
         features: Callable[[Array], Any] | None = None,
         region: tuple[Any, Any] | None = None,
         events: Iterable[Event] | None = None,
+        boundary: Boundary | None = None,
     ) -> None:
         checks.instance("forward", forward, Forward, "a process such as BrownianMotion(x0)")
         self._forward = forward
@@ -55,6 +63,11 @@ class Problem(Facade[Equation]):
         for event in self._events:
             checks.instance("each of events", event, Event, "an Event(times)")
             require_within("event", event.times, self.horizon)
+        self._changes = tuple(Change.of(event, forward.dimension) for event in self._events)
+        if boundary is not None:
+            checks.instance("boundary", boundary, Boundary, "a Boundary(distance, value)")
+            self._boundary, self._walls = boundary, Walls.of(boundary)
+            self._walls.count_sides(forward.x0)
 
     def _checked_region(self, region: Any) -> tuple[Array, Array]:
         if not hasattr(region, "__len__") or len(region) != 2:
@@ -62,7 +75,7 @@ class Problem(Facade[Equation]):
         low, high = (checks.per_coordinate("region", end, self.forward.dimension) for end in region)
         if (low > high).any():
             raise ValueError(f"region must be (low, high) with low <= high, got ({low}, {high})")
-        internal(self.forward).require_states("region", low)
+        internal(self.forward).require_states("region", np.array([low, high]))
         return low, high
 
     @property
@@ -97,22 +110,30 @@ class Problem(Facade[Equation]):
     def events(self) -> tuple[Event, ...]:
         return self._events
 
+    @property
+    def boundary(self) -> Boundary | None:
+        return self._boundary
+
     def __repr__(self) -> str:
         extras = "".join(
             f", {name}"
-            for name in ("driver", "exercise", "events", "region")
+            for name in ("driver", "exercise", "events", "boundary", "region")
             if getattr(self, name)
         )
         return f"<Problem: {self.forward!r}, horizon {self.horizon:g}{extras}>"
 
     def _internal(self) -> Equation:
+        process, walls = internal(self._forward), self._walls
+        if (moved := any(change.state for change in self._changes)) or walls:
+            process = process.interrupted(moved, walls.inside if walls else None)
         return Equation(
-            process=internal(self._forward),
+            process=process,
             horizon=self._horizon,
             terminal=self._terminal,
             driver=self._driver,
             exercise=None if self._exercise is None else internal(self._exercise),
             features=self._features,
             region=self._region,
-            events=self._events,
+            events=self._changes,
+            walls=walls,
         )

@@ -1,5 +1,6 @@
 """What the solver needs of a forward process, and what a process can offer it."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -12,7 +13,7 @@ from .._runtime import checks
 from .._runtime.facade import Facade
 from .._runtime.limits import MAX_DIMENSION
 from .._runtime.native import core
-from .._runtime.types import Array
+from .._runtime.types import Array, Flags
 
 
 def checked_start(x0: Any) -> Array:
@@ -68,6 +69,7 @@ class LinearDrift(NamedTuple):
 
 
 ExactLaw = Callable[[core.Forward, Array, Array, Array], core.StartLaw]
+Fence = Callable[[float, Array], Flags]  # which states paths can be in at a time
 
 
 class Process(ABC):
@@ -90,6 +92,8 @@ class Process(ABC):
     is_nonnegative = False
     # Whether its drift and volatility do not depend on t.
     is_homogeneous = False
+    # Its callbacks need not be defined beyond these.
+    fences: tuple[Fence, ...] = ()
 
     def __init__(self, forward: "Forward") -> None:
         self.name = type(forward).__name__
@@ -106,6 +110,26 @@ class Process(ABC):
 
     def states(self, coordinates: Array) -> Array:
         return np.exp(coordinates) if self.logarithmic else coordinates
+
+    @property
+    def state_range(self) -> tuple[Array, Array]:
+        """The least and the greatest value of each coordinate of a state."""
+        least = 0.0 if self.logarithmic or self.is_nonnegative else -math.inf
+        return np.full(self.dimension, least), np.full(self.dimension, math.inf)
+
+    def holds(self, t: float, x: Array) -> Flags:
+        held = np.ones(len(x), bool)
+        for fence in self.fences:
+            held &= fence(t, x)
+        return held
+
+    def interrupted(self, moved: bool, fence: Fence | None) -> "Process":
+        """What is left of its offers if events have `moved` its states, or they have a fence."""
+        other = copy.copy(self)
+        other.exact_law, other.is_normal = None, False
+        if fence is not None:
+            other.steps_exactly, other.fences = False, (*self.fences, fence)
+        return other
 
     def require_states(self, name: str, states: Array) -> None:
         if self.logarithmic and (states <= 0).any():

@@ -2,12 +2,13 @@
 
 from typing import NamedTuple
 
+from .._callbacks import differences
 from .._runtime.native import core
 from .._runtime.types import Array
 
 
 class Values(NamedTuple):
-    """At n states. `held` is y if nothing stops the path at that moment."""
+    """At n states. `held` is y if the holder does not exercise on arrival."""
 
     q: Array
     held: Array
@@ -20,10 +21,24 @@ class StepRule(NamedTuple):
 
     native: core.StepRule
 
+    def enter(self, x: Array) -> Array:
+        """The states after its events. Those that a wall absorbs are replaced by others."""
+        return self.native.enter(x)
+
     def apply(self, x: Array, q: Array, z: Array) -> Values:
+        """q and z are those at `enter(x)`."""
         held, y = self.native.apply(x, q[:, None], z).T
         return Values(q, held, y, z)
 
-    def settle(self, x: Array, held: Array) -> Array:
-        """y from held."""
-        return self.native.settle(x, held[:, None])[:, 0]
+    def settle(self, x: Array, after: Array) -> Array:
+        """y from the value after it, for a rule without a driver."""
+        return self.apply(x, after, after[:, None]).y
+
+    def gradient(self, x: Array, after: Array, gradient: Array, bumps: Array) -> Array:
+        """Likewise that of y, from the gradient after it."""
+        moved = self.enter(x)
+
+        def y(near: Array) -> Array:
+            return self.settle(near, after + ((self.enter(near) - moved) * gradient).sum(axis=1))
+
+        return differences(y, x, bumps)

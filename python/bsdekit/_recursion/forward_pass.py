@@ -77,8 +77,9 @@ def guide(run: Run, compiler: Compiler, times: list[float], start: float = 0.0) 
     # A driver may jump at a date, and need not be defined at the horizon.
     before = {date: date - equation.instant for date in calendar.dates}
     before[times[-1]] = times[-1] - (times[-1] - times[-2]) * _HORIZON_MARGIN
-    stations = []
-    for t, (step, later, share) in zip(times, steps, strict=True):
+    events = grid.interruptions.events(times, compiler) or [core.Events()] * len(times)
+    stations, last = [], 0
+    for t, (step, later, share), here in zip(times, steps, events, strict=True):
         drivers: list[core.Callback | None] = [None, None]
         if (driver := equation.driver) is not None:
             probe = partial(run.arguments_near, grid.times[max(step, 1)])
@@ -90,9 +91,14 @@ def guide(run: Run, compiler: Compiler, times: list[float], start: float = 0.0) 
         probe = partial(_states, run, max(step, 1))
         after = (1 - share) * grid.weights(step).after + share * grid.weights(later).after
         pay = compiler.callback(payoff, t, probe) if payoff else None
-        rule = core.StepRule(t, core.DriverWeights(after), None, pay)
+        rule = core.StepRule(
+            t, core.DriverWeights(after), None, core.Right(pay, equation.can_always_stop), here
+        )
         fits = [run.estimates[step], run.estimates[later]]
-        stations.append(core.Station(fits, share, drivers[0], drivers[1], rule))
+        stations.append(
+            core.Station(fits, share, drivers[0], drivers[1], rule, run.estimates[last])
+        )
+        last = later
     terminal = compiler.callback(equation.terminal, times[-1], partial(_states, run, grid.steps))
     return core.Guide(grid.dynamics, terminal, stations)
 
@@ -112,6 +118,7 @@ def build(
     grid = run.grid
     own = finer_times(grid, coarsening)
     times = _delayed(grid, own, start)
+    crossings = partial(grid.interruptions.crossings, compiler=compiler, dates=grid.calendar.dates)
     return core.ForwardPass(
         grid.process_on(times, compiler),
         grid.process_on(times[::2], compiler) if grid.steps_by_euler else None,
@@ -119,6 +126,8 @@ def build(
         grid.process.x0,
         np.ravel(drifts),
         odds,
+        crossings(times),
+        crossings(times[::2]) if grid.steps_by_euler else [],
     )
 
 

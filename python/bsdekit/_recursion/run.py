@@ -40,10 +40,20 @@ class Run:
         return {}
 
     def at(self, step: int, x: Array) -> Values:
+        """For states that are inside and have been through the step's events, as samples are."""
         return self.grid.rule(step).apply(x, *self.fitted(step, x))
 
+    def on_arrival(self, step: int, x: Array) -> Values:
+        """For any states before those events. q and z are the ones after."""
+        rule = self.grid.whole_rule(step)
+        after = rule.enter(x) if self.grid.equation.is_interrupted else x
+        return rule.apply(x, *self.fitted(step, after))
+
     def y(self, step: int, x: Array) -> Array:
-        return self.grid.equation.final(x) if step == self.grid.steps else self.at(step, x).y
+        """On arrival."""
+        return (
+            self.grid.equation.final(x) if step == self.grid.steps else self.on_arrival(step, x).y
+        )
 
     def driver_slopes(self, step: int, x: Array) -> Array:
         """∂f/∂y at the step's fit, by a difference. It need not be finite."""
@@ -56,12 +66,12 @@ class Run:
 
     @cached_property
     def start(self) -> Values:
-        return self.at(0, self.grid.process.x0[None])
+        return self.on_arrival(0, self.grid.process.x0[None])
 
     @cached_property
     def y0(self) -> float:
         grid, first = self.grid, self.estimates[0]
-        return core.initial_value(grid.dynamics, first, grid.rule(0).native, grid.process.x0)
+        return core.initial_value(grid.dynamics, first, grid.whole_rule(0).native, grid.process.x0)
 
     @property
     def held0(self) -> float:
@@ -69,7 +79,17 @@ class Run:
 
     @cached_property
     def z0(self) -> Array:
-        return np.asarray(self.fitted(0, self.grid.process.x0[None])[1][0])
+        equation, process, x = self.grid.equation, self.grid.process, self.grid.process.x0[None]
+        if equation.starts_outside:
+            return np.zeros(process.noise_dimension)
+        if not equation.changes_at(0):
+            return np.asarray(self.fitted(0, x)[1][0])
+        rule = equation.whole_rule(0)
+        _, _, y, z = self.at(0, after := rule.enter(x))
+        gradient = rule.gradient(
+            x, y, process.from_z(0, after, z)[0], 1e-6 * (np.abs(x) + (x == 0))
+        )
+        return np.asarray(process.to_z(0, x, gradient)[0])
 
     def magnitude(self, step: int = -1) -> float:
         """A bound on |q| at a step, from its clamps."""

@@ -15,7 +15,9 @@ def _data_size(run: Run) -> float:
     for step, t in enumerate(grid.times[:-1]):
         x = grid.states(step)
         y, z = np.zeros(len(x)), np.zeros((len(x), grid.process.noise_dimension))
-        size = max(size, np.abs(equation.rule(t).settle(x, y)).max())
+        size = max(size, np.abs(equation.whole_rule(t).settle(x, y)).max())
+        if equation.walls is not None:
+            size = max(size, np.abs(np.nan_to_num(equation.walls.value(t, x))).max())
         if equation.driver is not None:
             source = equation.driver(t, x, y, z)
             size = max(size, equation.horizon * np.abs(source[np.isfinite(source)]).max(initial=0))

@@ -23,13 +23,18 @@ def new_figure(rows: int, columns: int) -> tuple["Figure", list[Any]]:
 
 
 def _nearest_step(function: ValueFunction, t: float) -> int:
-    return int(np.abs(np.array(function.finest.grid.times) - t).argmin())
+    """The samples of a date that moves the state come after it, so the step before stands in."""
+    times = function.finest.grid.times
+    step = int(np.abs(np.array(times) - t).argmin())
+    return step - (step > 0 and t <= times[step] and function.equation.moves_at(times[step]))
 
 
 def _bulk(function: ValueFunction, t: float, axis: int, count: int) -> tuple[Array, Array]:
     """Coordinates along one axis where most paths are near time t, and the centre."""
     grid, step = function.finest.grid, _nearest_step(function, t)
-    return np.linspace(*grid.tails(step, axis, 0.005), count), grid.extent(step).centre
+    low, high = grid.tails(step, axis, 0.005)
+    margin = 0.1 * (high - low) * (function.equation.walls is not None)  # so that they show
+    return np.linspace(low - margin, high + margin, count), grid.extent(step).centre
 
 
 def _curves(function: ValueFunction, times: list[float], axis: int) -> "Figure":
@@ -51,6 +56,9 @@ def _curves(function: ValueFunction, times: list[float], axis: int) -> "Figure":
         style = "-" if line[-1] > line[0] else "o"
         left.plot(x[:, axis], values.y, style, label=f"t = {t:.3g}")
         right.plot(x[:, axis], values.z[:, noise], style)
+        for k in np.flatnonzero(np.diff(function.equation.inside(t, x))):
+            for panel in (left, right):
+                panel.axvline(x[k : k + 2, axis].mean(), color="grey", linestyle=":")
     label = "x" if process.dimension == 1 else f"x[{axis}], the others at a typical state"
     left.set(xlabel=label, title="y")
     right.set(xlabel=label, title="z" if process.noise_dimension == 1 else f"z[{noise}]")
@@ -67,6 +75,8 @@ def _maps(function: ValueFunction, t: float) -> "Figure":
     figure, panels = new_figure(1, len(fields))
     for axes, (name, field) in zip(panels, fields.items(), strict=True):
         image = axes.contourf(*(a.reshape(first.shape) for a in (*x.T, field)), levels=20)
+        if not (inside := function.equation.inside(t, x)).all() and inside.any():
+            axes.contour(*(a.reshape(first.shape) for a in (*x.T, 1.0 * inside)), [0.5], colors="k")
         figure.colorbar(image, ax=axes)
         axes.set(xlabel="x[0]", ylabel="x[1]", title=f"{name} at t = {t:.3g}")
     return figure

@@ -18,9 +18,10 @@ from .._runtime.executors import pickled
 from .._runtime.facade import Facade, internal
 from .._runtime.limits import require_memory
 from .._runtime.types import Array
+from .paths import simulate
 from .plots import solution_figure
 from .support import spreads_everywhere, unsupported
-from .value_function import ValueFunction, differences
+from .value_function import ValueFunction
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -102,7 +103,7 @@ class Solution(Facade[ValueFunction]):
         run = self._function.finest
         x = run.grid.states(run.grid.steps, 16)
         start = self._equation.process.x0[None]
-        return np.append(self._equation.final(x), run.at(0, start).y)
+        return np.append(self._equation.final(x), run.y(0, start))
 
     def _process_now(self) -> Array:
         grid = self._function.finest.grid
@@ -197,20 +198,13 @@ class Solution(Facade[ValueFunction]):
         return self._query(t, x, self._gradient)
 
     def _gradient(self, t: float, x: Array) -> Array:
-        function, process = self._function, self._equation.process
-        if t >= self._equation.horizon - self._equation.instant:
-            return function.terminal_gradient(x)
-        z = function.values(t, x).z
-        gradient, complete = process.from_z(t, x, z)
-        if complete:
-            return gradient
-        if not spreads_everywhere(function.finest, t):
+        gradient, complete = self._function.gradient(t, x)
+        if not (complete or spreads_everywhere(self._function.finest, t)):
             warn(
                 "z does not determine the gradient along directions without noise, and paths do "
                 "not spread there; solve with Problem(region=(low, high)) to get those parts"
             )
-        rough = differences(lambda s: function.values(t, s, False).y, x, function.bumps(x, 0.03))
-        return rough + process.from_z(t, x, z - process.to_z(t, x, rough))[0]
+        return gradient
 
     def exercise(self, t: float, x: Any) -> Any:
         """Whether exercising is allowed at t and at least as good as waiting, as (n,) booleans."""
@@ -225,25 +219,20 @@ class Solution(Facade[ValueFunction]):
         value = payoff.finite(t, x)[:, 0]
         held = self._function.values(t, x, with_z=False, finest=True).held
         # Where an option is worthless, the fit's noise around zero is no reason to give it up.
-        return value >= held + (value == 0) * 0.01 * self._function.finest.magnitude()
+        worth = value >= held + (value == 0) * 0.01 * self._function.finest.magnitude()
+        return worth & self._equation.inside(t, x)
 
     def paths(self, n: int, seed: Any = None) -> Paths:
-        """X, Y and Z along n fresh paths from x0, at `self.times`."""
+        """X, Y and Z along n fresh paths from x0, at `self.times` and before any events there.
+
+        A path that a wall has absorbed stays there, with its value.
+        """
         n = checks.integer("n", n, 1, 2**40)
-        grid, process = self._function.finest.grid, self._equation.process
-        shape = (n, len(self.times))
-        size = 8 * math.prod(shape) * (1 + process.dimension + process.noise_dimension)
+        process = self._equation.process
+        size = 8 * n * len(self.times) * (1 + process.dimension + process.noise_dimension)
         require_memory(f"paths({n})", size, "ask for fewer")
         generator = np.random.default_rng(checks.seed_from(seed))
-        x, y = np.empty((*shape, process.dimension)), np.empty(shape)
-        z = np.empty((*shape, process.noise_dimension))
-        x[:, 0] = process.x0
-        for step, t in enumerate(grid.times):
-            _, _, y[:, step], z[:, step] = self._function.values(t, x[:, step])
-            if step < grid.steps:
-                normals = generator.standard_normal((n, grid.draws))
-                x[:, step + 1] = grid.advance(step, x[:, step], normals)
-        return Paths(self.times.copy(), x, y, z)
+        return Paths(self.times.copy(), *simulate(self._function, n, generator))
 
     def plot(self, t: Any = None, *, coordinate: int | None = None) -> "Figure":
         """Draws y and z at one or more times, and returns the matplotlib figure.

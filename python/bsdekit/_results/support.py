@@ -46,8 +46,10 @@ def unsupported(run: Run, t: float, x: Array) -> bool:
     """Whether more of the states are far out than in a natural sample of paths."""
     grid = run.grid
     step, share = locate(run, t)
+    x = x[grid.equation.inside(t, x)] if len(x) else x
     if step == grid.steps or len(x) == 0:
         return False
+    x = grid.equation.whole_rule(t).enter(x) if grid.equation.moves_at(t) else x
     u = grid.process.coordinates(x)
     steps = [step, step + 1] if share > 0 else [step]
     low = np.min([grid.extent(k).low for k in steps], axis=0)

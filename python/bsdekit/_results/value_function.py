@@ -6,23 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._callbacks import Compiler
+from .._callbacks import Compiler, differences
 from .._model import SOBOL, GridProblem, Values
 from .._recursion import Combination, Run
 from .._runtime.native import core
 from .._runtime.types import Array
 from .early import EarlyChange
-
-
-def differences(function: Callable[[Array], Array], x: Array, bumps: Array) -> Array:
-    """Central differences along each coordinate; `bumps` has the shape of x."""
-    slopes = np.empty_like(x)
-    for k in range(x.shape[1]):
-        up, down = x.copy(), x.copy()
-        up[:, k] += bumps[:, k]
-        down[:, k] -= bumps[:, k]
-        slopes[:, k] = (function(up) - function(down)) / (up[:, k] - down[:, k])
-    return slopes
 
 
 def locate(run: Run, t: float) -> tuple[int, float]:
@@ -41,7 +30,7 @@ def _carried(grid: GridProblem, step: int, share: float, x: Array) -> tuple[Arra
     """
     before, (after, low, high) = grid.extent(step).centre, grid.extent(step + 1)
     move = np.where(np.abs(after - before) > (high - low) / 8, after - before, 0.0)
-    if not move.any():
+    if not move.any() or grid.equation.moves_at(grid.times[step + 1]):
         return x, x
     process, u = grid.process, grid.process.coordinates(x)
     return process.states(u - share * move), process.states(u + (1 - share) * move)
@@ -59,7 +48,8 @@ class ValueFunction:
         self.finest = combination.finest
         self.equation = self.finest.grid.equation
         self.process = self.equation.process
-        self._early = None if combination.lean is None else EarlyChange(self.finest)
+        steady = not (self.equation.changes_at(0) or self.equation.starts_outside)
+        self._early = EarlyChange(self.finest) if steady and combination.lean is not None else None
 
     def bumps(self, x: Array, share: float) -> Array:
         """Steps for differences: a share of the spread at the horizon, or of the state."""
@@ -72,7 +62,7 @@ class ValueFunction:
         # Next to the edge of a callback's domain, a difference may not exist.
         return np.nan_to_num(differences(function, x, self.bumps(x, 1e-6)), posinf=0, neginf=0)
 
-    def terminal_gradient(self, x: Array) -> Array:
+    def _terminal_gradient(self, x: Array) -> Array:
         equation, end = self.equation, self.equation.horizon
         rule = equation.rule(end)
         return self._slopes(lambda s: rule.settle(s, equation.terminal(end, s)[:, 0]), x)
@@ -100,10 +90,10 @@ class ValueFunction:
         normals, noises = np.vstack([half, -half]), self.process.noise_dimension
         parts = []
         for rows in np.array_split(x, 1 + x.size * len(normals) // 2**21):
-            ends = grid.advance(
-                0, np.repeat(rows, len(normals), 0), np.tile(normals, (len(rows), 1))
-            )
-            parts.append(equation.final(ends).reshape(len(rows), -1))
+            starts = np.repeat(rows, len(normals), 0)
+            move = grid.move(0, starts, np.tile(normals, (len(rows), 1)))
+            final = move.chance * equation.final(move.after) + move.paid
+            parts.append(final.reshape(len(rows), -1))
         final = np.vstack(parts)
         q, z = (
             final.mean(axis=1),
@@ -116,14 +106,14 @@ class ValueFunction:
         held = equation.terminal.finite(equation.horizon, x)[:, 0]
         z = np.zeros((len(x), self.process.noise_dimension))
         if with_z:
-            z = self.process.to_z(equation.horizon, x, self.terminal_gradient(x))
+            z = self.process.to_z(equation.horizon, x, self._terminal_gradient(x))
         y = equation.rule(equation.horizon).settle(x, held)
         return Values(y, held, y, z)
 
     def _of_run(self, run: Run, t: float, x: Array, with_z: bool) -> Values:
         grid, lean = run.grid, self.combination.lean
         # If stopping is left to the sum of the runs, each gives the smooth value of holding on.
-        holding = lean is not None and self.equation.payoff_at(t) is not None
+        holding = lean is not None and self.equation.payoff_after(t) is not None
 
         def at(step: int, states: Array, stopping: bool = True) -> Values:
             if step == grid.steps:
@@ -140,18 +130,76 @@ class ValueFunction:
             return at(step, x)
         early, late = _carried(grid, step, share, x)
         # Just after a date the right to stop is gone, and just before it is still to come.
-        before, after = at(step, early, self.equation.payoff_at(t) is not None), at(step + 1, late)
-        before, after = before._replace(y=before.held), after._replace(held=after.y)
-        terms = [(1 - share, before), (share, after)]
+        before = at(step, early, self.equation.payoff_at(t) is not None)
+        before = before._replace(y=before.held)
+
+        def arriving(states: Array) -> Values:
+            if not self.equation.changes_at(grid.times[step + 1]):
+                values = at(step + 1, states)
+                return values._replace(held=values.y)
+            y = run.y(step + 1, states)  # It may jump, and then has no z to interpolate.
+            return Values(y, y, y, run.fitted(step, states)[1])
+
+        terms = [(1 - share, before), (share, after := arriving(late))]
         if step == 0 and self.equation.region is None:
             # Step 0 is known at x0 alone, so the shape in x comes from step 1. Its centre may
             # be where two cells meet, and is approached from the side of later times.
-            centre = at(1, _carried(grid, 0, 1e-9, self.process.x0[None])[1])
-            terms += [(1 - share, after), (share - 1, centre._replace(held=centre.y))]
+            centre = arriving(_carried(grid, 0, 1e-9, self.process.x0[None])[1])
+            terms += [(1 - share, after), (share - 1, centre)]
         return _mix(terms)
 
     def values(self, t: float, x: Array, with_z: bool = True, finest: bool = False) -> Values:
-        """`z` is only right if `with_z`. With `finest`, nothing is extrapolated."""
+        """Before the events at t. `z` is only right if `with_z`. With `finest`, nothing is
+        extrapolated.
+        """
+        equation = self.equation
+        if equation.walls and not (inside := equation.inside(t, x)).all():
+            paid = np.zeros(len(x))
+            paid[~inside] = equation.walls.value.finite(t, x[~inside])[:, 0]
+            z = np.zeros((len(x), self.process.noise_dimension))
+            whole = Values(paid.copy(), paid.copy(), paid, z)
+            for table, part in zip(
+                whole,
+                self.values(t, x[inside], with_z, finest) if inside.any() else (),
+                strict=False,
+            ):
+                table[inside] = part
+            return whole
+        if not equation.changes_at(t):
+            return self._after(t, x, with_z, finest)
+        rule = equation.whole_rule(t)
+        after = self._after(t, rule.enter(x), False, finest)
+        # The shift corrects y0, which comes before any events at 0.
+        shift = self.combination.shift * (t <= equation.instant)
+        _, held, y, _ = rule.apply(x, after.y - shift, after.z)
+        y = np.where(y == held, held + shift, np.maximum(y, held + shift))
+        z = self.process.to_z(t, x, self.gradient(t, x)[0]) if with_z else after.z
+        return Values(after.q, held + shift, y, z)
+
+    def gradient(self, t: float, x: Array) -> tuple[Array, bool]:
+        """Before the events at t, and whether z determines it. If not, differences of y help."""
+        equation, gradient = self.equation, np.zeros_like(x)
+        if not (inside := equation.inside(t, x)).all():
+            gradient[inside], complete = self.gradient(t, x[inside]) if inside.any() else (0, True)
+            return gradient, complete
+        if not equation.changes_at(t):
+            return self._gradient_after(t, x)
+        rule = equation.whole_rule(t)
+        gradient, complete = self._gradient_after(t, moved := rule.enter(x))
+        y = self._after(t, moved, False).y
+        return rule.gradient(x, y, gradient, self.bumps(x, 1e-7)), complete
+
+    def _gradient_after(self, t: float, x: Array) -> tuple[Array, bool]:
+        if t >= self.equation.horizon - self.equation.instant:
+            return self._terminal_gradient(x), True
+        process, z = self.process, self._after(t, x, True).z
+        gradient, complete = process.from_z(t, x, z)
+        if complete:
+            return gradient, True
+        rough = differences(lambda s: self._after(t, s, False).y, x, self.bumps(x, 0.03))
+        return rough + process.from_z(t, x, z - process.to_z(t, x, rough))[0], False
+
+    def _after(self, t: float, x: Array, with_z: bool, finest: bool = False) -> Values:
         values, early = self._fitted(t, x, with_z, finest), self._early
         if finest or early is None or t <= self.equation.instant or t >= early.latest:
             return values
@@ -184,7 +232,7 @@ class ValueFunction:
         )
         mixed, rule = _mix(weighted), equation.rule(t)
         q, held, y = (part + shift * (1 - t / equation.horizon) for part in mixed[:3])
-        if lean is None or equation.payoff_at(t) is None:
+        if lean is None or equation.payoff_after(t) is None:
             return Values(q, held, rule.settle(x, y), mixed.z)
         held = held + lean * np.mean([v.held - rule.settle(x, v.held) for v in fine], axis=0)
         values = Values(q, held, rule.settle(x, held), mixed.z)

@@ -1,7 +1,7 @@
 """The interface of every build of the core. The headers under cpp/ document it."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, overload
 
 from .types import Array, Nodes
 
@@ -65,6 +65,12 @@ class Gaussian(Forward):
         self, times: _Numbers, drift: Array, rate: Array, volatility: Array, logarithmic: bool, /
     ) -> None: ...
 
+class Geometric(Forward):
+    def __init__(self, times: _Numbers, drift: Array, volatility: Array, /) -> None: ...
+
+class Reflected(Forward):
+    def __init__(self, free: Forward, low: Array, high: Array, /) -> None: ...
+
 class Diffusion(Forward):
     def __init__(
         self,
@@ -112,7 +118,8 @@ class PathPool(StartLaw):
         size: int,
         sampling: Sampling,
         seed: int,
-        steering: Steering | None = None,
+        steering: Steering | None,
+        events: Sequence[Events],
         /,
     ) -> None: ...
 
@@ -166,17 +173,49 @@ class DriverWeights:
 
 def driver_weights(forward: Forward, trapezoid: Sequence[bool], step: int, /) -> DriverWeights: ...
 
+class Wall:
+    @overload
+    def __init__(self) -> None: ...
+    @overload
+    def __init__(
+        self, time: float, sides: int, distance: Callback, value: Callback | None, /
+    ) -> None: ...
+
+class Crossing:
+    thread_safe: bool
+    def __init__(self, start: Wall, middle: Wall, end: Wall, slopes: Callback, /) -> None: ...
+    def apply(
+        self, forward: Forward, step: int, increments: Array, start: Array, end: Array, /
+    ) -> Array: ...
+
+class Change:
+    def __init__(self, value: Callback | None, state: Callback | None, /) -> None: ...
+
+class Events:
+    thread_safe: bool
+    @overload
+    def __init__(self) -> None: ...
+    @overload
+    def __init__(
+        self, time: float, changes: Sequence[Change], wall: Wall, low: _Numbers, high: _Numbers, /
+    ) -> None: ...
+
+class Right:
+    thread_safe: bool
+    def __init__(self, payoff: Callback | None, also_after: bool, /) -> None: ...
+
 class StepRule:
     def __init__(
         self,
         time: float,
         weights: DriverWeights,
         driver: Callback | None,
-        payoff: Callback | None,
+        right: Right,
+        events: Events,
         /,
     ) -> None: ...
     def apply(self, x: Array, q: Array, z: Array, /) -> Array: ...
-    def settle(self, x: Array, held: Array, /) -> Array: ...
+    def enter(self, x: Array, /) -> Array: ...
 
 class Estimate:
     step: int
@@ -224,8 +263,10 @@ class Problem:
         start: StartLaw,
         terminal: Callback,
         driver: Callable[[int, Estimate], Callback] | Sequence[Callback | None] | None,
-        payoff: Callable[[int], Callback | None] | Sequence[Callback | None] | None,
+        right: Callable[[int], Right] | Sequence[Right] | None,
         trapezoid: Sequence[bool],
+        events: Sequence[Events],
+        crossings: Sequence[Crossing],
         /,
     ) -> None: ...
 
@@ -266,6 +307,7 @@ class Station:
         driver: Callback | None,
         before: Callback | None,
         rule: StepRule,
+        last: Estimate,
         /,
     ) -> None: ...
 
@@ -287,6 +329,8 @@ class ForwardPass:
         x0: _Numbers,
         drifts: _Numbers,
         odds: float,
+        crossings: Sequence[Crossing],
+        coarse_crossings: Sequence[Crossing],
         /,
     ) -> None: ...
     def run(self, seeds: Sequence[int], rows: int, branches: int, crew: Crew, /) -> Array: ...

@@ -17,8 +17,8 @@ def describe(value: Any) -> str:
     return reprlib.repr(value)
 
 
-def real_array(name: str, value: Any) -> Array:
-    """A read-only copy of `value` as finite doubles."""
+def real_array(name: str, value: Any, finite: bool = True) -> Array:
+    """A read-only copy of `value` as doubles, which are never NaN."""
     try:
         raw = np.asarray(value)
         if value is None or raw.dtype.kind not in "iufO":
@@ -26,8 +26,10 @@ def real_array(name: str, value: Any) -> Array:
         array = raw.astype(float)
     except (TypeError, ValueError):
         raise TypeError(f"{name} must be real numbers, got {describe(value)}") from None
-    if not np.isfinite(array).all():
-        raise ValueError(f"{name} must be finite, got {describe(value)}")
+    if not (np.isfinite(array) if finite else ~np.isnan(array)).all():
+        raise ValueError(
+            f"{name} must be {'finite' if finite else 'numbers'}, got {describe(value)}"
+        )
     array.flags.writeable = False
     return array
 
@@ -61,8 +63,8 @@ def integer(name: str, value: Any, low: int, high: int) -> int:
     return int(value)
 
 
-def per_coordinate(name: str, value: Any, dimension: int) -> Array:
-    array = real_array(name, value)
+def per_coordinate(name: str, value: Any, dimension: int, finite: bool = True) -> Array:
+    array = real_array(name, value, finite)
     if array.ndim > 1 or array.size not in (1, dimension):
         raise ValueError(
             f"{name} must be one number or one per coordinate ({dimension}), "

@@ -3,6 +3,24 @@
 #include "bsdekit/support/eigen.hpp"
 
 namespace bsdekit {
+namespace {
+
+/// An estimate, taken back through the events at its time.
+void evaluate_before(const Forward& forward, const Events& events, const Estimate& estimate,
+                     Points x, Block out, Arena& arena) {
+  if (events.changes.empty()) return estimate.evaluate(forward, x, out, arena);
+  Scratch scratch(arena);
+  const Points moved = forward.copy_points(scratch, x);
+  const Block slope = scratch.block(out.rows, 1);
+  flat(slope).setOnes();
+  const Passage passage = events.enter(forward, moved, scratch, arena);
+  estimate.evaluate(forward, moved, out, arena);
+  events.carry_back(passage, Columns::q.of(out), slope, arena);
+  const Block z = Columns(forward.noise_dimension()).z.of(out);
+  for (Index k = 0; k < z.cols; ++k) column(z, k) *= flat(slope);
+}
+
+}  // namespace
 
 void ControlVariates::hedge(ConstBlock z, ConstBlock increments, Block term) const {
   for (Index k = 0; k < z.cols; ++k) {
@@ -16,7 +34,7 @@ void ControlVariates::guess(const Stages& stages, Index step, Points start, Bloc
   const Block q = problem.columns().q.of(out);
   const Block z = problem.columns().z.of(out);
   if (const EstimatePtr& next = stages.estimate(step + 1)) {
-    next->evaluate(*problem.forward, start, out, arena);
+    evaluate_before(*problem.forward, stages.rule(step + 1).events(), *next, start, out, arena);
     flat(z) = flat(z).max(-limit_).min(limit_);
   } else {
     problem.terminal->evaluate({start.states}, q, arena);

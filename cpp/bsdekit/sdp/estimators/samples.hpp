@@ -24,6 +24,13 @@ struct Samples {
   Block weights;
 };
 
+/// Paths that have made their first step, with this sign of its increments.
+struct Departure {
+  Points from;
+  Points to;
+  double sign;
+};
+
 /// What the samples' paths gave, in one column each.
 struct Outcomes {
   /// The paper's Xi, less the control variates of the steps after the first.
@@ -33,7 +40,8 @@ struct Outcomes {
   /// For antithetic pairs, half the difference of xi within each. The others are then its means.
   Block odd;
   /// What z's response has beyond xi, if anything. Xi holds half of the driver over a step of the
-  /// trapezoid rule, and z is of second order with all of it.
+  /// trapezoid rule, and z is of second order with all of it. After an exit it is what Y would have
+  /// gained, or z would fall to zero within a step's reach of the wall.
   Block lead;
   /// If there are any: moves of the starts (rows x D), and the slope of xi along them.
   Block nudges;

@@ -36,7 +36,12 @@ void terminal_differences(const Stages& stages, Index step, Points points, Block
   const Block unmoved = scratch.block(out.rows, 1);
   const auto value = [&](Block y) {
     forward.advance(step, increments, extra, points, moved, arena);
-    stages.terminal_value(moved.states, y, arena);
+    if (!stages.problem().crossings.empty()) {
+      Scratch inner(arena);
+      stages.problem().crossings[step].apply(forward, step, increments, points, moved,
+                                             Survival::make(forward, inner, y.rows), arena);
+    }
+    stages.terminal_value(moved, y, arena);
   };
   flat(increments).setZero();
   flat(extra).setZero();

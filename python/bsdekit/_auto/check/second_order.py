@@ -1,4 +1,4 @@
-"""What a driver's curvature makes of the errors in a fit."""
+"""What the curvature of a driver and of events makes of the errors in a fit."""
 
 import math
 from typing import NamedTuple
@@ -30,15 +30,33 @@ class Bias(NamedTuple):
     likely: float
 
 
+def _of_events(run: Run, variance: float) -> Bias:
+    grid, equation = run.grid, run.grid.equation
+    steps = [step for step, t in enumerate(grid.times[:-1]) if equation.values_at(t)]
+    normals = core.Stream(SOBOL, 1, 0, 0, 1).normals(tuning.FEW_STATES, 1)[:, 0]
+    size = likely = 0.0
+    for part in np.array_split(steps, min(len(steps), tuning.CHECKED_STEPS)) if steps else ():
+        step = int(part[len(part) // 2])
+        t, x = grid.times[step], grid.states(max(step - 1, 0), tuning.FEW_STATES)
+        rule, dy = equation.whole_rule(t), math.sqrt(variance * t / equation.horizon) * normals
+        _, _, y, z = run.at(step, rule.enter(x))
+        down, middle, up = (rule.apply(x, y + sign * dy, z).held for sign in (-1, 0, 1))
+        bent = len(part) * ((down + up) / 2 - middle)
+        size, likely = size + float(np.abs(bent).mean()), likely - float(bent.mean())
+    return Bias(size, likely)
+
+
 def curvature_bias(run: Run, variance: float) -> Bias:
     """The bias in y0 from errors in z whose squares integrate to `variance`.
 
     They are spread evenly over time, and those in y build up from them.
     """
     grid, equation = run.grid, run.grid.equation
-    if equation.driver is None or not variance > 0:
+    if not variance > 0:
         return Bias(0.0, 0.0)
-    driver, columns, size, likely = equation.driver, equation.columns, 0.0, 0.0
+    driver, columns, (size, likely) = equation.driver, equation.columns, _of_events(run, variance)
+    if driver is None:
+        return Bias(size, likely)
     normals = core.Stream(SOBOL, 1, 0, 0, columns.all.count).normals(
         tuning.FEW_STATES, columns.all.count
     )

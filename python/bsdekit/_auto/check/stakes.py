@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._model import GridProblem
+from ..._model import Equation, GridProblem
 from ..._runtime.types import Array
 from .. import tuning
 
@@ -40,6 +40,40 @@ def _growth(grid: GridProblem, path: list[Array], y0: float) -> Array:
     return np.subtract(*y.reshape(2, -1))  # type: ignore[no-any-return]
 
 
+def _offers(equation: Equation, t: float, x: Array, y0: float) -> Iterator[Array]:
+    """What exercise and events pay at a time."""
+    if payoff := equation.payoff_at(t):
+        yield payoff(t, x)[:, 0]
+    for change in equation.changes_at(t):
+        if change.value:
+            yield change.value(change.nearest(t), x, np.full(len(x), y0))[:, 0]
+        x = change.state(change.nearest(t), x) if change.state else x
+
+
+class _Rays:
+    """Paths through events and walls. One that has exited keeps its last state, and what it got."""
+
+    def __init__(self, equation: Equation, count: int) -> None:
+        self._equation = equation
+        self.x = np.tile(equation.process.x0, (count, 1))
+        self._living, self._paid = np.ones(count, bool), np.zeros(count)
+
+    def go(self, t: float, x: Array) -> None:
+        if (walls := self._equation.walls) is not None:
+            exits = self._living & ~walls.inside(t, x)
+            if exits.any():
+                self._paid[exits], self._living[exits] = walls.value(t, x[exits])[:, 0], False
+            x = np.where(self._living[:, None], x, self.x)
+        self.x = x
+
+    def pass_events(self, t: float) -> None:
+        if self._equation.moves_at(t):
+            self.go(t, self._equation.moved(t, self.x))
+
+    def unless_paid(self, values: Array) -> Array:
+        return np.where(self._living, values, self._paid)
+
+
 def stakes(
     grid: GridProblem, shares: Array, ends: Array, y0: float, growth: bool = False
 ) -> Iterator[tuple[float, Array]]:
@@ -48,25 +82,30 @@ def stakes(
     Each comes with the share of that distance which has been gone by then.
     """
     equation, noises = grid.equation, grid.process.noise_dimension
-    x = np.tile(grid.process.x0, (len(ends), 1))
+    rays, end = _Rays(equation, len(ends)), grid.times[len(shares)]
     normals, gone, path = np.zeros((len(ends), grid.draws)), 0.0, []
     # Euler's step owes its drift of second order to the noise, so the paths keep some.
     signs = np.resize([1.0, -1.0], grid.steps) * (not grid.process.steps_exactly)
-    stops = [k for k in range(len(shares)) if equation.payoff_at(grid.times[k])]
+    stops = [t for t in grid.times[: len(shares)] if equation.payoff_at(t) or equation.values_at(t)]
     stops = stops and [stops[len(stops) // 2], stops[-1]]
     for step, t in enumerate(grid.times[: len(shares)]):
         grid.compiler.poll()
+        for offer in _offers(equation, t, rays.x, y0) if t in stops else ():
+            yield math.sqrt(gone), offer
+        rays.pass_events(t)
         if equation.driver is not None and step in (len(shares) // 2, len(shares) - 1):
-            source, slope = _with_slope(grid, step, x, np.full(len(x), y0))
+            source, slope = _with_slope(grid, step, rays.x, np.full(len(ends), y0))
             yield math.sqrt(gone), source / np.maximum(-slope, 1 / equation.horizon)
-        if step in stops and (payoff := equation.payoff_at(t)):
-            yield math.sqrt(gone), payoff(t, x)[:, 0]
         normals[:, :noises] = shares[step] * ends + signs[step] * np.resize([1, 1, -1], noises)
-        x, gone = grid.advance(step, x, normals), gone + shares[step] ** 2
-        path += [x] * growth
+        rays.go(grid.times[step + 1], grid.advance(step, rays.x, normals))
+        gone += shares[step] ** 2
+        path += [rays.x] * growth
     if growth:
         yield 1.0, _growth(grid, path, y0)
+    if len(shares) < grid.steps or equation.values_at(end):
+        yield from ((1.0, offer) for offer in _offers(equation, end, rays.x, y0))
     if len(shares) == grid.steps:
-        yield 1.0, equation.terminal(equation.horizon, x)[:, 0]
-    elif payoff := equation.payoff_at(t := grid.times[len(shares)]):
-        yield 1.0, payoff(t, x)[:, 0]
+        rays.pass_events(end)
+        yield 1.0, rays.unless_paid(equation.terminal(end, rays.x)[:, 0])
+    elif equation.walls is not None:
+        yield 1.0, rays.unless_paid(np.full(len(ends), y0))

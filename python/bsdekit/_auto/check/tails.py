@@ -170,7 +170,9 @@ def _along_rays(
 
 def _ends(grid: GridProblem, dates: tuple[float, ...]) -> list[int]:
     """The steps at which rays end. What a callback does up to a date may be over by the horizon."""
-    if grid.equation.driver is None and not grid.equation.can_stop:
+    if grid.equation.driver is None and not (
+        grid.equation.can_stop or grid.equation.is_interrupted
+    ):
         return [grid.steps]
     # Later dates have nearly the horizon's spread.
     early = [date for date in dates if date < tuning.EARLY_DATES * grid.times[-1]]

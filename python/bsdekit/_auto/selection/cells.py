@@ -25,7 +25,7 @@ def _q(run: Run, step: int, x: Array) -> Array:
 def _smoothest_axis(pilots: Pilots, run: Run) -> int:
     """By the second differences of q, over a standard deviation of each coordinate."""
     bends = np.zeros(run.grid.process.dimension)
-    for step, x, _, _ in pilots.moves[1::2]:
+    for step, x, *_ in pilots.moves[1::2]:
         twice = 2 * _q(run, step, x)
         for axis, shift in enumerate(np.diag(x.std(axis=0))):
             bends[axis] += np.abs(_q(run, step, x + shift) + _q(run, step, x - shift) - twice).sum()
@@ -36,7 +36,7 @@ def _distance(pilots: Pilots, first: Run, second: Run | None) -> float:
     """How far two runs' q are apart. For replicates, the noise of y0 is about in proportion."""
     if second is None:
         return np.inf
-    differences = [_q(first, step, x) - _q(second, step, x) for step, x, _, _ in pilots.moves[1:]]
+    differences = [_q(first, step, x) - _q(second, step, x) for step, x, *_ in pilots.moves[1:]]
     return float(np.sqrt(np.mean(np.square(differences))))
 
 

@@ -4,17 +4,15 @@ Every grid sees such a coefficient as its average, so the levels and the check a
 does not: it lingers where the volatility is low, and is held in the troughs of the drift.
 """
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from ..._model import SOBOL
 from ..._recursion import Run
-from ..._runtime.native import core
 from ..._runtime.types import Array
 from .. import tuning
 from ..budget import Budget, Refinement, Term
+from ..stiffness import shocks
 
 
 def _unresolved(values: Array) -> Array:
@@ -30,15 +28,13 @@ def _at_step(run: Run, step: int) -> float:
     """How much y0 may change with each step like this one."""
     grid, process, count = run.grid, run.grid.process, tuning.STATES
     t, duration = grid.times[step], grid.times[step + 1] - grid.times[step]
-    x, noises = grid.states(step, count), process.noise_dimension
-    rows, matrix = process.sigma(t, x)
-    normals = core.Stream(SOBOL, 1, step, 0, noises).normals(count, noises)
-    mixed = np.einsum("ij,nj->ni" if matrix.ndim == 2 else "nij,nj->ni", matrix, normals)
-    moves = math.sqrt(duration) * rows * mixed
+    x = grid.states(step, count)
+    moves = shocks(grid, step, x)
     points = np.concatenate([x + share * moves for share in (-1, -0.5, 0, 0.5, 1)])
     # Paths go no further, so the coefficients need not be defined there.
     _, low, high = grid.extent(step + 1)
     inside = ((x - np.abs(moves) >= low) & (x + np.abs(moves) <= high)).all(axis=1)
+    inside &= process.holds(t, points).reshape(5, -1).all(axis=0)
     points = points[np.tile(inside, 5)]
     if not len(points):
         return 0.0

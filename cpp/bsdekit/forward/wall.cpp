@@ -1,0 +1,46 @@
+#include "bsdekit/forward/wall.hpp"
+
+#include <algorithm>
+
+#include "bsdekit/support/eigen.hpp"
+
+namespace bsdekit {
+
+void Exits::pay(Block value, Block slope) const {
+  if (!any()) return;
+  flat(value) = (flat(outside) > 0).select(flat(paid), flat(value));
+  if (slope.cols > 0) flat(slope) *= 1 - flat(outside);
+}
+
+void Wall::measure(ConstBlock x, Block out, Arena& arena) const {
+  constexpr double kFar = 1e100;
+  distance->evaluate({x}, out, arena);
+  for (Index i = 0; i < out.size(); ++i) out.data[i] = std::clamp(out.data[i], -kFar, kFar);
+  require_finite("distance", time, {x}, out);
+}
+
+void Wall::pay(ConstBlock x, ConstBlock shares, Block out, Arena& arena) const {
+  value->evaluate({x}, out, arena);
+  flat(out) = (flat(shares) > 0).select(flat(shares) * flat(out), 0.0);
+  require_finite("boundary value", time, {x}, out);
+}
+
+Exits Wall::absorb(Block x, Scratch& scratch, Arena& arena) const {
+  if (sides == 0) return {};
+  const Exits exits{scratch.block(x.rows, 1), scratch.block(x.rows, 1)};
+  Scratch inner(arena);
+  const Block distances = inner.block(x.rows, sides);
+  measure(x, distances, arena);
+  flat(exits.outside) = (matrix(distances).rowwise().minCoeff().array() <= 0).cast<double>();
+  if (flat(exits.outside).sum() == 0) return {};
+  pay(x, exits.outside, exits.paid, arena);
+  const double* outside = exits.outside.data;
+  const Index living = std::find(outside, outside + x.rows, 0.0) - outside;
+  for (Index k = 0; living < x.rows && k < x.cols; ++k) {
+    const double stand_in = x.col(k)[living];
+    column(x, k) = (flat(exits.outside) > 0).select(stand_in, column(x, k));
+  }
+  return exits;
+}
+
+}  // namespace bsdekit

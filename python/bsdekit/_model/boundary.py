@@ -1,0 +1,75 @@
+"""Walls that absorb paths."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._callbacks import Maker, UserFunction, probe_rows
+from .._runtime import checks
+from .._runtime.errors import non_finite
+from .._runtime.native import core
+from .._runtime.types import Array, Flags
+
+
+def _constant(value: float, t: float, x: Array) -> float:
+    return value
+
+
+class Boundary:
+    """Absorbing walls, watched continuously. At the first exit Y is `value`.
+
+    `distance(t, x)` returns (n,), or (n, k) for k walls. It is smooth, positive inside and zero on
+    the wall, and need not be a true distance. `value` is a number or `value(t, x) -> (n,)`.
+    """
+
+    def __init__(self, distance: Callable[[float, Array], Any], value: Any) -> None:
+        self._distance = distance
+        self._value = value if callable(value) else checks.number("a boundary's value", value)
+        Walls.of(self)  # This checks the signatures.
+
+    @property
+    def distance(self) -> Callable[[float, Array], Any]:
+        return self._distance
+
+    @property
+    def value(self) -> Any:
+        return self._value
+
+    def __repr__(self) -> str:
+        return f"Boundary(value={'a function' if callable(self.value) else f'{self.value:g}'})"
+
+
+class Walls(NamedTuple):
+    """A boundary as the solver sees it."""
+
+    distance: UserFunction
+    value: UserFunction
+
+    @classmethod
+    def of(cls, boundary: Boundary) -> "Walls":
+        given = boundary.value
+        function = given if callable(given) else partial(_constant, given)
+        value = UserFunction("boundary value", function, "tx")
+        value.may_use_time &= callable(given)
+        return cls(UserFunction("distance", boundary.distance, "tx", None), value)
+
+    def count_sides(self, x0: Array) -> None:
+        """From a first call."""
+        self.inside(0.0, np.tile(x0, (probe_rows(len(x0)), 1)))
+
+    def inside(self, t: float, x: Array) -> Flags:
+        least = self.distance(t, x).min(axis=1)
+        if np.isnan(least).any():
+            raise non_finite("distance", t, [x[np.isnan(least).argmax()].tolist()])
+        return np.asarray(least > 0)
+
+    def at(self, t: float, make: Maker, pays: bool = True) -> core.Wall:
+        value = make(self.value, t, False) if pays else None
+        return core.Wall(t, self.distance.width, make(self.distance, t, False), value)
+
+    def over(self, start: float, end: float, make: Maker) -> core.Crossing:
+        middle = (start + end) / 2
+        first, last = self.at(start, make, pays=False), self.at(end, make, pays=False)
+        return core.Crossing(first, self.at(middle, make), last, make(self.distance, middle, True))

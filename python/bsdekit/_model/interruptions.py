@@ -1,0 +1,79 @@
+"""An equation's events and walls on a grid, with their callbacks compiled."""
+
+import bisect
+import itertools
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from .._callbacks import Compiler, UserFunction, probe_rows
+from .._runtime.native import core
+from .._runtime.types import Array
+from .equation import Equation
+
+_SPREADING_STEPS = 2  # At first all paths are at x0.
+
+
+class Interruptions:
+    """Callbacks are tried on a few paths of the process on `times`, which `dynamics` gives."""
+
+    def __init__(self, equation: Equation, times: list[float], dynamics: core.Forward) -> None:
+        self._equation = equation
+        self._times = times
+        self._dynamics = dynamics
+        process = equation.process
+        rows = probe_rows(process.dimension, process.noise_dimension)
+        self._paths = [np.tile(process.x0, (rows, 1))]
+
+    def _arguments(self, function: UserFunction, t: float) -> list[Array]:
+        equation, times, paths = self._equation, self._times, self._paths
+        last = min(max(bisect.bisect_left(times, t), _SPREADING_STEPS), len(times) - 1)
+        for step in range(len(paths) - 1, last):
+            x, random = (
+                equation.whole_rule(times[step]).enter(paths[-1]),
+                np.random.default_rng(step),
+            )
+            root = (times[step + 1] - times[step]) ** 0.5
+            increments = random.normal(0, root, (len(x), equation.process.noise_dimension))
+            extra = random.normal(size=(len(x), self._dynamics.extra_draws))
+            paths.append(self._dynamics.advance(step, x, increments, extra))
+        x = paths[last]
+        if not any(function is change.value for change in equation.events):
+            return [x]
+        y = np.nan_to_num(equation.terminal(equation.horizon, x)[:, 0], posinf=0, neginf=0)
+        return [x, y + (np.abs(y).mean() or 1.0) * np.cos(np.arange(len(y))) / 4]
+
+    def _make(self, compiler: Compiler) -> Callable[[UserFunction, float, bool], core.Callback]:
+        return lambda function, t, slopes: compiler.callback(
+            function, t, partial(self._arguments, function, t), slopes
+        )
+
+    def events(
+        self, times: list[float], compiler: Compiler, everywhere: bool = False
+    ) -> list[core.Events]:
+        """One for each time, or none. Between dates the crossings watch the wall, so the events
+        have it only if asked.
+        """
+        equation, make = self._equation, self._make(compiler)
+        if not equation.is_interrupted:
+            return []
+        return [
+            equation.events_at(t, make, equation.process.state_range)
+            if everywhere or t == 0 or equation.changes_at(t)
+            else core.Events()
+            for t in times
+        ]
+
+    def crossings(
+        self, times: list[float], compiler: Compiler, dates: tuple[float, ...]
+    ) -> list[core.Crossing]:
+        """One for each step, or none. A wall may jump at the `dates`."""
+        walls, make = self._equation.walls, self._make(compiler)
+        if walls is None:
+            return []
+        margins = dict.fromkeys(dates, self._equation.instant)
+        return [
+            walls.over(start + margins.get(start, 0), end - margins.get(end, 0), make)
+            for start, end in itertools.pairwise(times)
+        ]

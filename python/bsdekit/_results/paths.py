@@ -1,0 +1,39 @@
+"""Fresh paths of a solution."""
+
+import numpy as np
+
+from .._runtime.types import Array
+from .value_function import ValueFunction
+
+
+def simulate(
+    function: ValueFunction, count: int, random: np.random.Generator
+) -> tuple[Array, Array, Array]:
+    """x, y and z at each time of the finest grid, before its events.
+
+    A path that has been absorbed stays where that was, with the wall's value and no z.
+    """
+    grid, equation, process = function.finest.grid, function.equation, function.process
+    shape = count, len(grid.times)
+    xs, ys = np.empty((*shape, process.dimension)), np.empty(shape)
+    zs = np.zeros((*shape, process.noise_dimension))
+    x, y, living = np.tile(process.x0, (count, 1)), np.empty(count), np.arange(count)
+    for step, t in enumerate(grid.times):
+        if len(living):
+            _, _, y[living], zs[living, step] = function.values(t, x[living])
+        xs[:, step], ys[:, step] = x, y
+        if step == grid.steps:
+            break
+        for moves in (False, True):
+            if len(living):
+                x[living] = equation.moved(t, x[living]) if moves else x[living]
+                living = living[equation.inside(t, x[living])]
+        if len(living):
+            move = grid.move(step, x[living], random.standard_normal((len(living), grid.draws)))
+            x[living] = move.after
+            if equation.walls is not None:
+                exits = random.random(len(living)) >= move.chance
+                x[living[exits]] = move.touch[exits]
+                y[living[exits]] = move.paid[exits] / (1 - move.chance[exits])
+                living = living[~exits]
+    return xs, ys, zs
