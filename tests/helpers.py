@@ -35,6 +35,17 @@ def simple_problem(**changes):
     )
 
 
+def first(x):
+    return x[:, 0]
+
+
+def assert_solves(problem, truth, **options):
+    solution = bk.solve(problem, seed=0, max_time=300, **options)
+    assert solution.converged
+    assert abs(solution.y0 - truth) <= solution.y0_error
+    return solution
+
+
 def bits(solution):
     """Enough of a solution to tell it from any other, exactly."""
     paths = solution.paths(16, seed=0)

@@ -43,6 +43,19 @@ const int* order_of(const std::vector<Paths>& parts, const Curve& curve, Scratch
   return going;
 }
 
+/// Moves the paths that are over to the back. Returns how many parts still have any that are not.
+Index gather(const std::vector<Paths>& parts, Index count) {
+  const Index size = parts[0].noise().rows;
+  const auto is_over = [&](Index row) { return parts[row / size].is_over(row % size); };
+  Index end = count * size;
+  for (Index row = 0; row < end; ++row) {
+    if (!is_over(row)) continue;
+    while (end > row && is_over(end - 1)) --end;
+    if (end > row) parts[row / size].trade(row % size, parts[(end - 1) / size], (end - 1) % size);
+  }
+  return (end + size - 1) / size;
+}
+
 /// Puts a random branch first. The first Sobol points of all runs lie in one stratum.
 void choose_branches(const Stream& stream, Index branches, Block noise, Arena& arena) {
   Scratch scratch(arena);
@@ -120,9 +133,15 @@ void ForwardPass::run(std::uint64_t seed, Index branches, const Curve& curve, Bl
     parts.emplace_back(*this, size, branches, scratch, arena);
   }
   const Block noise = scratch.block(out.rows, parts[0].noise().cols);
-  for (Index k = 0; k < forward->steps(); ++k) {
+  const bool thins = branches == 1 && std::any_of(guide.stations.begin(), guide.stations.end(),
+                                                  [](const Station& station) {
+                                                    return station.rule.events().any();
+                                                  });
+  Index active = count;
+  for (Index k = 0; k < forward->steps() && active > 0; ++k) {
+    if (thins && k % 2 == 0) active = gather(parts, active);
     draw(*forward, seed, k, branches, parts, curve, noise, arena);
-    team.for_each(count, shared, [&](Index index, Team& own) {
+    team.for_each(active, shared, [&](Index index, Team& own) {
       matrix(parts[index].noise()) = matrix(noise).middleRows(index * size, size);
       parts[index].step(k, own.arena());
     });

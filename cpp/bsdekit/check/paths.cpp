@@ -87,6 +87,20 @@ void Paths::step(Index k, Arena& arena) {
   if (k + 1 < forward_.steps()) pass_station(k + 1);
 }
 
+void Paths::trade(Index row, const Paths& other, Index other_row) const {
+  const auto swap = [&](Block own, Block theirs) {
+    for (Index k = 0; k < own.cols; ++k) std::swap(own.col(k)[row], theirs.col(k)[other_row]);
+  };
+  const auto swap_all = [&](const auto& own, const auto& theirs, std::size_t first) {
+    for (std::size_t part = first; part < own.size(); ++part) swap(own[part], theirs[part]);
+  };
+  swap(out_, other.out_);
+  swap(carried_, other.carried_);
+  swap_all(tilt_.memory(), other.tilt_.memory(), 0);
+  const bool one_view = now_.x.coordinates.data == now_.x.states.data;
+  swap_all(blocks_of(now_), blocks_of(other.now_), one_view ? 1 : 0);
+}
+
 ConstBlock Paths::finish() const {
   column(out_, ForwardPass::kUpper) =
       column(out_, ForwardPass::kUpper).max(column(carried_, kUnstopped));

@@ -24,6 +24,11 @@ class Paths {
   /// One for each path that goes on, and zero for the others.
   [[nodiscard]] const double* alive() const { return carried(kAlive); }
 
+  /// Whether a wall or an event has left nothing of a path.
+  [[nodiscard]] bool is_over(Index row) const { return carried(kWeight)[row] == 0; }
+  /// Exchanges two paths, before an even step.
+  void trade(Index row, const Paths& other, Index other_row) const;
+
   /// `arena` is that of the thread which takes this step.
   void step(Index k, Arena& arena);
   /// After the last step, as rows x kResults.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <vector>
 
 #include "bsdekit/forward/forward.hpp"
@@ -30,6 +31,8 @@ class Tilt {
   [[nodiscard]] Block mean() const { return mean_; }
   /// Takes the step's increments without the drift, and multiplies `weights` by the step's.
   void observe(Index step, ConstBlock increments, Block weights);
+  /// What it remembers of each path.
+  [[nodiscard]] std::array<Block, 3> memory() const { return {scores_, ratios_, total_}; }
 
  private:
   [[nodiscard]] const double* drifts(Index step) const {

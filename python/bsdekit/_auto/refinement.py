@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from . import tuning
 from .budget import Budget, Kind, Refinement, Term
 from .families import power_of_two
-from .selection import Lengthening, Widening
+from .selection import Lengthening, Widening, dear_setting
 from .setting import Setting
 
 
@@ -144,6 +144,12 @@ def _refined(budget: Budget, needs: Needs, first: Refinement) -> Setting:
     setting = _new_runs(budget, needs, first)
     # More steps leave the check as noisy, so one that gives the value need not start small again.
     if first is Refinement.STEPS and budget.check and not budget.rests_on_levels:
+        old, equation = budget.evidence.setting, budget.evidence.equation
+        pooled = not equation.process.has_exact_law
+        if pooled and not old.is_lone and equation.process.dimension > tuning.CUBE_DIMENSIONS:
+            # Levels are dear there, and the check needs only a guide.
+            order = dear_setting(equation, old.family, old.steps).order
+            setting = (old if order > old.order else setting)._replace(replicates=1, order=order)
         return setting._replace(paths=budget.check.paths)
     return setting
 

@@ -36,6 +36,10 @@ void ControlVariates::guess(const Stages& stages, Index step, Points start, Bloc
   if (const EstimatePtr& next = stages.estimate(step + 1)) {
     evaluate_before(*problem.forward, stages.rule(step + 1).events(), *next, start, out, arena);
     flat(z) = flat(z).max(-limit_).min(limit_);
+  } else if (!stages.rule(step + 1).events().changes.empty()) {
+    Scratch scratch(arena);
+    stages.terminal_value(problem.forward->copy_points(scratch, start), q, arena);
+    flat(z).setZero();
   } else {
     problem.terminal->evaluate({start.states}, q, arena);
     flat(q) = flat(q).isFinite().select(flat(q), 0.0);

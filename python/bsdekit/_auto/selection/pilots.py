@@ -17,13 +17,14 @@ FAILED = 1e140  # the residual of a run that blew up
 
 
 def pilot_grid(engine: Engine) -> GridProblem:
-    """If paths explode on the usual one, it has steps that are short enough for the drift."""
+    """If paths explode on the usual one, or would but for a wall, its steps suit the drift."""
     usual = steps = engine.calendar.fewest_steps(tuning.PILOT_STEPS)
     while steps < tuning.MOST_FIRST_STEPS:
         grid = engine.grid(steps)
         with contextlib.suppress(DivergenceError), np.errstate(all="ignore"):
             grid.extent(steps)
-            if steps == usual or forward_stiffness(grid) <= tuning.MOST_STIFFNESS:
+            trusted = steps == usual and not grid.process.fences
+            if trusted or forward_stiffness(grid) <= tuning.MOST_STIFFNESS:
                 break
         steps *= 2
     return engine.grid(steps)

@@ -1,0 +1,347 @@
+"""Absorbing walls and reflecting boxes."""
+
+import math
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+import bsdekit as bk
+from bsdekit import problems
+from faults import line
+from helpers import assert_solves, bits, first, slow, small_scheme
+
+BELOW_ONE = bk.Boundary(lambda t, x: 1 - x[:, 0], 1)
+UNIT = lambda t, x: np.column_stack([x[:, 0], 1 - x[:, 0]])
+
+
+def touches(t, x):
+    """The chance that x + W reaches 1 in the time from t to 1."""
+    return 2 * stats.norm.sf((1 - x) / math.sqrt(1 - t))
+
+
+def fine_scheme(**changes):
+    basis = bk.LocalPolynomials(2, cells=12)
+    return bk.Scheme(**{"steps": 8, "basis": basis, "samples": 2**16, **changes})
+
+
+@pytest.mark.statistical
+@pytest.mark.parametrize(
+    ("benchmark", "rtol"),
+    [
+        (problems.double_knock_out(), 1e-3),
+        (problems.exit_from_ball(), 2e-3),
+        (problems.exit_from_ball(stationary=True), 2e-3),
+        (problems.reflecting_box(), 2e-3),
+        slow(problems.two_asset_barrier(), 1e-3),
+        slow(problems.exit_from_ball(50), 2e-3),
+        slow(problems.committor(), 2e-3),
+    ],
+    ids=lambda item: str(getattr(item, "y0", item)),
+)
+def test_the_gallery(benchmark, rtol):
+    assert_solves(benchmark.problem, benchmark.y0, rtol=rtol)
+
+
+@pytest.mark.parametrize(
+    "distance",
+    [
+        lambda t, x: 1 - x[:, 0],
+        lambda t, x: 7 * np.expm1(0.5 - x / 2),
+        lambda t, x: np.hstack([1 - x, 9 + x]),
+    ],
+    ids=["true", "warped", "two"],
+)
+@pytest.mark.parametrize("segment", [1, 3, 8])
+def test_crossings_between_few_steps_count(distance, segment, mode):
+    """Looking only at the eight times would give 0.23."""
+    problem = line(lambda x: 0, boundary=bk.Boundary(distance, 1))
+    solution = bk.solve(problem, fine_scheme(segment=segment), seed=0, compile=mode)
+    assert solution.y0 == pytest.approx(touches(0, 0), rel=0.01)
+
+
+@pytest.mark.statistical
+@pytest.mark.parametrize(
+    ("problem", "truth"),
+    [
+        # A moving wall.
+        (
+            line(lambda x: 0, boundary=bk.Boundary(lambda t, x: 1 + t - x[:, 0], 1)),
+            stats.norm.sf(2) + math.exp(-2) / 2,
+        ),
+        # A value that is only right on the wall and outside.
+        (
+            line(lambda x: 0, boundary=bk.Boundary(BELOW_ONE.distance, lambda t, x: x[:, 0] >= 1)),
+            touches(0, 0),
+        ),
+        # A wall that opens halfway.
+        (
+            line(lambda x: 0, boundary=bk.Boundary(lambda t, x: 1 - x + (t > 0.4) * 1e3, 1)),
+            touches(0.6, 0),
+        ),
+        # A wall that no plain path reaches.
+        (
+            line(lambda x: 1, boundary=bk.Boundary(lambda t, x: 5.2 - x[:, 0], 1e5)),
+            1 + 2e5 * stats.norm.sf(5.2),
+        ),
+        # A domain that every path leaves long before the horizon.
+        (
+            line(
+                lambda x: 0,
+                forward=bk.BrownianMotion(0.2),
+                horizon=8,
+                boundary=bk.Boundary(UNIT, lambda t, x: x[:, 0] > 0.5),
+            ),
+            0.2,
+        ),
+        # The mean time to the exit.
+        (
+            line(
+                lambda x: 0,
+                lambda t, x, y, z: 1,
+                forward=bk.BrownianMotion(0.3),
+                horizon=3,
+                boundary=bk.Boundary(UNIT, 0),
+            ),
+            0.21,
+        ),
+        # A volatility and a ξ that do not exist outside. Stopped, X is a martingale.
+        (
+            line(
+                lambda x: np.sqrt(x[:, 0]) ** 2,
+                forward=bk.Diffusion(1, lambda t, x: 0, lambda t, x: 0.5 + np.sqrt(x) / 4),
+                boundary=bk.Boundary(lambda t, x: x[:, 0], 0),
+            ),
+            1,
+        ),
+        # A wall on a coordinate without noise, which is reached at t = 0.6.
+        (
+            line(
+                lambda x: 0,
+                forward=bk.BrownianMotion([0, 0], [0, 1], [[1], [0]]),
+                boundary=bk.Boundary(lambda t, x: 0.6 - x[:, 1], lambda t, x: 9 + x[:, 0] ** 2),
+            ),
+            9.6,
+        ),
+        # An event that throws paths over the wall.
+        (
+            line(
+                lambda x: 0,
+                boundary=BELOW_ONE,
+                events=[bk.Event(1, state=lambda t, x: np.where(x < -1, 2, x))],
+            ),
+            touches(0, 0) + stats.norm.sf(1) - stats.norm.sf(3),
+        ),
+        # Reflected at 0, |W| meets the wall when W leaves (-1, 1).
+        (
+            line(
+                lambda x: 1,
+                forward=bk.Reflected(bk.BrownianMotion(0), 0, math.inf),
+                boundary=bk.Boundary(BELOW_ONE.distance, 0),
+            ),
+            sum(
+                4 / (math.pi * k) * math.exp(-((k * math.pi) ** 2) / 8) * (-1) ** (k // 2)
+                for k in (1, 3, 5)
+            ),
+        ),
+        # A box that is narrow beside the horizon, where the density is exp(4x) in the end.
+        (
+            line(first, forward=bk.Reflected(bk.BrownianMotion(0.1, 2), 0, 0.5), horizon=2),
+            0.5 / -math.expm1(-2) - 0.25,
+        ),
+        # The logarithm of this stock is a reflected Brownian motion.
+        (
+            line(
+                first, forward=bk.Reflected(bk.GeometricBrownianMotion(1, 0.045, 0.3), 1, math.inf)
+            ),
+            2 * math.exp(0.045) * stats.norm.cdf(0.3),
+        ),
+    ],
+    ids=[
+        *("moving", "outside", "opening", "far", "long", "time"),
+        *("undefined", "still", "thrown", "both", "narrow", "stock"),
+    ],
+)
+def test_closed_forms(problem, truth):
+    assert_solves(problem, truth, rtol=3e-3)
+
+
+@pytest.mark.statistical
+def test_an_american_put_is_exercised_before_it_is_knocked_out():
+    """Without interest it is never exercised sooner, so it is a European one with a rebate."""
+    put = lambda x: np.maximum(100 - x[:, 0], 0)
+    problem = line(
+        put,
+        forward=bk.GeometricBrownianMotion(100, 0, 0.2),
+        exercise=bk.Exercise(lambda t, x: put(x)),
+        boundary=bk.Boundary(lambda t, x: x[:, 0] - 80, 20),
+    )
+    wall = math.log(0.8)
+    density = lambda u: (
+        stats.norm.pdf(u, -0.02, 0.2) - stats.norm.pdf(u, 2 * wall - 0.02, 0.2) / 0.8
+    )
+    truth = (
+        20
+        + integrate.quad(
+            lambda u: density(u) * (max(100 - 100 * math.exp(u), 0) - 20), wall, 2, points=[0]
+        )[0]
+    )
+    solution = assert_solves(problem, truth, rtol=2e-3)
+    assert not solution.exercise(0.5, 70.0)
+
+
+@pytest.mark.statistical
+def test_a_network_learns_with_a_wall():
+    benchmark = problems.exit_from_ball(5, stationary=True)
+    scheme = bk.Scheme(steps=32, order=2, basis=bk.LearnedBasis(), samples=8192)
+    assert bk.solve(benchmark.problem, scheme, seed=0).y0 == pytest.approx(benchmark.y0, rel=5e-3)
+
+
+@pytest.fixture(scope="module")
+def one_touch():
+    return bk.solve(line(lambda x: 0, boundary=BELOW_ONE), seed=0, max_time=300)
+
+
+def test_y_and_z_hold_up_to_the_wall(one_touch):
+    x = np.array([-0.5, 0.3, 0.8, 0.97])
+    np.testing.assert_allclose(one_touch.y(0.5, x), touches(0.5, x), atol=0.01)
+    slopes = (touches(0.5, x + 1e-4) - touches(0.5, x - 1e-4)) / 2e-4
+    np.testing.assert_allclose(one_touch.z(0.5, x)[:, 0], slopes, atol=0.1)
+    for t in (0, 0.37, 0.9999, 1):
+        np.testing.assert_array_equal(one_touch.y(t, [1, 30]), 1)
+        np.testing.assert_array_equal(one_touch.z(t, [1, 30]), 0)
+        np.testing.assert_array_equal(one_touch.gradient(t, [1, 30]), 0)
+
+
+def test_paths_stay_where_they_are_absorbed(one_touch):
+    _, x, y, z = one_touch.paths(20000, seed=0)
+    absorbed = x[..., 0] >= 1
+    assert absorbed[:, -1].mean() == pytest.approx(touches(0, 0), abs=0.01)
+    assert (absorbed[:, 1:] >= absorbed[:, :-1]).all()
+    np.testing.assert_allclose(x[absorbed], 1, atol=1e-4)
+    np.testing.assert_allclose(y[absorbed], 1)
+    assert not z[absorbed].any()
+
+
+def test_plots_mark_the_wall(one_touch):
+    wall = one_touch.plot(0.5).axes[0].lines[1]
+    assert wall.get_xdata()[0] == pytest.approx(1, abs=0.02)
+    maps = bk.solve(problems.two_asset_barrier().problem, small_scheme()).plot()
+    assert len(maps.axes[0].collections) == 2
+
+
+@pytest.mark.parametrize("scheme", [None, small_scheme()], ids=["automatic", "explicit"])
+@pytest.mark.parametrize(("x0", "value"), [(1, 0), (1, 3), (40, 3)])
+def test_a_start_on_or_outside_the_wall_gives_its_value(x0, value, scheme):
+    problem = line(
+        first,
+        lambda t, x, y, z: 1 - y,
+        forward=bk.BrownianMotion(x0),
+        boundary=bk.Boundary(BELOW_ONE.distance, value),
+        exercise=bk.Exercise(lambda t, x: 5),
+    )
+    solution = bk.solve(problem, scheme, seed=0)
+    assert (solution.y0, solution.z0, solution.runs[0].y0) == (value, 0, value)
+    assert not solution.y0_error
+    assert (solution.paths(3).y == value).all()
+
+
+@pytest.mark.statistical
+def test_a_region_may_reach_the_walls():
+    problem = line(lambda x: 0, boundary=BELOW_ONE, region=(-1, 1.5))
+    x = np.linspace(-1, 1.5, 11)
+    solution = bk.solve(problem, seed=0, rtol=3e-3, max_time=300)
+    np.testing.assert_allclose(solution.y(0, x), np.minimum(touches(0, x), 1), atol=0.01)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_reflected_paths_stay_in_their_box(seed):
+    random = np.random.default_rng(seed)
+    low, high = random.choice([-math.inf, 0.9], 2), random.choice([1.01, 2, math.inf], 2)
+    free = [
+        bk.BrownianMotion([1, 1], 1, 3, 0.5),
+        bk.GeometricBrownianMotion([1, 1], 0, 0.5),
+        bk.OrnsteinUhlenbeck([1, 1], 2, 0, 1),
+        bk.Heston(1, 1, 0, 1, 1, 1, -0.5),
+        bk.Diffusion([1, 1], lambda t, x: t - x, lambda t, x: np.cos(x)),
+    ][seed]
+    solution = bk.solve(line(first, forward=bk.Reflected(free, low, high)), small_scheme(), seed=0)
+    x = solution.paths(500, seed=0).x
+    assert ((low - 1e-12 <= x) & (x <= high + 1e-12)).all()
+
+
+@pytest.mark.parametrize(
+    "benchmark", [problems.double_knock_out(), problems.reflecting_box(2)], ids=["wall", "box"]
+)
+def test_the_bits_survive_threads_workers_files_and_pickles(benchmark, tmp_path):
+    problem, scheme = benchmark.problem, small_scheme(samples=8192)
+    solution = bk.solve(problem, scheme, seed=0, threads=1, checkpoint=tmp_path / "steps")
+    solution.save(tmp_path / "saved")
+    with ThreadPoolExecutor(2) as executor:
+        remote = bk.solve(problem, scheme, seed=0, executor=executor)
+    for other in (
+        remote,
+        bk.solve(problem, scheme, seed=0, threads=2),
+        bk.solve(problem, scheme, checkpoint=tmp_path / "steps"),
+        bk.load(tmp_path / "saved", problem),
+        pickle.loads(pickle.dumps(solution)),
+    ):
+        assert bits(other) == bits(solution)
+
+
+@pytest.mark.parametrize(
+    ("saved", "other"),
+    [
+        ({"boundary": BELOW_ONE}, {}),
+        ({}, {"boundary": BELOW_ONE}),
+        ({"boundary": BELOW_ONE}, {"boundary": bk.Boundary(BELOW_ONE.distance, 2)}),
+        ({"boundary": BELOW_ONE}, {"boundary": bk.Boundary(lambda t, x: 2 - x[:, 0], 1)}),
+        tuple({"forward": bk.Reflected(bk.BrownianMotion(0), -1, end)} for end in (1, 2)),
+    ],
+)
+def test_a_file_is_refused_for_another_domain(saved, other, tmp_path):
+    bk.solve(line(first, **saved), small_scheme()).save(tmp_path / "saved")
+    with pytest.raises(ValueError, match="another problem"):
+        bk.load(tmp_path / "saved", line(first, **other))
+
+
+BOXED = bk.Reflected(bk.BrownianMotion(0), -1, 1)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: bk.Boundary(1, 0), "distance must be a function"),
+        (lambda: bk.Boundary(lambda x: x, 0), r"distance\(t, x\)"),
+        (lambda: bk.Boundary(UNIT, lambda x: x), r"boundary value\(t, x\)"),
+        (lambda: bk.Boundary(UNIT, math.nan), "boundary's value must be finite"),
+        (lambda: bk.Boundary(UNIT, [0, 1]), "boundary's value must be one number"),
+        (lambda: line(first, boundary=UNIT), "boundary must be a Boundary"),
+        (lambda: line(first, boundary=bk.Boundary(lambda t, x: x.T, 0)), "distance.* wrong shape"),
+        (
+            lambda: line(first, boundary=bk.Boundary(lambda t, x: np.sqrt(1 - x), 0)),
+            "distance.* NaN",
+        ),
+        (
+            lambda: line(first, boundary=bk.Boundary(BELOW_ONE.distance, UNIT)),
+            "value.* wrong shape",
+        ),
+        (lambda: bk.Reflected(0, 0, 1), "forward must be a process"),
+        (lambda: bk.Reflected(BOXED, 0, 1), "Reflected already"),
+        (lambda: bk.Reflected(BOXED.forward, 0, 0), "box is empty"),
+        (lambda: bk.Reflected(BOXED.forward, 1, -1), "box is empty"),
+        (lambda: bk.Reflected(BOXED.forward, math.nan, 1), "low must be numbers"),
+        (lambda: bk.Reflected(BOXED.forward, 0, [1, 2]), "high must be one number or one per"),
+        (lambda: bk.Reflected(BOXED.forward, 1, 2), "x0 must lie in the box"),
+        (lambda: line(first, forward=BOXED, region=(0, 2)), "region must lie in the box"),
+        (
+            lambda: line(first, forward=BOXED, events=[bk.Event(0.5, state=lambda t, x: x + 1)]),
+            "leaves the range",
+        ),
+    ],
+)
+def test_bad_domains_are_refused(make, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        bk.solve(make(), small_scheme())
