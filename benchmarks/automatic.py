@@ -4,6 +4,7 @@ python benchmarks/automatic.py [--seeds 20] [group or problem ...]
 """
 
 import argparse
+import ast
 import time
 import warnings
 from functools import partial
@@ -18,7 +19,7 @@ from measure import heading, present_unit, row, unit
 def gallery(*names: str) -> dict[str, partial[problems.Benchmark]]:
     parts = (name.rstrip(")").split("(") for name in names)
     return {
-        name: partial(getattr(problems, function), *map(int, arguments))
+        name: partial(getattr(problems, function), *map(ast.literal_eval, arguments))
         for name, (function, *arguments) in zip(names, parts, strict=True)
     }
 
@@ -34,6 +35,9 @@ def main() -> None:
     high += ("funding_max_spread(100)", "cva_spread(100)", "logistic(10)")
     exercise = ("american_product_put(1)", "american_product_put(5)")
     exercise += ("bermudan_max_call(2)",)
+    dated = ("discrete_barrier_call(25)", "discrete_barrier_call(125)", "callable_bond")
+    dated += ("dividend_put(True)", "dividend_put(False)", "asian_call", "autocallable")
+    domains = ("exit_from_ball(10)", "exit_from_ball(50)", "committor(10)", "reflecting_box(10)")
     groups = {
         "gallery": (1e-3, gallery(*low, *harder)),
         "digits": (1e-4, gallery("funding_spread")),
@@ -42,6 +46,8 @@ def main() -> None:
         "high": (2e-3, gallery(*high)),
         "exercise": (2e-3, gallery(*exercise)),
         "basket": (3e-3, gallery("bermudan_max_call(5)")),
+        "events": (1e-3, gallery(*dated, "double_knock_out", "two_asset_barrier")),
+        "domains": (2e-3, gallery(*domains)),
         "held-out-high": (2e-3, {make.__name__: make for make in held_out.HIGH_DIMENSIONAL}),
         "tuning": (1e-3, {make.__name__: make for make in tuning.LOW_DIMENSIONAL}),
         "diffusions": (1e-3, diffusions.ALL),

@@ -15,6 +15,8 @@ EXAMPLES = {
     "funding_spread": 2.95845,
     "heston": 5.78516,
     "control_in_100_dimensions": 4.59016,
+    "autocallable": 96.69,
+    "exit_in_10_dimensions": -2.302585,
     "bermudan_basket": 13.902,
 }
 
