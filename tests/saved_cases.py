@@ -23,6 +23,16 @@ CASES = {
         problems.logistic(4).problem,
         small_scheme(basis=bk.LearnedBasis(4, features=["terminal"], knots=5), order=2),
     ),
+    "walls": (
+        bk.Problem(
+            forward=bk.Reflected(bk.GeometricBrownianMotion(100, 0, 0.2), 0, 130),
+            horizon=1,
+            terminal=lambda x: x[:, 0],
+            events=[bk.Event(0.6, value=lambda t, x, y: y + 1, state=lambda t, x: 0.98 * x)],
+            boundary=bk.Boundary(lambda t, x: x[:, 0] - 80, 70),
+        ),
+        small_scheme(),
+    ),
     "functions": (problems.funding_call().problem, small_scheme(basis=FUNCTIONS)),
 }
 

@@ -146,6 +146,43 @@ def test_crossings_between_few_steps_count(distance, segment, mode):
                 for k in (1, 3, 5)
             ),
         ),
+        # A wall on a face of the box, and one beyond it.
+        (
+            line(
+                lambda x: 0, forward=bk.Reflected(bk.BrownianMotion(0), -9, 1), boundary=BELOW_ONE
+            ),
+            touches(0, 0),
+        ),
+        (
+            line(
+                lambda x: 3,
+                forward=bk.Reflected(bk.BrownianMotion(0), -9, 0.99),
+                boundary=BELOW_ONE,
+            ),
+            3,
+        ),
+        # The mean time in a strip between a face and a wall.
+        (
+            line(
+                lambda x: 0,
+                lambda t, x, y, z: 1,
+                forward=bk.Reflected(bk.BrownianMotion(0.5), 0.5, 9),
+                horizon=2,
+                boundary=bk.Boundary(BELOW_ONE.distance, 0),
+            ),
+            0.25,
+        ),
+        # A discounted payment at a wall that is far nearer than a step's reach.
+        (
+            line(
+                lambda x: 0,
+                lambda t, x, y, z: -y / 2,
+                forward=bk.BrownianMotion(0.98),
+                horizon=10,
+                boundary=BELOW_ONE,
+            ),
+            math.exp(-0.02),
+        ),
         # A box that is narrow beside the horizon, where the density is exp(4x) in the end.
         (
             line(first, forward=bk.Reflected(bk.BrownianMotion(0.1, 2), 0, 0.5), horizon=2),
@@ -161,11 +198,35 @@ def test_crossings_between_few_steps_count(distance, segment, mode):
     ],
     ids=[
         *("moving", "outside", "opening", "far", "long", "time"),
-        *("undefined", "still", "thrown", "both", "narrow", "stock"),
+        *("undefined", "still", "thrown", "both"),
+        *("face", "beyond", "strip", "near", "narrow", "stock"),
     ],
 )
 def test_closed_forms(problem, truth):
     assert_solves(problem, truth, rtol=3e-3)
+
+
+@pytest.mark.statistical
+@pytest.mark.filterwarnings("ignore:the tolerance")
+@pytest.mark.parametrize(
+    ("forward", "distance", "truth"),
+    [
+        (bk.BrownianMotion(0), lambda t, x: np.hstack([1 - x, 1.01 - x]), 1 - touches(0, 0)),
+        (bk.BrownianMotion(0), lambda t, x: (x - 1) * (x - 1.01), 1 - touches(0, 0)),
+        (bk.BrownianMotion(0), lambda t, x: np.tanh(100 * (1 - x)), 1 - touches(0, 0)),
+        (bk.CoxIngersollRoss(0.04, 2, 0.04, 0.35), lambda t, x: x, 1),
+        (
+            bk.Diffusion(0.04, lambda t, x: 0, lambda t, x: 0.4 * np.sqrt(np.maximum(x, 0))),
+            lambda t, x: x,
+            -math.expm1(-0.5),
+        ),
+    ],
+    ids=["parallel", "thin", "steep", "Feller", "CEV"],
+)
+def test_the_bar_holds_where_bridges_fail(forward, distance, truth):
+    problem = line(lambda x: 1, forward=forward, boundary=bk.Boundary(distance, 0))
+    solution = bk.solve(problem, rtol=0.02, seed=1, max_time=2)
+    assert abs(solution.y0 - truth) <= solution.y0_error
 
 
 @pytest.mark.statistical
@@ -176,7 +237,7 @@ def test_an_american_put_is_exercised_before_it_is_knocked_out():
         put,
         forward=bk.GeometricBrownianMotion(100, 0, 0.2),
         exercise=bk.Exercise(lambda t, x: put(x)),
-        boundary=bk.Boundary(lambda t, x: x[:, 0] - 80, 20),
+        boundary=bk.Boundary(lambda t, x: x[:, 0] - 80, 0),
     )
     wall = math.log(0.8)
     density = lambda u: (
@@ -213,6 +274,28 @@ def test_y_and_z_hold_up_to_the_wall(one_touch):
         np.testing.assert_array_equal(one_touch.y(t, [1, 30]), 1)
         np.testing.assert_array_equal(one_touch.z(t, [1, 30]), 0)
         np.testing.assert_array_equal(one_touch.gradient(t, [1, 30]), 0)
+
+
+def test_z_holds_next_to_the_wall_in_the_last_step(one_touch):
+    t = one_touch.times[-2] + 1e-6
+    x = 1 - math.sqrt(1 - t) * np.array([0.05, 1])
+    slopes = (touches(t, x + 1e-5) - touches(t, x - 1e-5)) / 2e-5
+    np.testing.assert_allclose(one_touch.z(t, x)[:, 0], slopes, rtol=0.05)
+
+
+@pytest.mark.statistical
+def test_the_bar_of_z0_sees_a_thin_layer():
+    wall = bk.Boundary(lambda t, x: 0.05 - x[:, 0], 1)
+    problem = line(lambda x: 0, forward=bk.BrownianMotion(0, -20), boundary=wall)
+    solution = assert_solves(problem, math.exp(-2))
+    assert abs(solution.z0[0] - 40 * math.exp(-2)) <= solution.z0_error[0]
+
+
+def test_a_path_that_an_event_throws_out_keeps_the_value_of_the_wall():
+    thrown = bk.Event(0.5, value=lambda t, x, y: y + 5, state=lambda t, x: x + 100)
+    problem = line(lambda x: 0, boundary=bk.Boundary(lambda t, x: 50 - x, 1), events=[thrown])
+    y = bk.solve(problem, small_scheme(variance_reduction=False)).paths(3).y
+    np.testing.assert_allclose(y, [[6, 6, 6, 1, 1]] * 3, rtol=1e-3)
 
 
 def test_paths_stay_where_they_are_absorbed(one_touch):

@@ -185,6 +185,20 @@ def test_events_at_both_ends():
     assert solution.z(1, 40.0) == pytest.approx(0.2 * 24)
 
 
+def test_y_just_after_a_jump_at_the_start():
+    problem = line(lambda x: x[:, 0] ** 2, events=[bk.Event(0, state=lambda t, x: x + 3)])
+    solution = bk.solve(problem, small_scheme(steps=16, basis=bk.LocalPolynomials(2)), seed=0)
+    assert solution.y(0.01, 3.0) == pytest.approx(9.99, rel=0.01)
+
+
+def test_a_study_compares_fits_with_the_value_after_an_event():
+    problem = line(first, events=[bk.Event([0, 0.5], value=lambda t, x, y: y + 5)])
+    y = lambda t, x: x[:, 0] + 5 * (t <= 0) + 5 * (t <= 0.5)
+    known = y, lambda t, x: 1 + 0 * x
+    (record,) = bk.study(problem, [small_scheme()], repeats=2, reference=known, seed=0).records()
+    assert record["C_y_av"] + record["C_y_0"] < 1e-3
+
+
 def test_files_checkpoints_and_pickles_hold_events(tmp_path):
     problem, scheme = problems.asian_call().problem, small_scheme(steps=12)
     solution = bk.solve(problem, scheme, seed=0, threads=1, checkpoint=tmp_path / "steps")

@@ -32,7 +32,7 @@ def test_saving_and_pickling_keep_everything(name, mode, tmp_path):
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_files_of_every_version_open(name):
-    version = 2 if name in ("second_order", "learned") else 1
+    version = 2 if name in ("second_order", "learned", "walls") else 1
     expected = json.loads((TESTS / f"data/version{version}.json").read_text())[name]
     solution = bk.load(TESTS / f"data/version{version}_{name}.npz", *CASES[name])
     # A network works in single precision, whose rounding depends on the instruction set.

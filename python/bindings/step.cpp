@@ -43,8 +43,8 @@ ColumnMajor cross(const Crossing& crossing, const Forward& forward, Index step,
       return made;
     };
     const Points end = points(to);
-    const Survival survival{out.columns(0, 1), out.columns(1, 1), out.columns(2, noises),
-                            forward.make_points(scratch, out.rows)};
+    const Survival survival{out.columns(0, 1), out.columns(1, 1), scratch.block(out.rows, 1),
+                            out.columns(2, noises), forward.make_points(scratch, out.rows)};
     crossing.apply(forward, step, rows_of(increments, first, out.rows, scratch), points(from), end,
                    survival, arena);
     std::copy_n(survival.touch.states.data, end.states.size(), out.col(2 + noises));
@@ -71,7 +71,7 @@ void bind_step(py::module_& module) {
 
   py::class_<Wall>(module, "Wall")
       .def(py::init<>())
-      .def(py::init<double, Index, CallbackPtr, CallbackPtr>());
+      .def(py::init<double, Index, CallbackPtr, CallbackPtr, CallbackPtr>());
   py::class_<Crossing>(module, "Crossing")
       .def(py::init<Wall, Wall, Wall, CallbackPtr>())
       .def_property_readonly("thread_safe", &Crossing::thread_safe)

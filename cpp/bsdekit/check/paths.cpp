@@ -223,14 +223,16 @@ Block Paths::rates(const Guided& end, double dt, Scratch& scratch) const {
   return out;
 }
 
-// Mixes what a path has `reached` at the end with what it gets if it exits, halfway in the mean.
+// Mixes what a path has `reached` at the end with what it gets if it exits.
 void Paths::absorb(const End& end, const double* before, double dt, Block reached) const {
   Scratch scratch(*arena_);
-  const Block growth = rates(end, dt / 2, scratch);
+  const Block growth = rates(end, dt, scratch);
+  flat(growth) *= flat(end.survival.lived);
   exponentials(growth.data, rows_, growth.data);
   const auto chance = flat(end.survival.chance);
   flat(reached) = chance * flat(reached) + flat(growth) * flat(end.survival.paid) +
-                  (1 - chance) * (dt / 2) * flat(ConstBlock(before, rows_, 1));
+                  (1 - chance) * dt * flat(end.survival.lived) * (1 + flat(growth)) * 0.5 *
+                      flat(ConstBlock(before, rows_, 1));
 }
 
 Block Paths::residuals(const Trial& trial, double dt, Scratch& scratch) const {

@@ -148,6 +148,21 @@ class Bridges {
     }
   }
 
+  /// No path touches a wall where it lies beyond a reflecting one.
+  void spare_unreachable(Points touch) {
+    Scratch scratch(arena_);
+    const Block distances = scratch.block(rows_, sides_);
+    const double slack = 1e-3 * std::sqrt(forward_.step_size(step_));
+    forward_.confine(touch);
+    crossing_.middle.measure(touch.states, distances, arena_);
+    for (Index i = 0; i < rows_; ++i) {
+      const Index side = side_[i];
+      if (stays(i) && distances.col(side)[i] * deviation_.data[i] > slack) {
+        exponents_.col(side)[i] = 2 * kOutOfReach;
+      }
+    }
+  }
+
   void conclude(ConstBlock increments, Points from, Points to, const Survival& out) {
     Scratch scratch(arena_);
     const Block exits = scratch.block(rows_, 1);
@@ -157,12 +172,13 @@ class Bridges {
     exponentials(exponents_.data, exponents_.size(), exponents_.data);
     for (Index j = 0; j < sides_; ++j) flat(out.chance) *= 1 - column(exponents_, j);
     flat(exits) = 1 - flat(out.chance);
-    crossing_.middle.pay(out.touch.states, exits, out.paid, arena_);
+    time_exits(out.lived);
+    pay(exits, out);
 
     // Across the wall, the path goes on from there to its end. Along it, for the rest of the step.
     sum_of_products(z_, increments, along);
+    flat(rest) = 1 - flat(out.lived);
     for (Index i = 0; i < rows_; ++i) {
-      rest.data[i] = stays(i) ? 0.5 : 1 - leaves_.data[i];
       along.data[i] = last_.col(side_[i])[i] * deviation_.data[i] - rest.data[i] * along.data[i];
       if (!stays(i)) copy_row(from, to, i);
     }
@@ -183,6 +199,33 @@ class Bridges {
       to.coordinates.col(k)[row] = from.coordinates.col(k)[row];
       to.states.col(k)[row] = from.states.col(k)[row];
     }
+  }
+
+  /// A bridge between the distances a and b, in deviations of a step, touches after a R(a + b) of
+  /// it in the mean. R is Mills's ratio, here by Boyd's bound, which is within 1.2%.
+  void time_exits(Block lived) const {
+    constexpr double kPi = 3.141592653589793;
+    const double root = std::sqrt(forward_.step_size(step_));
+    for (Index i = 0; i < rows_; ++i) {
+      const double a = first_.col(side_[i])[i] * deviation_.data[i] / root;
+      const double sum = a + std::abs(last_.col(side_[i])[i]) * deviation_.data[i] / root;
+      const double bridged = a * kPi / ((kPi - 1) * sum + std::sqrt(sum * sum + 2 * kPi));
+      lived.data[i] = deviation_.data[i] > 0 ? bridged : (stays(i) ? 0.5 : leaves_.data[i]);
+    }
+  }
+
+  /// The value is linear in time over the step.
+  void pay(ConstBlock exits, const Survival& out) const {
+    const auto& [start, middle, end, slopes] = crossing_;
+    middle.pay(out.touch.states, exits, out.paid, arena_);
+    if (start.value == end.value && start.payoff == end.payoff) return;
+    Scratch scratch(arena_);
+    const Block early = scratch.block(rows_, 1);
+    const Block rise = scratch.block(rows_, 1);
+    start.worth(out.touch.states, early, arena_);
+    end.worth(out.touch.states, rise, arena_);
+    flat(rise) = flat(exits) * (flat(out.lived) - 0.5) * (flat(rise) - flat(early));
+    flat(out.paid) += flat(rise).isFinite().select(flat(rise), 0.0);
   }
 
   /// For each row's own side, from the table: the gradient, its z, and the square of that.
@@ -218,7 +261,7 @@ class Bridges {
 }  // namespace
 
 Survival Survival::make(const Forward& forward, Scratch& scratch, Index rows) {
-  return {scratch.block(rows, 1), scratch.block(rows, 1),
+  return {scratch.block(rows, 1), scratch.block(rows, 1), scratch.block(rows, 1),
           scratch.block(rows, forward.noise_dimension()), forward.make_points(scratch, rows)};
 }
 
@@ -234,10 +277,12 @@ void Crossing::apply(const Forward& forward, Index step, ConstBlock increments, 
   bridges.measure(from, to);
   if (bridges.compare_sides()) {
     bridges.project(from, to, out.touch);
+    if (forward.is_confined()) bridges.spare_unreachable(out.touch);
     bridges.conclude(increments, from, to, out);
     return;
   }
   flat(out.paid).setZero();
+  flat(out.lived).setZero();
   flat(out.overshoot).setZero();
   flat(out.touch.states) = flat(to.states);
 }

@@ -11,7 +11,10 @@ struct Survival {
   Block chance;
   /// The wall's value, times the chance of an exit.
   Block paid;
-  /// Likewise the part of the increments that comes after the exit, as rows x d.
+  /// The mean share of the step that passes before an exit.
+  Block lived;
+  /// The chance of an exit, times the part of the increments that comes after the exit, as rows x
+  /// d.
   Block overshoot;
   /// Where an exit happens.
   Points touch;

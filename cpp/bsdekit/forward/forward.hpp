@@ -45,6 +45,8 @@ class Forward {
   /// z (rows x d) = sigma^T gradient, for a gradient in the coordinates.
   virtual void to_z(Index step, Points points, ConstBlock gradient, Block z,
                     Arena& arena) const = 0;
+  /// Whether `confine` does anything.
+  [[nodiscard]] virtual bool is_confined() const { return false; }
   /// Brings points that were not made by a step back to where the process can be.
   virtual void confine(Points /*points*/) const {}
 

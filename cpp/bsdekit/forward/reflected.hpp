@@ -25,6 +25,7 @@ class Reflected final : public Forward {
   void to_z(Index step, Points points, ConstBlock gradient, Block z, Arena& arena) const override {
     free_->to_z(step, points, gradient, z, arena);
   }
+  [[nodiscard]] bool is_confined() const override { return true; }
   void confine(Points points) const override;
 
  private:

@@ -19,8 +19,17 @@ void Wall::measure(ConstBlock x, Block out, Arena& arena) const {
   require_finite("distance", time, {x}, out);
 }
 
-void Wall::pay(ConstBlock x, ConstBlock shares, Block out, Arena& arena) const {
+void Wall::worth(ConstBlock x, Block out, Arena& arena) const {
   value->evaluate({x}, out, arena);
+  if (!payoff) return;
+  Scratch scratch(arena);
+  const Block least = scratch.block(x.rows, 1);
+  payoff->evaluate({x}, least, arena);
+  flat(out) = (flat(least) > flat(out)).select(flat(least), flat(out));
+}
+
+void Wall::pay(ConstBlock x, ConstBlock shares, Block out, Arena& arena) const {
+  worth(x, out, arena);
   flat(out) = (flat(shares) > 0).select(flat(shares) * flat(out), 0.0);
   require_finite("boundary value", time, {x}, out);
 }

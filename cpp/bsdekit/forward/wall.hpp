@@ -21,13 +21,18 @@ struct Wall {
   Index sides = 0;
   CallbackPtr distance;
   CallbackPtr value;
+  /// If not null, an exit pays at least this.
+  CallbackPtr payoff;
 
   [[nodiscard]] bool thread_safe() const {
-    return bsdekit::thread_safe(distance) && bsdekit::thread_safe(value);
+    return bsdekit::thread_safe(distance) && bsdekit::thread_safe(value) &&
+           bsdekit::thread_safe(payoff);
   }
   /// Infinite distances become large ones.
   void measure(ConstBlock x, Block out, Arena& arena) const;
-  /// The value times `shares`. It need not be finite where they are zero.
+  /// What an exit pays. It need not be finite.
+  void worth(ConstBlock x, Block out, Arena& arena) const;
+  /// That times `shares`. It need not be finite where they are zero.
   void pay(ConstBlock x, ConstBlock shares, Block out, Arena& arena) const;
   /// The rows that exit then take the state of one that does not, as no other callback need be
   /// defined outside.

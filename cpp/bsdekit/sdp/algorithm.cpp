@@ -29,6 +29,7 @@ static void follow_segment(const Estimator& estimator, const Samples& samples,
   Walk walk(stages.problem(), estimator.step, departure, samples.noise, out, scratch, arena);
   if (estimator.end == forward.steps()) {
     stages.terminal_value(x, out.end_value, arena);
+    walk.lead(out.end_value);
     return walk.sum.add(out.end_value);
   }
   const Columns columns = stages.problem().columns();
@@ -42,6 +43,7 @@ static void follow_segment(const Estimator& estimator, const Samples& samples,
     const Passage passage = rule.events().enter(forward, x, inner, arena);
     stages.estimate(j)->evaluate(forward, x, fitted, arena);
     rule.collect(passage, q, z, term, walk.sum, arena);
+    walk.refund(rule, term);
     if (j == estimator.step + 1) walk.lead(rule.share_before(), term, z);
     if (j == estimator.end) break;
     const Noise noise = estimator.draw(samples, j, inner);

@@ -17,6 +17,10 @@ void PathSum::add(ConstBlock term) {
   }
 }
 
+void PathSum::weigh(Block term) const {
+  if (weighted_) flat(term) *= flat(weights_);
+}
+
 void PathSum::branch(ConstBlock paid, ConstBlock share) {
   add(paid);
   if (std::exchange(weighted_, true)) {

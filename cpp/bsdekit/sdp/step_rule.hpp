@@ -13,6 +13,8 @@ class PathSum {
   PathSum(Block total, Scratch& scratch);
 
   void add(ConstBlock term);
+  /// Multiplies a term by the shares that go on now.
+  void weigh(Block term) const;
   /// Adds `paid`, and lets only `share` of each path go on.
   void branch(ConstBlock paid, ConstBlock share);
 

@@ -14,6 +14,11 @@ class Walk {
 
   /// Sets the outcomes' lead, from the driver's `gain` and from z at the end of the first step.
   void lead(double share_before, ConstBlock gain, ConstBlock z) const;
+  /// Likewise if that is the horizon, where Y is `final`.
+  void lead(ConstBlock final) const;
+  /// The rule at a step's start charges the driver even after an exit. This makes up for that, from
+  /// the `gain` of the `rule` at its end.
+  void refund(const StepRule& rule, ConstBlock gain) const;
   /// Takes a later step, in place.
   void advance(Index step, const Noise& noise, Points x, Arena& arena);
 
@@ -21,9 +26,13 @@ class Walk {
 
  private:
   [[nodiscard]] bool walled() const { return !problem_.crossings.empty(); }
+  void cross(Index step, ConstBlock increments, Points from, Points to, Arena& arena);
 
   const Problem& problem_;
+  Block xi_;
   Block lead_;
+  /// The time for which the last step has yet to charge the driver.
+  Block owed_;
   Survival survival_{};
 };
 

@@ -11,6 +11,7 @@ from .._runtime.checks import derived_seed
 from .._runtime.limits import MAX_SAMPLES, MAX_STEPS
 from .._runtime.types import Array
 from . import tuning
+from .bridges import has_rough_walls
 from .half_order import has_half_order
 from .setting import Setting
 from .stiffness import StiffError, backward_stiffness, domain_stiffness, forward_stiffness
@@ -75,7 +76,11 @@ class Replicates:
 
     @cached_property
     def half_order(self) -> bool:
-        return has_half_order(self.engine.grid(self.coarsest))
+        return self.rough_walls or has_half_order(self.engine.grid(self.coarsest))
+
+    @cached_property
+    def rough_walls(self) -> bool:
+        return has_rough_walls(self.engine.grid(4 * self.coarsest))
 
     def schemes(self, setting: Setting) -> Schemes:
         steps, family, resolution, samples, *_ = setting

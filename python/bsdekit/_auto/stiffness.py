@@ -71,12 +71,13 @@ def domain_stiffness(grid: GridProblem) -> float:
             worst, float(np.max(moves.var(axis=0) / (tuning.BOX_SHARE * (high - low)) ** 2))
         )
         for stiffness in 2.0 ** np.arange(7) if equation.walls else ():
+            ends = [x + sign * moves / stiffness**0.5 for sign in (1, -1)]
             # No distance need be defined beyond the range of the process.
-            ends = (np.clip(x + sign * moves / stiffness**0.5, low, high) for sign in (1, -1))
-            if (
-                np.mean(living & ~np.any([equation.inside(t, end) for end in ends], 0))
-                < tuning.SPANNING
-            ):
+            kept = [np.clip(end, low, high) for end in ends]
+            absorbed = np.array([~equation.inside(t, end) for end in kept])
+            mirrored = np.not_equal(ends, kept).any(axis=2)
+            spans = absorbed.any(axis=0) & (absorbed | mirrored).all(axis=0)
+            if np.mean(living & spans) < tuning.SPANNING:
                 break
             worst = max(worst, 2 * stiffness)
     return worst

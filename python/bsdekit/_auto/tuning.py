@@ -177,6 +177,12 @@ JUMP_SIZE = 0.02
 JUMP_BISECTIONS = 16
 JUMP_SHARE = 0.005
 JUMP_Z = 8  # times the usual z, as next to a jump
+# So do walls, if bridges misjudge this share of the exits beyond so many standard errors. They are
+# tried on a scale so much below a step's that a drift or a wall's curvature no longer shows.
+BRIDGE_DEFECT = 0.01
+BRIDGE_DOUBT = 3.5
+BRIDGE_SHRINKING = 1 / 8
+BRIDGE_VARIATION = 0.1  # of the volatility of the distance on that scale; a square root's is 0.35
 
 # ---- Biases that replicates share
 

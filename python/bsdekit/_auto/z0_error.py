@@ -4,6 +4,9 @@ import math
 
 import numpy as np
 
+from .._model import SOBOL
+from .._recursion import Run
+from .._runtime.native import core
 from .._runtime.types import Array
 from . import residuals, tuning
 from .budget import Budget
@@ -20,6 +23,24 @@ def _of_levels(budget: Budget) -> Array:
     z0 = np.sum([weight * run.z0[order] for weight, run in budget.combination.runs], axis=0)
     errors = np.min([limit.error + np.abs(limit.value - z0) for limit in limits], axis=0)
     return np.asarray(tuning.SAFETY * np.roll(errors, first))
+
+
+def _of_first_exits(run: Run) -> float:
+    """z0 is a mean over the first step. It fails as far as it misses the exits within that."""
+    grid, process = run.grid, run.grid.process
+    if grid.equation.walls is None or grid.equation.starts_outside:
+        return 0.0
+    x = np.tile(grid.whole_rule(0).enter(process.x0[None]), (tuning.STATES, 1))
+    move = grid.move(0, x, core.Stream(SOBOL, 0, 0, 0, grid.draws).normals(len(x), grid.draws))
+    if not (share := float(np.mean(exits := 1 - move.chance))) > tuning.ROUNDING:
+        return 0.0
+    _, y, _, z = run.at(0, x[:1])
+    ways, gradient = move.touch - x, process.from_z(0, x[:1], z)[0][0]
+    misfit = np.mean(move.paid - exits * (y + ways @ gradient))
+    rows, matrix = process.sigma(0, x[:1])
+    noises = np.linalg.lstsq(rows.T * matrix.reshape(len(rows.T), -1), ways.T)[0]
+    distance = np.mean(exits * np.linalg.norm(noises, axis=0)) / share
+    return float(tuning.UNREACHED_DOUBT * abs(misfit) / max(distance, 0.01 * grid.times[1] ** 0.5))
 
 
 def z0_error(budget: Budget) -> Array:
@@ -44,9 +65,9 @@ def z0_error(budget: Budget) -> Array:
     shared = budget.error / root + abs(budget.combination.shift) * max(
         [tuning.Z_OF_SHIFT / root, *speeds]
     )
-    if not evidence.setting.family.is_complete:
+    if not (evidence.setting.family.is_complete or evidence.setting.is_lone):
         # What the check leaves unexplained includes the time step's error, which is counted above.
         missed, uncertainty, _ = residuals.unexplained(budget.finest[0], tuning.FEW_STATES, 0)
         variance = min(max(missed, 0) + uncertainty, check.unexplained)
         shared += math.sqrt(variance / equation.horizon / len(errors))
-    return np.asarray(errors + shared)
+    return np.asarray(errors + shared + _of_first_exits(budget.finest[0]))

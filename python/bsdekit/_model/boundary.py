@@ -65,11 +65,16 @@ class Walls(NamedTuple):
             raise non_finite("distance", t, [x[np.isnan(least).argmax()].tolist()])
         return np.asarray(least > 0)
 
-    def at(self, t: float, make: Maker, pays: bool = True) -> core.Wall:
-        value = make(self.value, t, False) if pays else None
-        return core.Wall(t, self.distance.width, make(self.distance, t, False), value)
+    def at(self, t: float, make: Maker, payoff: UserFunction | None = None) -> core.Wall:
+        distance, value = make(self.distance, t, False), make(self.value, t, False)
+        return core.Wall(
+            t, self.distance.width, distance, value, make(payoff, t, False) if payoff else None
+        )
 
-    def over(self, start: float, end: float, make: Maker) -> core.Crossing:
+    def over(
+        self, start: float, end: float, make: Maker, payoff: UserFunction | None
+    ) -> core.Crossing:
+        """An exit pays at least the `payoff`."""
         middle = (start + end) / 2
-        first, last = self.at(start, make, pays=False), self.at(end, make, pays=False)
-        return core.Crossing(first, self.at(middle, make), last, make(self.distance, middle, True))
+        first, centre, last = (self.at(t, make, payoff) for t in (start, middle, end))
+        return core.Crossing(first, centre, last, make(self.distance, middle, True))

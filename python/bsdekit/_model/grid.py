@@ -85,6 +85,16 @@ class GridProblem:
     ) -> "GridProblem":
         return cls(equation, (calendar or equation.calendar).times(steps), compiler, calendar)
 
+    @classmethod
+    def between(
+        cls, equation: Equation, times: list[float], x: Array, compiler: Compiler
+    ) -> "GridProblem":
+        """Only for moving paths that start at x, at any first time."""
+        grid, starts = cls(equation, times, compiler), np.resize(x, (61, x.shape[1]))
+        grid.dynamics = equation.process.on_grid(times, compiler, starts, 1)
+        grid.interruptions = Interruptions(equation, times, grid.dynamics, starts)
+        return grid
+
     @property
     def steps_by_euler(self) -> bool:
         return self.calendar.order == 1 and not self.process.matches_moments
@@ -106,7 +116,8 @@ class GridProblem:
 
     @cached_property
     def interruptions(self) -> Interruptions:
-        return Interruptions(self.equation, self.times, self.dynamics)
+        starts = np.tile(self.process.x0, (self._probe_rows, 1))
+        return Interruptions(self.equation, self.times, self.dynamics, starts)
 
     @cached_property
     def _events(self) -> list[core.Events]:
@@ -237,7 +248,7 @@ class GridProblem:
     def tabulated(
         self, start: core.StartLaw, probe: Callable[[float], list[Array]] | None
     ) -> core.Problem | None:
-        """Likewise with all its callbacks made now, or None if one of them runs in Python."""
+        """Likewise with all its callbacks made now, or None if one of them may run in Python."""
 
         def driver(step: int) -> core.Callback | None:
             if self.equation.driver is None or probe is None or not 0 < step < self.steps:
@@ -260,7 +271,7 @@ class GridProblem:
             compiled = all(part.thread_safe for part in parts if part is not None)
             return (terminal, drivers, rights) if compiled else None
 
-        callbacks = self.remember("callbacks", make)
+        callbacks = None if self._steering else self.remember("callbacks", make)
         rest = self._trapezoid, self._events, self._crossings
         return core.Problem(self.dynamics, start, *callbacks, *rest) if callbacks else None
 
@@ -273,9 +284,14 @@ class GridProblem:
         return self.remember(("whole rule", step), make)
 
     def move(self, step: int, x: Array, normals: Array) -> Move:
-        """As `advance`, with what the wall does. A path that ends outside stays at x."""
-        noises, after = self.process.noise_dimension, self.advance(step, x, normals)
-        increments = normals[:, :noises] * (self.times[step + 1] - self.times[step]) ** 0.5
+        """As `advance`, with what the wall does."""
+        root = (self.times[step + 1] - self.times[step]) ** 0.5
+        increments = root * normals[:, : self.process.noise_dimension]
+        return self.cross(step, x, increments, self.advance(step, x, normals))
+
+    def cross(self, step: int, x: Array, increments: Array, after: Array) -> Move:
+        """A path that ends outside stays at x."""
+        noises = self.process.noise_dimension
         if not self._crossings:
             zeros = np.zeros(len(x))
             return Move(step, x, increments, after, zeros + 1, zeros, zeros[:, None], after)

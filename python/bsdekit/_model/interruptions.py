@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from .._callbacks import Compiler, UserFunction, probe_rows
+from .._callbacks import Compiler, UserFunction
 from .._runtime.native import core
 from .._runtime.types import Array
 from .equation import Equation
@@ -16,15 +16,15 @@ _SPREADING_STEPS = 2  # At first all paths are at x0.
 
 
 class Interruptions:
-    """Callbacks are tried on a few paths of the process on `times`, which `dynamics` gives."""
+    """Callbacks are tried on paths from a few `starts`, which `dynamics` moves on `times`."""
 
-    def __init__(self, equation: Equation, times: list[float], dynamics: core.Forward) -> None:
+    def __init__(
+        self, equation: Equation, times: list[float], dynamics: core.Forward, starts: Array
+    ) -> None:
         self._equation = equation
         self._times = times
         self._dynamics = dynamics
-        process = equation.process
-        rows = probe_rows(process.dimension, process.noise_dimension)
-        self._paths = [np.tile(process.x0, (rows, 1))]
+        self._paths = [starts]
 
     def _arguments(self, function: UserFunction, t: float) -> list[Array]:
         equation, times, paths = self._equation, self._times, self._paths
@@ -72,8 +72,10 @@ class Interruptions:
         walls, make = self._equation.walls, self._make(compiler)
         if walls is None:
             return []
+        # The holder of an American right can stop just before the wall.
+        payoff = self._equation.payoff_at(0) if self._equation.can_always_stop else None
         margins = dict.fromkeys(dates, self._equation.instant)
         return [
-            walls.over(start + margins.get(start, 0), end - margins.get(end, 0), make)
+            walls.over(start + margins.get(start, 0), end - margins.get(end, 0), make, payoff)
             for start, end in itertools.pairwise(times)
         ]

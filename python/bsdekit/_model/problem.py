@@ -124,6 +124,7 @@ class Problem(Facade[Equation]):
 
     def _internal(self) -> Equation:
         process, walls = internal(self._forward), self._walls
+        process = process.within(walls.inside, self._horizon) if walls else process
         if (moved := any(change.state for change in self._changes)) or walls:
             process = process.interrupted(moved, walls.inside if walls else None)
         return Equation(

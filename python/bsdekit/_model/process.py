@@ -131,6 +131,10 @@ class Process(ABC):
             other.steps_exactly, other.fences = False, (*self.fences, fence)
         return other
 
+    def within(self, walls: Fence, horizon: float) -> "Process":
+        """One that is the same until it meets the walls, and may be simpler."""
+        return self
+
     def require_states(self, name: str, states: Array) -> None:
         if self.logarithmic and (states <= 0).any():
             raise ValueError(

@@ -12,16 +12,21 @@ from .._runtime.native import core
 from .._runtime.types import Array, Flags
 from .process import Fence, Forward, Process
 
+# At so many times and points, a face is compared with the walls.
+_TIMES = 7
+_POINTS = 64
+
 
 def _within(low: Array, high: Array, t: float, x: Array) -> Flags:
     return np.asarray(((low <= x) & (x <= high)).all(axis=1))
 
 
 class ReflectedProcess(Process):
-    def __init__(self, forward: "Reflected", free: Process) -> None:
+    def __init__(self, forward: Forward, free: Process, low: Array, high: Array) -> None:
         super().__init__(forward)
-        self._forward = forward
-        self._free = free.interrupted(False, partial(_within, forward.low, forward.high))
+        self._forward, self._unfenced = forward, free
+        self._low, self._high = low, high
+        self._free = free.interrupted(False, partial(_within, low, high))
         self.fences = self._free.fences
         self.matches_moments = free.matches_moments
         self.linear_drift = free.linear_drift
@@ -31,7 +36,7 @@ class ReflectedProcess(Process):
 
     @property
     def state_range(self) -> tuple[Array, Array]:
-        return np.maximum(self._forward.low, self._free.state_range[0]), self._forward.high
+        return np.maximum(self._low, self._free.state_range[0]), self._high
 
     def require_states(self, name: str, states: Array) -> None:
         super().require_states(name, states)
@@ -43,7 +48,25 @@ class ReflectedProcess(Process):
             )
 
     def interrupted(self, moved: bool, fence: Fence | None) -> Process:
-        return ReflectedProcess(self._forward, self._free.interrupted(moved, fence))
+        return ReflectedProcess(
+            self._forward, self._unfenced.interrupted(moved, fence), self._low, self._high
+        )
+
+    def within(self, walls: Fence, horizon: float) -> Process:
+        """Without the faces that lie in a wall. A step mirrored there would hide its exit."""
+        random, times = np.random.default_rng(0), np.linspace(0, horizon, _TIMES).tolist()
+        rows, matrix = self.sigma(0, self.x0[None])
+        spread = np.abs(rows) * np.sqrt(horizon * (matrix**2).sum(axis=-1))
+        points = np.clip(
+            self.x0 + spread * random.normal(size=(_POINTS, self.dimension)), *self.state_range
+        )
+        ends = np.array([self._low, self._high])
+        for side, k in np.argwhere(np.isfinite(ends) & (ends == self.state_range)):
+            face = points.copy()
+            face[:, k] = ends[side, k] + (2 * side - 1) * 1e-12 * abs(ends[side, k])
+            if not any(walls(t, face).any() for t in times):
+                ends[side, k] = (2 * side - 1) * np.inf
+        return ReflectedProcess(self._forward, self._unfenced, ends[0], ends[1])
 
     def on_grid(
         self, times: list[float], compiler: Compiler, starts: Array, order: int
@@ -92,4 +115,4 @@ class Reflected(Forward):
         return f"Reflected({self.forward!r})"
 
     def _internal(self) -> Process:
-        return ReflectedProcess(self, internal(self.forward))
+        return ReflectedProcess(self, internal(self.forward), self.low, self.high)

@@ -26,7 +26,7 @@ class Indicators(NamedTuple):
 def _quadrature(law: GridProblem, step: int, layout: Layout) -> tuple[Array, Array]:
     """Coordinates and weights: the cubes' centres and probabilities, or else a sample of X_t."""
     if step == 0:
-        return law.origin[None], np.ones(1)
+        return law.process.coordinates(law.equation.moved(0, law.process.x0[None])), np.ones(1)
     if (axes := layout.cells()) is None:
         return law.coordinates(step, _SAMPLES), np.full(_SAMPLES, 1 / _SAMPLES)
     centres, faces = zip(*axes, strict=True)
@@ -54,7 +54,9 @@ def indicators(run: Run, y: Field, z: Field) -> Indicators:
         u, weights = _quadrature(law, step, layout)
         x = grid.process.states(u)
         fitted = run.fitted(step, x)[part].reshape(len(x), -1)
-        errors = fitted - np.reshape(exact(grid.times[step], x), fitted.shape)
+        t = grid.times[step]  # Fits come after the events of their time.
+        t += 2 * grid.equation.instant * bool(grid.equation.changes_at(t))
+        errors = fitted - np.reshape(exact(t, x), fitted.shape)
         return float((weights * (errors**2).sum(axis=1)).sum())
 
     q_errors = [mean_square(i, own[0], 0, y) for i, own in enumerate(run.layouts)]

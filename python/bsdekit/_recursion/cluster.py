@@ -57,14 +57,8 @@ class Cluster:
     def whole(
         self, job: Job, guide: Run | None, progress: Progress
     ) -> Callable[[], list[core.Estimate]] | None:
-        """Starts the job on one worker, unless its steps are large enough to be shared.
-
-        A steered job stays here, with the run that steers it.
-        """
-        if (
-            job.plan.schedule.steering
-            or job.plan.cost.path_steps >= 2 * _LEAST_PATH_STEPS * job.grid.steps
-        ):
+        """Starts the job on one worker, unless its steps are large enough to be shared."""
+        if job.plan.cost.path_steps >= 2 * _LEAST_PATH_STEPS * job.grid.steps:
             return None
         job.detached(guide)  # This tries the callbacks here, where their faults can be reported.
         derived = [job.derived(step) for step in range(job.grid.steps)]

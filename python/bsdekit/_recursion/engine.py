@@ -104,12 +104,17 @@ class Engine:
             self.finest = run
         return run
 
+    def _cluster_for(self, job: Job) -> Cluster | None:
+        """A steered job stays here, with the run that steers it."""
+        return None if job.plan.schedule.steering else self._cluster
+
     def run(self, job: Job) -> Run:
         """Now, with every thread or worker that is free."""
         self.progress.poll()
         if self._store is not None:
             self._store.resume(job)
-        elsewhere = self._cluster.by_steps(job, self.progress) if self._cluster else None
+        cluster = self._cluster_for(job)
+        elsewhere = cluster.by_steps(job, self.progress) if cluster else None
         finished = partial(self._finished, job) if self._store or elsewhere else None
         recursion = job.recursion(job.start_law(), finished, elsewhere)
         self.progress.running.add(recursion)
@@ -125,10 +130,10 @@ class Engine:
         `guide` is any sound run of the equation.
         """
         self.progress.poll()
-        if self._cluster is not None:
+        if cluster := self._cluster_for(job):
             if self._store is not None:
                 self._store.resume(job)
-            if not job.estimates and (fetch := self._cluster.whole(job, guide, self.progress)):
+            if not job.estimates and (fetch := cluster.whole(job, guide, self.progress)):
                 return partial(self._fetch, job, fetch)
         elif self._store is None and self.crew.threads * job.plan.cost.memory < _MEMORY_AT_ONCE:
             recursion = job.detached(guide)

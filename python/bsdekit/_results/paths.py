@@ -24,10 +24,13 @@ def simulate(
         xs[:, step], ys[:, step] = x, y
         if step == grid.steps:
             break
-        for moves in (False, True):
-            if len(living):
-                x[living] = equation.moved(t, x[living]) if moves else x[living]
-                living = living[equation.inside(t, x[living])]
+        if equation.is_interrupted and len(living):
+            living = living[equation.inside(t, x[living])]
+        if equation.moves_at(t) and len(living):
+            x[living] = equation.moved(t, x[living])
+            if equation.walls and len(thrown := living[~equation.inside(t, x[living])]):
+                y[thrown] = equation.walls.value.finite(t, x[thrown])[:, 0]
+                living = np.setdiff1d(living, thrown)
         if len(living):
             move = grid.move(step, x[living], random.standard_normal((len(living), grid.draws)))
             x[living] = move.after

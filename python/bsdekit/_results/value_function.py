@@ -1,17 +1,16 @@
 """y and z at any time and state, from a weighted sum of runs."""
 
 import bisect
-import math
 from collections.abc import Callable
 
 import numpy as np
 
 from .._callbacks import Compiler, differences
-from .._model import SOBOL, GridProblem, Values
+from .._model import GridProblem, Values
 from .._recursion import Combination, Run
-from .._runtime.native import core
 from .._runtime.types import Array
 from .early import EarlyChange
+from .quadrature import by_quadrature
 
 
 def locate(run: Run, t: float) -> tuple[int, float]:
@@ -78,27 +77,9 @@ class ValueFunction:
         return values._replace(z=z)
 
     def _near_horizon(self, t: float, x: Array) -> Values:
-        """One step to the horizon by quadrature. Next to a kink in ξ, nothing is linear in t."""
-        equation, duration = self.equation, self.equation.horizon - t
-        grid = GridProblem(equation, [t, equation.horizon], Compiler(False))
-        grid.dynamics = self.process.on_grid(
-            grid.times, grid.compiler, np.resize(x, (61, x.shape[1])), 1
-        )
-        half = core.Stream(SOBOL, 0, 0, 0, grid.draws).normals(max(128, 2 * grid.draws), grid.draws)
-        # Antithetic and with exact second moments, so that quadratics come out exact.
-        half = np.linalg.qr(half)[0] * math.sqrt(len(half))
-        normals, noises = np.vstack([half, -half]), self.process.noise_dimension
-        parts = []
-        for rows in np.array_split(x, 1 + x.size * len(normals) // 2**21):
-            starts = np.repeat(rows, len(normals), 0)
-            move = grid.move(0, starts, np.tile(normals, (len(rows), 1)))
-            final = move.chance * equation.final(move.after) + move.paid
-            parts.append(final.reshape(len(rows), -1))
-        final = np.vstack(parts)
-        q, z = (
-            final.mean(axis=1),
-            final @ normals[:, :noises] / (len(normals) * math.sqrt(duration)),
-        )
+        """Next to a kink in ξ, nothing is linear in t."""
+        grid = GridProblem.between(self.equation, [t, self.equation.horizon], x, Compiler(False))
+        q, z = by_quadrature(grid, x, self.bumps(x, 1e-7))
         return self._stopped(t, x, grid.rule(0).apply(x, q, z))
 
     def _terminal(self, x: Array, with_z: bool) -> Values:
@@ -144,7 +125,8 @@ class ValueFunction:
         if step == 0 and self.equation.region is None:
             # Step 0 is known at x0 alone, so the shape in x comes from step 1. Its centre may
             # be where two cells meet, and is approached from the side of later times.
-            centre = arriving(_carried(grid, 0, 1e-9, self.process.x0[None])[1])
+            start = self.equation.moved(0, self.process.x0[None])
+            centre = arriving(_carried(grid, 0, 1e-9, start)[1])
             terms += [(1 - share, after), (share - 1, centre)]
         return _mix(terms)
 

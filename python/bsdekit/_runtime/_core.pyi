@@ -178,7 +178,13 @@ class Wall:
     def __init__(self) -> None: ...
     @overload
     def __init__(
-        self, time: float, sides: int, distance: Callback, value: Callback | None, /
+        self,
+        time: float,
+        sides: int,
+        distance: Callback,
+        value: Callback,
+        payoff: Callback | None,
+        /,
     ) -> None: ...
 
 class Crossing:

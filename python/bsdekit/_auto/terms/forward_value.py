@@ -27,6 +27,8 @@ def _time_error(budget: Budget, check: Check) -> tuple[float, float]:
     exact, coarser = budget.evidence.equation.process.steps_exactly, _coarser(budget, check)
     change = coarser.value - check.value
     noise = math.hypot(check.noise, coarser.noise) * tuning.CONFIRMING_SHARE
+    if budget.evidence.replicates.rough_walls:
+        return tuning.SAFETY * (abs(change) + noise) / (tuning.SLOWEST_RATIO - 1), noise
     size = tuning.SECOND_ORDER_SHARE * max(abs(change) - noise, 0)
     if exact and size <= tuning.NEGLIGIBLE * budget.allowed:
         return size / tuning.SECOND_ORDER_SHARE, noise  # Its order is not worth a third check.
