@@ -15,22 +15,20 @@ namespace {
 // In more dimensions than this, paths are ordered by the guide's value and not by their state.
 constexpr Index kOrderedDimensions = 3;
 
-/// The paths of a batch in the order of their states. Stopped ones come last, or they would take
-/// every other increment from their neighbours that go on.
-const int* order_of(const std::vector<Paths>& parts, const Curve& curve, Scratch& scratch,
-                    Arena& arena) {
+/// The first `rows` paths of a batch in the order of their states. Stopped ones come last, or they
+/// would take every other increment from their neighbours that go on.
+const int* order_of(const std::vector<Paths>& parts, Index rows, const Curve& curve,
+                    Scratch& scratch, Arena& arena) {
   const auto key = [](const Guided& at) {
     return at.x.coordinates.cols <= kOrderedDimensions ? at.x.coordinates : at.values.held;
   };
   const Index size = parts[0].noise().rows;
-  const Index rows = size * static_cast<Index>(parts.size());
   const Block keys = scratch.block(rows, key(parts[0].now()).cols);
   auto* alive = scratch.array<bool>(rows);
-  Index first = 0;
-  for (const Paths& part : parts) {
+  for (Index first = 0; first < rows; first += size) {
+    const Paths& part = parts[first / size];
     matrix(keys).middleRows(first, size) = matrix(key(part.now()));
     std::copy_n(part.alive(), size, alive + first);
-    first += size;
   }
   int* order = scratch.array<int>(rows);
   curve.sort(keys, order, arena);
@@ -81,7 +79,7 @@ void draw(const Forward& forward, std::uint64_t seed, Index step, Index branches
   const Index normals = noises + forward.extra_draws();
   stream.uniforms(normals, 0, ordered.columns(normals, noise.cols - normals));
   if (branches > 1) return choose_branches(stream, branches, noise, arena);
-  const int* order = order_of(parts, curve, scratch, arena);
+  const int* order = order_of(parts, noise.rows, curve, scratch, arena);
   for (Index c = 0; c < noise.cols; ++c) {
     for (Index i = 0; i < noise.rows; ++i) noise.col(c)[order[i]] = ordered.col(c)[i];
   }
@@ -132,14 +130,16 @@ void ForwardPass::run(std::uint64_t seed, Index branches, const Curve& curve, Bl
   for (Index first = 0; first < out.rows; first += size) {
     parts.emplace_back(*this, size, branches, scratch, arena);
   }
-  const Block noise = scratch.block(out.rows, parts[0].noise().cols);
+  Block noise = scratch.block(out.rows, parts[0].noise().cols);
   const bool thins = branches == 1 && std::any_of(guide.stations.begin(), guide.stations.end(),
                                                   [](const Station& station) {
                                                     return station.rule.events().any();
                                                   });
   Index active = count;
-  for (Index k = 0; k < forward->steps() && active > 0; ++k) {
+  for (Index k = 0; k < forward->steps(); ++k) {
     if (thins && k % 2 == 0) active = gather(parts, active);
+    if (active == 0) break;
+    noise.rows = active * size;
     draw(*forward, seed, k, branches, parts, curve, noise, arena);
     team.for_each(active, shared, [&](Index index, Team& own) {
       matrix(parts[index].noise()) = matrix(noise).middleRows(index * size, size);

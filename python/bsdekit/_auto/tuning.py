@@ -238,6 +238,9 @@ SECOND_ORDER_SHARE = 0.6
 SECOND_ORDER_RATIOS = (2.8, 6)
 EULER_SHARE = 0.3  # of the check's own correction of Euler's step, as a guess of what remains
 EULER_BEND = 3.5  # what remains over that correction's bend, where a rough diffusion adds order 2/3
+# At the edge of a domain, of the check's error at first order: the share that is taken off, and
+# what then covers any order from 0.8 on. The last is the noise that this adds, over the check's.
+EDGE_SHARES = (0.7, 0.65, 0.6)
 FALLING = 0.85  # of the guide's residuals, from twice the steps; next to a jump it is 0.71
 CONTRADICTION = 10  # times the levels' bar and the tolerance; their basis may miss several
 # E ξ controls the check if the likelihood's variance is below this, and it explains this share.

@@ -107,7 +107,8 @@ class Check:
         grid = self.runs[0].grid
         if len(self.runs) == 1 and grid.process.noise_dimension > tuning.SHARP_NOISES:
             return False
-        return grid.process.has_exact_law and (
+        confined = grid.process.matches_moments and bool(grid.process.fences)
+        return (grid.process.has_exact_law or confined) and (
             grid.calendar.order == 2 or rows >= tuning.LARGE_BATCH
         )
 

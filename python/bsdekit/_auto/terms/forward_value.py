@@ -57,6 +57,20 @@ def time_step(budget: Budget, check: Check) -> Term:
     return Term("time-step error of the check", size, Refinement.STEPS, noise / 3, of_check=True)
 
 
+def _own_time_step(budget: Budget, check: Check) -> Term:
+    """At the edge of a domain the pass is of first order, and most of that error is taken off."""
+    term, evidence = time_step(budget, check), budget.evidence
+    if not evidence.equation.process.fences or evidence.replicates.rough_walls:
+        return term
+    coarser = _coarser(budget, check)
+    change = coarser.value - check.value
+    before = coarser.coarser(evidence.levels[-3], coarser.paths).value - coarser.value
+    error = sorted([0, change, (change + before) / 3])[1]
+    taken, left, noise = tuning.EDGE_SHARES
+    size = math.hypot(left * (abs(change) + abs(before)) / 3, noise * check.noise)
+    return term._replace(size=size, uncertainty=noise * check.noise, shift=-taken * error)
+
+
 def second_order(budget: Budget, check: Check) -> Term:
     """With the refinement that would make the guide better."""
     complete = budget.evidence.setting.family.is_complete
@@ -104,7 +118,7 @@ def measure(budget: Budget) -> Iterator[Term]:
             Refinement.RESOLUTION if evidence.setting.family.is_complete else Refinement.FAMILY
         )
         yield Term("gap between the bounds", width / 2, refinement, shift=width / 2)
-    yield from (*noise(check), time_step(budget, check), second_order(budget, check))
+    yield from (*noise(check), _own_time_step(budget, check), second_order(budget, check))
     if evidence.setting.family.is_complete:
         # The check may not contradict the levels, except by what lies in the tails. After Euler's
         # steps that is strict, as it removes only as much of their error as its guide resolves.
