@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "bsdekit/check/paths.hpp"
+#include "bsdekit/check/resampling.hpp"
 #include "bsdekit/support/eigen.hpp"
 #include "bsdekit/support/errors.hpp"
 
@@ -39,19 +40,6 @@ const int* order_of(const std::vector<Paths>& parts, Index rows, const Curve& cu
                                         [alive](int row) { return alive[row]; });
   std::copy(stopped, ends.second, ends.first);
   return going;
-}
-
-/// Moves the paths that are over to the back. Returns how many parts still have any that are not.
-Index gather(const std::vector<Paths>& parts, Index count) {
-  const Index size = parts[0].noise().rows;
-  const auto is_over = [&](Index row) { return parts[row / size].is_over(row % size); };
-  Index end = count * size;
-  for (Index row = 0; row < end; ++row) {
-    if (!is_over(row)) continue;
-    while (end > row && is_over(end - 1)) --end;
-    if (end > row) parts[row / size].trade(row % size, parts[(end - 1) / size], (end - 1) % size);
-  }
-  return (end + size - 1) / size;
 }
 
 /// Puts a random branch first. The first Sobol points of all runs lie in one stratum.
@@ -135,9 +123,12 @@ void ForwardPass::run(std::uint64_t seed, Index branches, const Curve& curve, Bl
                                                   [](const Station& station) {
                                                     return station.rule.events().any();
                                                   });
+  const Block offsets = scratch.block(round_up(thins ? forward->steps() : 0, kRowMultiple), 1);
+  if (thins)
+    Stream(Sampling::kRandom, seed, forward->steps(), kCheckCloud, 1).uniforms(0, 0, offsets);
   Index active = count;
   for (Index k = 0; k < forward->steps(); ++k) {
-    if (thins && k % 2 == 0) active = gather(parts, active);
+    if (thins && k % 2 == 0) active = resample(parts, active, offsets.data[k], arena);
     if (active == 0) break;
     noise.rows = active * size;
     draw(*forward, seed, k, branches, parts, curve, noise, arena);

@@ -87,18 +87,24 @@ void Paths::step(Index k, Arena& arena) {
   if (k + 1 < forward_.steps()) pass_station(k + 1);
 }
 
-void Paths::trade(Index row, const Paths& other, Index other_row) const {
-  const auto swap = [&](Block own, Block theirs) {
-    for (Index k = 0; k < own.cols; ++k) std::swap(own.col(k)[row], theirs.col(k)[other_row]);
+void Paths::set_share(Index row, double share) const {
+  double& own = carried(kShare)[row];
+  carried(kWeight)[row] *= share > 0 ? share / own : 0.0;
+  carried(kAlive)[row] = share > 0 ? 1 : 0;
+  own = share;
+}
+
+void Paths::follow(Index row, const Paths& other, Index other_row) const {
+  const auto copy = [&](const auto& own, const auto& theirs) {
+    for (std::size_t part = 0; part < own.size(); ++part) {
+      for (Index k = 0; k < own[part].cols; ++k) {
+        own[part].col(k)[row] = theirs[part].col(k)[other_row];
+      }
+    }
   };
-  const auto swap_all = [&](const auto& own, const auto& theirs, std::size_t first) {
-    for (std::size_t part = first; part < own.size(); ++part) swap(own[part], theirs[part]);
-  };
-  swap(out_, other.out_);
-  swap(carried_, other.carried_);
-  swap_all(tilt_.memory(), other.tilt_.memory(), 0);
-  const bool one_view = now_.x.coordinates.data == now_.x.states.data;
-  swap_all(blocks_of(now_), blocks_of(other.now_), one_view ? 1 : 0);
+  copy(std::array{carried_}, std::array{other.carried_});
+  copy(tilt_.memory(), other.tilt_.memory());
+  copy(blocks_of(now_), blocks_of(other.now_));
 }
 
 ConstBlock Paths::finish() const {
@@ -115,12 +121,15 @@ void Paths::pass_station(Index k) {
     column(carried_, kUnstopped) +=
         column(carried_, kWeight) * (flat(now_.values.held) - flat(now_.values.y));
   }
-  pass_.guide.leave(k, now_, carried_.columns(kWeight, 1), *arena_);
+  Scratch scratch(*arena_);
+  const Block slope = scratch.block(rows_, 1);
+  flat(slope).setOnes();
+  pass_.guide.leave(k, now_, slope, *arena_);
+  if (!walled() && !rule.events().any()) return;
+  column(carried_, kWeight) *= flat(slope);
+  column(carried_, kShare) *= flat(slope).abs();
   if (rule.stops_after()) offer_stop(k);
-  if (walled() || rule.events().any()) {
-    column(carried_, kAlive) =
-        (column(carried_, kWeight) == 0).select(0.0, column(carried_, kAlive));
-  }
+  column(carried_, kAlive) = (column(carried_, kShare) > 0).select(column(carried_, kAlive), 0.0);
 }
 
 // A path that stops keeps the guide's y, which is then the payoff, and adds no more residuals.
@@ -362,6 +371,7 @@ void Paths::move_on(Index k, const End& end) {
     column(carried_, kLastChance) = flat(end.survival.chance);
     column(carried_, kLastPaid) = flat(end.survival.paid);
     column(carried_, kWeight) *= flat(end.survival.chance);
+    column(carried_, kShare) *= flat(end.survival.chance);
   }
   const Block back = scratch.block(rows_, dw().cols);
   flat(back) = -(flat(dw()) + dt * (flat(tilt_.drawn()) + 0.5 * flat(drift())));

@@ -24,10 +24,13 @@ class Paths {
   /// One for each path that goes on, and zero for the others.
   [[nodiscard]] const double* alive() const { return carried(kAlive); }
 
-  /// Whether a wall or an event has left nothing of a path.
-  [[nodiscard]] bool is_over(Index row) const { return carried(kWeight)[row] == 0; }
-  /// Exchanges two paths, before an even step.
-  void trade(Index row, const Paths& other, Index other_row) const;
+  /// What walls, events and exercise have left of a path. It is a factor of the weight.
+  [[nodiscard]] double share(Index row) const {
+    return carried(kShare)[row] * carried(kAlive)[row];
+  }
+  void set_share(Index row, double share) const;
+  /// Makes a row a copy of another path from here on. Only before an even step.
+  void follow(Index row, const Paths& other, Index other_row) const;
 
   /// `arena` is that of the thread which takes this step.
   void step(Index k, Arena& arena);
@@ -36,13 +39,14 @@ class Paths {
 
  private:
   /// What each path carries: G times the tilt's likelihood; whether it goes on; the likelihood of
-  /// no drift; and its value if it never stops. Then, from its last step: its weight without the
-  /// wall, and what that left and paid.
+  /// no drift; its value if it never stops; and its share. Then, from its last step: its weight
+  /// without the wall, and what that left and paid.
   enum Carried : std::uint8_t {
     kWeight,
     kAlive,
     kLikelihood,
     kUnstopped,
+    kShare,
     kFreeWeight,
     kLastChance,
     kLastPaid,
