@@ -121,11 +121,11 @@ void Paths::pass_station(Index k) {
     column(carried_, kUnstopped) +=
         column(carried_, kWeight) * (flat(now_.values.held) - flat(now_.values.y));
   }
+  if (!walled() && !rule.events().any()) return pass_.guide.leave(k, now_, {}, *arena_);
   Scratch scratch(*arena_);
   const Block slope = scratch.block(rows_, 1);
   flat(slope).setOnes();
   pass_.guide.leave(k, now_, slope, *arena_);
-  if (!walled() && !rule.events().any()) return;
   column(carried_, kWeight) *= flat(slope);
   column(carried_, kShare) *= flat(slope).abs();
   if (rule.stops_after()) offer_stop(k);

@@ -55,7 +55,9 @@ void StepRule::exercise(ConstBlock x, Block value, Block slope, Arena& arena) co
   Scratch scratch(arena);
   const Block payoff = scratch.block(value.rows, 1);
   evaluate_finite(*payoff_, "payoff", time_, {x}, payoff, arena);
-  if (slope.cols > 0) flat(slope) = (flat(payoff) > flat(value)).select(0.0, flat(slope));
+  for (Index i = 0; i < slope.size(); ++i) {
+    slope.data[i] *= payoff.data[i] > value.data[i] ? 0.0 : 1.0;
+  }
   flat(value) = flat(value).max(flat(payoff));
 }
 
