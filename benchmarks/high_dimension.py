@@ -119,7 +119,7 @@ def deep(seed: int, draws: int) -> None:
         "our time, U",
         "speed-up",
     )
-    settings = [deep_bsde.Setting(steps, 0.01) for steps in (32, 128)]
+    settings = [deep_bsde.Setting(*pair) for pair in ((32, 0.02), (64, 0.005), (128, 0.01))]
     for family in FAMILIES[:3]:
         u, (problem, truth) = present_unit(), drawn(family, 20, seed)
         error, setting = min(

@@ -13,6 +13,15 @@ def line(terminal, driver=None, horizon=1, **others):
     return bk.Problem(horizon=horizon, terminal=terminal, driver=driver, **others)
 
 
+BELOW_ONE = bk.Boundary(lambda t, x: 1 - x[:, 0], 1)
+UNIT = lambda t, x: np.column_stack([x[:, 0], 1 - x[:, 0]])
+
+
+def touches(t, x):
+    """The chance that x + W reaches 1 in the time from t to 1."""
+    return 2 * special.ndtr((x - 1) / math.sqrt(1 - t))
+
+
 def american_put(spot, horizon, sigma=0.2, dividend=0.0):
     payoff = lambda x: np.maximum(100 - x[:, 0], 0)
     return line(
