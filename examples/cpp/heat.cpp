@@ -30,7 +30,7 @@ int main() try {
     return StepPlan{std::make_shared<LocalPolynomials>(grid, 2), 1 << 14, nullptr, 0};
   };
   const EstimatePtr first = Recursion(problem, scheme).run(/*threads=*/2).front();
-  const double y0 = initial_value(*forward, *first, problem.rule(0, first), zero);
+  const double y0 = initial_value(*forward, *first, problem.rule(0, first), zero).front();
   std::printf("Y0 = %.4f, exact %.4f\n", y0, std::exp(-0.5));
   return std::abs(y0 - std::exp(-0.5)) < 1e-3 ? 0 : 1;
 } catch (const std::exception& error) {

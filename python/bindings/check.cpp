@@ -8,17 +8,17 @@
 namespace bsdekit::bindings {
 namespace {
 
-/// As (batches, results, rows), with one batch for each seed.
+/// As (batches, results x components, rows), with one batch for each seed.
 RowMajor run_batches(const ForwardPass& pass, const std::vector<std::uint64_t>& seeds, Index rows,
                      Index branches, Crew& crew) {
   const auto batches = static_cast<Index>(seeds.size());
-  RowMajor results({batches, Index{ForwardPass::kResults}, rows});
+  RowMajor results({batches, pass.result_count(), rows});
   double* data = results.mutable_data();
   const py::gil_scoped_release release;
-  const Curve curve = curve_for(*pass.forward);
+  const Curve curve = pass.curve();
   const auto run_batch = [&](Index batch, Team& own) {
     Scratch scratch(own.arena());
-    const Block out = scratch.block(rows, ForwardPass::kResults);
+    const Block out = scratch.block(rows, pass.result_count());
     pass.run(seeds[batch], branches, curve, out, own);
     std::copy_n(out.data, out.size(), data + batch * out.size());
   };
@@ -38,11 +38,15 @@ void bind_check(py::module_& module) {
   py::class_<ForwardPass>(module, "ForwardPass")
       .def(py::init([](ForwardPtr forward, ForwardPtr coarse, Guide guide, std::vector<double> x0,
                        std::vector<double> drifts, double odds, std::vector<Crossing> crossings,
-                       std::vector<Crossing> coarse_crossings) {
-        ForwardPass pass{std::move(forward),         std::move(coarse),
-                         std::move(guide),           std::move(x0),
-                         {std::move(drifts), odds},  std::move(crossings),
-                         std::move(coarse_crossings)};
+                       std::vector<Crossing> coarse_crossings, std::vector<Jumps> jumps) {
+        ForwardPass pass{std::move(forward),
+                         std::move(coarse),
+                         std::move(guide),
+                         std::move(x0),
+                         {std::move(drifts), odds},
+                         std::move(crossings),
+                         std::move(coarse_crossings),
+                         std::move(jumps)};
         pass.validate();
         return pass;
       }))

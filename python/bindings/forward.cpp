@@ -2,6 +2,7 @@
 
 #include "arrays.hpp"
 #include "bindings.hpp"
+#include "bsdekit/forward/coupled.hpp"
 #include "bsdekit/forward/diffusion.hpp"
 #include "bsdekit/forward/gaussian.hpp"
 #include "bsdekit/forward/geometric.hpp"
@@ -49,9 +50,11 @@ ColumnMajor sample(const StartLaw& law, const Forward& forward, Index step, Inde
 std::shared_ptr<PathPool> make_pool(const std::shared_ptr<Forward>& forward, Numbers start,
                                     Numbers low, Numbers high, Index size, Sampling sampling,
                                     std::uint64_t seed, const std::shared_ptr<Steering>& steering,
-                                    std::vector<Events> events) {
+                                    std::vector<Events> events, std::vector<Jumps> jumps,
+                                    bool boost) {
   return std::make_shared<PathPool>(forward, std::move(start), Box{std::move(low), std::move(high)},
-                                    size, sampling, seed, steering, std::move(events));
+                                    size, sampling, seed, steering, std::move(events),
+                                    std::move(jumps), boost);
 }
 
 void prepare(StartLaw& law, Crew& crew) {
@@ -96,6 +99,16 @@ void bind_forward(py::module_& module) {
 
   bind_diffusion<Diffusion>(module, "Diffusion");
   bind_diffusion<SecondOrderDiffusion>(module, "SecondOrderDiffusion");
+
+  const py::class_<Feedback, std::shared_ptr<Feedback>> feedback(module, "Feedback");
+  py::class_<Coupled, Forward, std::shared_ptr<Coupled>>(module, "Coupled")
+      .def(py::init([](Numbers times, Index dimension, std::vector<CallbackPtr> drift,
+                       std::vector<CallbackPtr> volatility, bool diagonal, const RowMajor& mixing,
+                       Index components, const std::shared_ptr<Feedback>& values) {
+        return std::make_shared<Coupled>(std::move(times), dimension, std::move(drift),
+                                         std::move(volatility), diagonal, to_loading(mixing),
+                                         components, values);
+      }));
 
   py::class_<SquareRoot>(module, "SquareRoot").def(py::init<double, double, double>());
   py::class_<CoxIngersollRoss, Forward, std::shared_ptr<CoxIngersollRoss>>(module,

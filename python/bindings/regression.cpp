@@ -7,6 +7,7 @@
 #include "bsdekit/regression/function_basis.hpp"
 #include "bsdekit/regression/learned.hpp"
 #include "bsdekit/regression/local_polynomials.hpp"
+#include "bsdekit/regression/stacked.hpp"
 
 namespace bsdekit::bindings {
 
@@ -37,14 +38,16 @@ void bind_regression(py::module_& module) {
 
   py::class_<Additive, Basis, std::shared_ptr<Additive>>(module, "Additive")
       .def(py::init([](const Variables& variables, std::vector<std::vector<Index>> products,
-                       const std::vector<std::pair<Index, Numbers>>& splines) {
+                       const std::vector<std::pair<Index, Numbers>>& splines, Index components) {
         AdditiveTerms terms{std::move(products), {}};
         for (const auto& [variable, knots] : splines) terms.splines.emplace_back(variable, knots);
-        return std::make_shared<Additive>(variables, std::move(terms));
+        return std::make_shared<Additive>(variables, std::move(terms), components);
       }));
 
   py::class_<Learned, Basis, std::shared_ptr<Learned>>(module, "Learned")
       .def(py::init<Variables, Index, Index, double>());
+  py::class_<Stacked, Basis, std::shared_ptr<Stacked>>(module, "Stacked")
+      .def(py::init<BasisPtr, Index>());
 }
 
 }  // namespace bsdekit::bindings

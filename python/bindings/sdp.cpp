@@ -44,7 +44,7 @@ ColumnMajor evaluate(const Estimate& estimate, const Forward& forward, const Arr
     forward.update_coordinates(points);
     estimate.evaluate(forward, points, out, arena);
   };
-  return by_blocks(states.shape(0), Columns(forward.noise_dimension()).all.count,
+  return by_blocks(states.shape(0), estimate.columns(forward).all.count,
                    !estimate.thread_safe() || !forward.thread_safe(), fill);
 }
 
@@ -52,7 +52,8 @@ ColumnMajor evaluate(const Estimate& estimate, const Forward& forward, const Arr
 Problem tabulated_problem(ForwardPtr forward, StartLawPtr start, CallbackPtr terminal,
                           std::vector<CallbackPtr> drivers, std::vector<Right> rights,
                           std::vector<bool> trapezoid, std::vector<Events> events,
-                          std::vector<Crossing> crossings) {
+                          std::vector<Crossing> crossings, std::vector<Jumps> jumps,
+                          Index components, std::shared_ptr<FittedFeedback> feedback) {
   return {std::move(forward),
           std::move(start),
           std::move(terminal),
@@ -60,7 +61,10 @@ Problem tabulated_problem(ForwardPtr forward, StartLawPtr start, CallbackPtr ter
           [all = std::move(rights)](Index step) { return all.at(step); },
           std::move(trapezoid),
           std::move(events),
-          std::move(crossings)};
+          std::move(crossings),
+          std::move(jumps),
+          components,
+          std::move(feedback)};
 }
 
 void bind_results(py::module_& module) {
@@ -69,11 +73,6 @@ void bind_results(py::module_& module) {
       .def_readonly("step", &Estimate::step)
       .def_readonly("low", &Estimate::low)
       .def_readonly("high", &Estimate::high)
-      .def_property_readonly("q_bound",
-                             [](const Estimate& estimate) {
-                               const Index q = Columns::q.first;
-                               return std::max(-estimate.low[q], estimate.high[q]);
-                             })
       .def_readonly("starved", &Estimate::starved)
       .def_property_readonly("fits", fit_records)
       .def_property_readonly("means",
@@ -109,12 +108,24 @@ void bind_sdp(py::module_& module) {
       .def_property_readonly("thread_safe", [](const StepPlan& plan) {
         return plan.basis->thread_safe() && (!plan.z_basis || plan.z_basis->thread_safe());
       });
+  py::class_<FittedFeedback, Feedback, std::shared_ptr<FittedFeedback>>(module, "FittedFeedback")
+      .def(py::init([](ForwardPtr fitted_on, CallbackPtr terminal, Columns columns,
+                       std::vector<EstimatePtr> estimates, std::vector<Events> events) {
+        auto made = std::make_shared<FittedFeedback>();
+        made->fitted_on = std::move(fitted_on);
+        made->terminal = std::move(terminal);
+        made->columns = columns;
+        made->estimates = std::move(estimates);
+        made->events = std::move(events);
+        return made;
+      }));
   py::class_<Bounds>(module, "Bounds").def(py::init<double, double>());
   py::class_<Problem>(module, "Problem")
       .def(py::init(&tabulated_problem))
       .def(py::init<ForwardPtr, StartLawPtr, CallbackPtr, decltype(Problem::driver),
                     decltype(Problem::right), std::vector<bool>, std::vector<Events>,
-                    std::vector<Crossing>>());
+                    std::vector<Crossing>, std::vector<Jumps>, Index,
+                    std::shared_ptr<FittedFeedback>>());
   py::class_<Scheme>(module, "Scheme")
       .def(py::init<decltype(Scheme::plan), Index, Sampling, bool, std::optional<Bounds>,
                     std::uint64_t>())

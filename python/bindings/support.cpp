@@ -39,7 +39,7 @@ class PythonCallback final : public Callback {
 };
 
 ColumnMajor call(const Callback& callback, const std::vector<Array>& inputs, Index outputs) {
-  require(!inputs.empty() && inputs.size() <= 3, "a callback takes one to three arrays");
+  require(!inputs.empty() && inputs.size() <= 4, "a callback takes one to four arrays");
   const auto fill = [&](Index first, Block out, Arena& arena) {
     Scratch scratch(arena);
     std::vector<Block> in;
@@ -49,6 +49,7 @@ ColumnMajor call(const Callback& callback, const std::vector<Array>& inputs, Ind
     if (in.size() == 1) callback.evaluate({in[0]}, out, arena);
     if (in.size() == 2) callback.evaluate({in[0], in[1]}, out, arena);
     if (in.size() == 3) callback.evaluate({in[0], in[1], in[2]}, out, arena);
+    if (in.size() == 4) callback.evaluate({in[0], in[1], in[2], in[3]}, out, arena);
   };
   return by_blocks(inputs[0].shape(0), outputs, !callback.thread_safe(), fill);
 }

@@ -2,13 +2,22 @@
 
 import math
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from typing import Any
 
 from ._auto import Outcome, Tolerance, solve_to_tolerance
 from ._callbacks import Compiler, MiscompiledError
 from ._io import Checkpoint, Path, open_journal
 from ._model import Problem
-from ._recursion import Cluster, Combination, Engine, Scheme, require_bounded, require_stable
+from ._recursion import (
+    Cluster,
+    Combination,
+    Engine,
+    Scheme,
+    require_bounded,
+    require_stable,
+    settled_run,
+)
 from ._recursion.records import scheme_digest
 from ._results import Solution, Stats
 from ._runtime import checks
@@ -23,9 +32,12 @@ _DEFAULT_SECONDS = 60.0
 
 def _run_scheme(engine: Engine, scheme: Scheme, max_time: float, seed: int) -> Outcome:
     engine.progress.deadline = max_time
-    job = engine.job(scheme, seed)
-    engine.progress.total = job.plan.cost.path_steps
-    run = engine.run(job)
+    if engine.equation.process.is_coupled and internal(scheme).feed is None:
+        run = replace(settled_run(engine, scheme, seed), scheme=scheme)
+    else:
+        job = engine.job(scheme, seed)
+        engine.progress.total = job.plan.cost.path_steps
+        run = engine.run(job)
     require_bounded(run)
     require_stable(run)
     if run.starved_steps:
@@ -62,9 +74,9 @@ def solve(
     """Solves a backward SDE.
 
     Without a scheme, it chooses and refines schemes until `y0_error` is at most `atol` or
-    `rtol * |y0|`. If that is out of reach within `max_time` seconds (by default 60), it warns and
-    returns its best with `converged=False`. With a scheme, it runs exactly that, and raises
-    TimeoutError after `max_time`.
+    `rtol * |y0|`, in every component. If that is out of reach within `max_time` seconds (by default
+    60), it warns and returns its best with `converged=False`. With a scheme, it runs exactly that,
+    and raises TimeoutError after `max_time`.
 
     The result depends on `seed` but not on `threads`. `compile` is "auto", True (fail if a callback
     cannot be compiled) or False. `progress` forces the progress bar on or off.

@@ -26,7 +26,8 @@ Curvature curvature(const Forward& forward, const Guide& guide, Index step, cons
                     ConstBlock drift, ConstBlock increments, Scratch& scratch, Arena& arena) {
   const Index rows = increments.rows;
   const Index noises = increments.cols;
-  const Span z = Columns(noises).z;
+  const Columns columns(noises, 1);
+  const Span z = columns.z;
   const double dt = forward.step_size(step);
   // A difference over a short way would magnify the jumps of a local fit.
   const bool smooth =
@@ -57,7 +58,7 @@ Curvature curvature(const Forward& forward, const Guide& guide, Index step, cons
   for (const double sign : {-1.0, 1.0}) {
     flat(moves) = sign * std::sqrt(3 * dt) * flat(direction);
     look(beside);
-    bend += (flat(Columns::q.of(beside)) - flat(Columns::q.of(centre))) * (1 / (3 * dt));
+    bend += (flat(columns.q.of(beside)) - flat(columns.q.of(centre))) * (1 / (3 * dt));
   }
 
   for (Index axis = 0; noises <= kMostDirections && axis < noises; ++axis) {

@@ -13,9 +13,9 @@ struct Curvature {
   Block turn;
 };
 
-/// For the step from `now`, in which the Brownian motion has this drift, and these increments
-/// besides. Along z, Gamma comes from q, whose own bends the residuals see. With many noises it has
-/// no other part.
+/// For one component, and the step from `now`, in which the Brownian motion has this drift, and
+/// these increments besides. Along z, Gamma comes from q, whose own bends the residuals see. With
+/// many noises it has no other part.
 Curvature curvature(const Forward& forward, const Guide& guide, Index step, const Guided& now,
                     ConstBlock drift, ConstBlock increments, Scratch& scratch, Arena& arena);
 

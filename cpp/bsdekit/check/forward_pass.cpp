@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <functional>
 #include <utility>
 
 #include "bsdekit/check/paths.hpp"
@@ -21,7 +20,9 @@ constexpr Index kOrderedDimensions = 3;
 const int* order_of(const std::vector<Paths>& parts, Index rows, const Curve& curve,
                     Scratch& scratch, Arena& arena) {
   const auto key = [](const Guided& at) {
-    return at.x.coordinates.cols <= kOrderedDimensions ? at.x.coordinates : at.values.held;
+    return at.x.coordinates.cols <= kOrderedDimensions
+               ? at.x.coordinates
+               : at.values.held.columns(0, std::min(at.values.held.cols, kOrderedDimensions));
   };
   const Index size = parts[0].noise().rows;
   const Block keys = scratch.block(rows, key(parts[0].now()).cols);
@@ -56,16 +57,22 @@ void choose_branches(const Stream& stream, Index branches, Block noise, Arena& a
 }
 
 /// Fills `noise` with the random numbers of a step, in the order of the paths.
-void draw(const Forward& forward, std::uint64_t seed, Index step, Index branches,
+void draw(const ForwardPass& pass, std::uint64_t seed, Index step, Index branches,
           const std::vector<Paths>& parts, const Curve& curve, Block noise, Arena& arena) {
   const Stream stream(Sampling::kSobol, seed, step, kCheckCloud, noise.cols);
+  const Forward& forward = *pass.forward;
   const Index noises = forward.noise_dimension();
   Scratch scratch(arena);
   const Block ordered = branches > 1 ? noise : scratch.block(noise.rows, noise.cols);
   stream.normals(0, 0, ordered.columns(0, noises), std::sqrt(forward.step_size(step)));
   stream.normals(noises, 0, ordered.columns(noises, forward.extra_draws()));
-  const Index normals = noises + forward.extra_draws();
-  stream.uniforms(normals, 0, ordered.columns(normals, noise.cols - normals));
+  Index filled = noises + forward.extra_draws();
+  for (int side = 0; !pass.jumps.empty() && side < 2; ++side) {
+    const Jumps& jumps = pass.jumps[step];
+    jumps.draw(stream, filled, 0, ordered.columns(filled, jumps.draws()));
+    filled += jumps.draws();
+  }
+  stream.uniforms(filled, 0, ordered.columns(filled, noise.cols - filled));
   if (branches > 1) return choose_branches(stream, branches, noise, arena);
   const int* order = order_of(parts, noise.rows, curve, scratch, arena);
   for (Index c = 0; c < noise.cols; ++c) {
@@ -75,8 +82,11 @@ void draw(const Forward& forward, std::uint64_t seed, Index step, Index branches
 
 }  // namespace
 
-Curve curve_for(const Forward& forward) {
-  return Curve(forward.dimension() <= kOrderedDimensions ? forward.dimension() : 1);
+Curve ForwardPass::curve() const {
+  const Index dimension = forward->dimension();
+  return Curve(dimension <= kOrderedDimensions
+                   ? dimension
+                   : std::min(guide.columns().q.count, kOrderedDimensions));
 }
 
 void ForwardPass::validate() const {
@@ -84,6 +94,7 @@ void ForwardPass::validate() const {
               static_cast<Index>(guide.stations.size()) == forward->steps() + 1 &&
               (!coarse || 2 * coarse->steps() == forward->steps()) &&
               (crossings.empty() || static_cast<Index>(crossings.size()) == forward->steps()) &&
+              (jumps.empty() || static_cast<Index>(jumps.size()) == forward->steps()) &&
               (!coarse || 2 * coarse_crossings.size() == crossings.size()) &&
               static_cast<Index>(x0.size()) == forward->dimension() &&
               tilts.drifts.size() % (forward->steps() * forward->noise_dimension()) == 0,
@@ -96,17 +107,18 @@ void ForwardPass::validate() const {
 }
 
 bool ForwardPass::thread_safe() const {
-  const auto all_safe = [](const std::vector<Crossing>& all) {
-    return std::all_of(all.begin(), all.end(), std::mem_fn(&Crossing::thread_safe));
+  const auto all_safe = [](const auto& all) {
+    return std::all_of(all.begin(), all.end(), [](const auto& one) { return one.thread_safe(); });
   };
   return forward->thread_safe() && (!coarse || coarse->thread_safe()) && guide.thread_safe() &&
-         all_safe(crossings) && all_safe(coarse_crossings);
+         all_safe(crossings) && all_safe(coarse_crossings) && all_safe(jumps);
 }
 
 void ForwardPass::run(std::uint64_t seed, Index branches, const Curve& curve, Block out,
                       Team& team) const {
-  const Index size = std::min(out.rows, std::max<Index>(thread_safe() ? 256 : 4096, branches));
-  require(out.cols == kResults && size % kRowMultiple == 0 && out.rows % size == 0 &&
+  const Index cached = guide.columns().q.count > 2 ? 64 : 256;
+  const Index size = std::min(out.rows, std::max<Index>(thread_safe() ? cached : 4096, branches));
+  require(out.cols == result_count() && size % kRowMultiple == 0 && out.rows % size == 0 &&
               branches > 0 && size % branches == 0 && (branches == 1 || tilts.drifts.empty()),
           "a batch needs whole blocks and whole paths, and branches take no tilt");
   Arena& arena = team.arena();
@@ -131,7 +143,7 @@ void ForwardPass::run(std::uint64_t seed, Index branches, const Curve& curve, Bl
     if (thins && k % 2 == 0) active = resample(parts, active, offsets.data[k], arena);
     if (active == 0) break;
     noise.rows = active * size;
-    draw(*forward, seed, k, branches, parts, curve, noise, arena);
+    draw(*this, seed, k, branches, parts, curve, noise, arena);
     team.for_each(active, shared, [&](Index index, Team& own) {
       matrix(parts[index].noise()) = matrix(noise).middleRows(index * size, size);
       parts[index].step(k, own.arena());

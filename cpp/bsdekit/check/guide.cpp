@@ -8,14 +8,14 @@
 namespace bsdekit {
 namespace {
 
-void linearise(const CallbackPtr& driver, double time, const Guided& at, Arena& arena) {
+void linearise(const CallbackPtr& driver, double time, const Columns& columns, const Guided& at,
+               Arena& arena) {
   if (!driver) return;
-  const Columns columns(at.linear.cols - 2);
   const Inputs inputs = {at.x.states, columns.q.of(at.fitted), columns.z.of(at.fitted)};
   driver->evaluate(inputs, at.linear, arena);
   if (std::isfinite(flat(at.linear).sum())) return;
   // A slope may be undefined at a kink, and any slope leaves the check right to first order.
-  require_finite("driver", time, inputs, at.linear.columns(0, 1));
+  require_finite("driver", time, inputs, columns.q.of(at.linear));
   flat(at.linear) = flat(at.linear).isFinite().select(flat(at.linear), 0.0);
 }
 
@@ -32,11 +32,11 @@ bool Guide::thread_safe() const {
 }
 
 Guided Guide::make(Scratch& scratch, Index rows) const {
-  const Index columns = Columns(fitted_on->noise_dimension()).all.count;
+  const Columns own = columns();
   const Guided made{fitted_on->make_points(scratch, rows),
-                    scratch.block(rows, columns),
-                    scratch.block(rows, 1 + columns),
-                    {scratch.block(rows, 1), scratch.block(rows, 1)}};
+                    scratch.block(rows, own.all.count),
+                    scratch.block(rows, own.q.count * (1 + own.all.count)),
+                    {scratch.block(rows, own.q.count), scratch.block(rows, own.q.count)}};
   flat(made.linear).setZero();
   return made;
 }
@@ -54,12 +54,12 @@ void Guide::fit(Index station, Points x, Block out, Arena& arena) const {
 void Guide::hold(Index station, const CallbackPtr& driver, const Guided& out, Arena& arena) const {
   const StepRule& rule = stations[station].rule;
   fit(station, out.x, out.fitted, arena);
-  linearise(driver, rule.time(), out, arena);
+  linearise(driver, rule.time(), columns(), out, arena);
   if (station + 1 == static_cast<Index>(stations.size())) {
     evaluate_finite(*terminal, "terminal", rule.time(), {out.x.states}, out.values.held, arena);
   } else {
-    flat(out.values.held) = rule.weights().after * column(out.linear, 0);
-    flat(out.values.held) += flat(Columns::q.of(out.fitted));
+    flat(out.values.held) = rule.weights().after * flat(columns().q.of(out.linear));
+    flat(out.values.held) += flat(columns().q.of(out.fitted));
   }
 }
 
@@ -84,18 +84,18 @@ void Guide::arrive(Index station, const Guided& out, Arena& arena) const {
   hold(station, here.driver, after, arena);
   here.rule.settle(passage, out.values, {}, arena);
   here.before->evaluate(*fitted_on, out.x, out.fitted, arena);
-  flat(Columns::q.of(out.fitted)) = flat(out.values.y);
-  linearise(driver, here.rule.time(), out, arena);
+  flat(columns().q.of(out.fitted)) = flat(out.values.y);
+  linearise(driver, here.rule.time(), columns(), out, arena);
 }
 
 void Guide::leave(Index station, const Guided& out, Block slope, Arena& arena) const {
   const Station& here = stations[station];
   if (!here.rule.events().any()) {
-    if (here.driver_before) linearise(here.driver, here.rule.time(), out, arena);
+    if (here.driver_before) linearise(here.driver, here.rule.time(), columns(), out, arena);
     return;
   }
   Scratch scratch(arena);
-  const Block value = scratch.block(slope.rows, 1);
+  const Block value = scratch.block(slope.rows, out.values.y.cols);
   const Passage passage = here.rule.events().enter(*fitted_on, out.x, scratch, arena);
   look(station, out, arena);
   flat(value) = flat(out.values.y);

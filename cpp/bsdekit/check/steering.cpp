@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "bsdekit/check/mixing.hpp"
 #include "bsdekit/support/eigen.hpp"
 
 namespace bsdekit {
@@ -20,7 +21,8 @@ void GuidedSteering::push(Index step, double duration, Points points, Block incr
     shares.data[i] = i % 2 == 1 ? 1.0 : (i % 4 == 0 ? 0.0 : varied);
   }
   const double most = 4 * std::sqrt(duration);
-  const Block drift = Columns(increments.cols).z.of(at.linear.columns(1, at.fitted.cols));
+  const Block drift = scratch.block(increments.rows, increments.cols);
+  common_drift(guide_.columns(), at, drift);
   for (Index k = 0; k < increments.cols; ++k) {
     column(increments, k) += (duration * flat(shares) * column(drift, k)).max(-most).min(most);
   }

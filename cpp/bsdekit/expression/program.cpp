@@ -104,7 +104,7 @@ class Compiler {
                            static_cast<std::int32_t>(program_.constants_.size() - 1)};
     }
     const auto [argument, column, unused] = node.operands;
-    require(argument < Program::kMaxArguments, "a program takes at most three arguments");
+    require(argument < Program::kMaxArguments, "a program takes at most four arguments");
     auto& widths = program_.argument_widths_;
     widths.resize(std::max<std::size_t>(widths.size(), argument + 1));
     widths[argument] = std::max<Index>(widths[argument], column + 1);

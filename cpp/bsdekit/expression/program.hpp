@@ -25,7 +25,7 @@ class Program final : public Callback {
  private:
   friend class Compiler;
 
-  static constexpr int kMaxArguments = 3;
+  static constexpr int kMaxArguments = 4;
   /// Banks below kMaxArguments are the arguments.
   enum Bank : std::uint8_t { kOutputs = kMaxArguments, kRegisters, kConstants };
 

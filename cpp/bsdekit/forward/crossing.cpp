@@ -5,6 +5,7 @@
 
 #include "bsdekit/support/eigen.hpp"
 #include "bsdekit/support/elementary.hpp"
+#include "bsdekit/support/matrices.hpp"
 
 namespace bsdekit {
 namespace {
@@ -220,11 +221,14 @@ class Bridges {
     middle.pay(out.touch.states, exits, out.paid, arena_);
     if (start.value == end.value && start.payoff == end.payoff) return;
     Scratch scratch(arena_);
-    const Block early = scratch.block(rows_, 1);
-    const Block rise = scratch.block(rows_, 1);
+    const Block early = scratch.block(rows_, out.paid.cols);
+    const Block rise = scratch.block(rows_, out.paid.cols);
     start.worth(out.touch.states, early, arena_);
     end.worth(out.touch.states, rise, arena_);
-    flat(rise) = flat(exits) * (flat(out.lived) - 0.5) * (flat(rise) - flat(early));
+    for (Index c = 0; c < rise.cols; ++c) {
+      column(rise, c) =
+          flat(exits) * (flat(out.lived) - 0.5) * (column(rise, c) - column(early, c));
+    }
     flat(out.paid) += flat(rise).isFinite().select(flat(rise), 0.0);
   }
 
@@ -260,9 +264,23 @@ class Bridges {
 
 }  // namespace
 
-Survival Survival::make(const Forward& forward, Scratch& scratch, Index rows) {
-  return {scratch.block(rows, 1), scratch.block(rows, 1), scratch.block(rows, 1),
+Survival Survival::make(const Forward& forward, Index components, Scratch& scratch, Index rows) {
+  return {scratch.block(rows, 1), scratch.block(rows, components), scratch.block(rows, 1),
           scratch.block(rows, forward.noise_dimension()), forward.make_points(scratch, rows)};
+}
+
+void Survival::mix(Block value) const {
+  if (chance.cols == 0) return;
+  scale_rows(value, chance);
+  flat(value) += flat(paid);
+}
+
+void Survival::take(ConstBlock flags, const Survival& other) const {
+  copy_rows(flags, other.chance, chance);
+  copy_rows(flags, other.paid, paid);
+  copy_rows(flags, other.lived, lived);
+  copy_rows(flags, other.overshoot, overshoot);
+  copy_rows(flags, other.touch.states, touch.states);
 }
 
 bool Crossing::thread_safe() const {

@@ -5,7 +5,7 @@
 
 namespace bsdekit {
 
-/// What a wall does to the paths of one step.
+/// What a wall does to the paths of one step. Without columns if there is no wall.
 struct Survival {
   /// Of staying inside all the way.
   Block chance;
@@ -19,7 +19,12 @@ struct Survival {
   /// Where an exit happens.
   Points touch;
 
-  static Survival make(const Forward& forward, Scratch& scratch, Index rows);
+  static Survival make(const Forward& forward, Index components, Scratch& scratch, Index rows);
+
+  /// Turns the value at the end of the step into what a path gets, with or without an exit.
+  void mix(Block value) const;
+  /// Takes the rows of `other` whose flag is positive.
+  void take(ConstBlock flags, const Survival& other) const;
 };
 
 /// A wall over one step, watched continuously.

@@ -24,8 +24,8 @@ void Diffusion::fill_drift(Index step, ConstBlock states, Block out, Arena& aren
   evaluate_finite(*drift_[step], "drift", time(step), {states}, out, arena);
 }
 
-void Diffusion::fill_volatility(Index step, ConstBlock states, Block out, Arena& arena) const {
-  evaluate_finite(*volatility_[step], "volatility", time(step), {states}, out, arena);
+void Diffusion::fill_volatility(Index step, Points points, Block out, Arena& arena) const {
+  evaluate_finite(*volatility_[step], "volatility", time(step), {points.states}, out, arena);
 }
 
 void Diffusion::advance(Index step, ConstBlock increments, ConstBlock /*extra*/, Points from,

@@ -24,7 +24,7 @@ class Diffusion : public StateDependent {
 
  protected:
   void fill_drift(Index step, ConstBlock states, Block out, Arena& arena) const;
-  void fill_volatility(Index step, ConstBlock states, Block out, Arena& arena) const final;
+  void fill_volatility(Index step, Points points, Block out, Arena& arena) const final;
 
  private:
   std::vector<CallbackPtr> drift_;

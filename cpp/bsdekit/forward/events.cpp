@@ -1,28 +1,11 @@
 #include "bsdekit/forward/events.hpp"
 
 #include <algorithm>
-#include <sstream>
-#include <stdexcept>
 
 #include "bsdekit/support/eigen.hpp"
+#include "bsdekit/support/matrices.hpp"
 
 namespace bsdekit {
-namespace {
-
-void require_range(const Box& range, double time, ConstBlock x) {
-  for (Index k = 0; k < static_cast<Index>(range.low.size()); ++k) {
-    const double low = column(x, k).minCoeff();
-    const double high = column(x, k).maxCoeff();
-    if (range.low[k] <= low && high <= range.high[k]) continue;
-    std::ostringstream message;
-    message << "an event's state(t, x) leaves the range of the process at t = " << time
-            << ": coordinate " << k << " must be in [" << range.low[k] << ", " << range.high[k]
-            << "], got " << (low < range.low[k] ? low : high);
-    throw std::invalid_argument(message.str());
-  }
-}
-
-}  // namespace
 
 bool Events::moves() const {
   return std::any_of(changes.begin(), changes.end(),
@@ -44,7 +27,7 @@ Passage Events::enter(Block x, Scratch& scratch, Arena& arena) const {
     passage.first = passage.states.front();
     if (!change.state) continue;
     evaluate_finite(*change.state, "event state", time, {before}, x, arena);
-    require_range(range, time, x);
+    range.require_within("an event's state(t, x)", time, x);
   }
   if (moves()) passage.after = wall.absorb(x, scratch, arena);
   return passage;
@@ -63,17 +46,29 @@ void Events::carry_back(const Passage& passage, Block value, Block slope, Arena&
   for (std::size_t k = changes.size(); k-- > 0;) {
     if (!changes[k].value) continue;
     Scratch scratch(arena);
-    const Block after = scratch.block(value.rows, 1);
+    const Index size = value.cols;
+    const Block after = scratch.block(value.rows, size);
     flat(after) = flat(value);
     evaluate_finite(*changes[k].value, "event value", time, {passage.states[k], after}, value,
                     arena);
     if (slope.cols == 0) continue;
-    const Block bumped = scratch.block(value.rows, 1);
-    const Block rise = scratch.block(value.rows, 1);
-    flat(bumped) = flat(after) + 1e-7 * (flat(after).abs() + flat(value).abs()) + 1e-200;
-    changes[k].value->evaluate({passage.states[k], bumped}, rise, arena);
-    flat(rise) = (flat(rise) - flat(value)) / (flat(bumped) - flat(after));
-    flat(slope) *= (flat(rise).abs() < kSteepest).select(flat(rise), 0.0);
+    const Block bumped = scratch.block(value.rows, size);
+    const Block rise = scratch.block(value.rows, size);
+    const Block own = scratch.block(value.rows, size * size);
+    auto scale = flat(scratch.block(value.rows, 1));
+    scale.setZero();
+    for (Index c = 0; c < size; ++c) scale += column(after, c).abs() + column(value, c).abs();
+    for (Index e = 0; e < size; ++e) {
+      flat(bumped) = flat(after);
+      column(bumped, e) += 1e-7 * scale + 1e-200;
+      changes[k].value->evaluate({passage.states[k], bumped}, rise, arena);
+      for (Index c = 0; c < size; ++c) {
+        column(own, c * size + e) =
+            (column(rise, c) - column(value, c)) / (column(bumped, e) - column(after, e));
+      }
+    }
+    flat(own) = (flat(own).abs() < kSteepest).select(flat(own), 0.0);
+    multiply(own, slope, size, slope, arena);
   }
   passage.before.pay(value, slope);
 }

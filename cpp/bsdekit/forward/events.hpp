@@ -39,8 +39,8 @@ struct Events {
   /// Forward in time: moves the states `x` in place.
   Passage enter(Block x, Scratch& scratch, Arena& arena) const;
   Passage enter(const Forward& forward, Points x, Scratch& scratch, Arena& arena) const;
-  /// Backward in time: turns the value after into that before. If `slope` has a column, it is
-  /// multiplied by the derivative of the one in the other.
+  /// Backward in time: turns the value after into that before. If `slope` has columns, that
+  /// matrix is multiplied from the left by the derivative of the one in the other.
   void carry_back(const Passage& passage, Block value, Block slope, Arena& arena) const;
 };
 

@@ -1,7 +1,10 @@
 #include "bsdekit/forward/forward.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <functional>
+#include <sstream>
+#include <stdexcept>
 #include <utility>
 
 #include "bsdekit/support/eigen.hpp"
@@ -49,6 +52,26 @@ void Forward::advance_pair(Index step, ConstBlock increments, ConstBlock extra, 
   flat(opposite) = -flat(increments);
   advance(step, increments, extra, from, to, arena);
   advance(step, opposite, extra, from, mirrored, arena);
+}
+
+void Box::require_within(const char* what, double time, Block x) const {
+  for (Index k = 0; k < static_cast<Index>(low.size()); ++k) {
+    const double least = column(x, k).minCoeff();
+    const double most = column(x, k).maxCoeff();
+    if (low[k] <= least && most <= high[k]) continue;
+    const bool below = least < low[k] - 1e-12 * std::abs(low[k]);
+    if (!below && most <= high[k] + 1e-12 * std::abs(high[k])) {
+      column(x, k) = column(x, k).max(low[k]).min(high[k]);
+      continue;
+    }
+    // A least value next to zero stands for an open end.
+    const bool open = low[k] > 0 && low[k] < 1e-290;
+    std::ostringstream message;
+    message << what << " leaves the range of the process at t = " << time << ": coordinate " << k
+            << " must be in " << (open ? "(" : "[") << (open ? 0 : low[k]) << ", " << high[k]
+            << "], got " << (below ? least : most);
+    throw std::invalid_argument(message.str());
+  }
 }
 
 }  // namespace bsdekit

@@ -30,6 +30,8 @@ class Forward {
   /// How many standard normals a step needs besides the Brownian increments.
   [[nodiscard]] virtual Index extra_draws() const { return 0; }
   [[nodiscard]] virtual bool thread_safe() const { return true; }
+  /// Whether its coefficients depend on the `values` of points.
+  [[nodiscard]] virtual bool is_coupled() const { return false; }
   /// Whether a step adds the same to the coordinates wherever it starts.
   [[nodiscard]] virtual bool translates() const { return false; }
 
@@ -65,6 +67,9 @@ class Forward {
 struct Box {
   std::vector<double> low;
   std::vector<double> high;
+
+  /// Throws unless it holds the points that `what` has made. Rounding is mended in place.
+  void require_within(const char* what, double time, Block x) const;
 };
 
 /// The mean of a law and a box that holds nearly all of it, in the coordinates.

@@ -7,6 +7,7 @@
 
 #include "bsdekit/support/eigen.hpp"
 #include "bsdekit/support/errors.hpp"
+#include "bsdekit/support/matrices.hpp"
 
 namespace bsdekit {
 namespace {
@@ -29,7 +30,7 @@ void scatter(const Box& region, const Stream& stream, Index count, Block points,
 
 PathPool::PathPool(ForwardPtr forward, std::vector<double> start, Box region, Index size,
                    Sampling sampling, std::uint64_t seed, SteeringPtr steering,
-                   std::vector<Events> events)
+                   std::vector<Events> events, std::vector<Jumps> jumps, bool boost)
     : forward_(std::move(forward)),
       start_(std::move(start)),
       region_(std::move(region)),
@@ -38,6 +39,8 @@ PathPool::PathPool(ForwardPtr forward, std::vector<double> start, Box region, In
       seed_(seed),
       steering_(std::move(steering)),
       events_(std::move(events)),
+      jumps_(std::move(jumps)),
+      boost_(boost),
       dimension_(forward_->dimension()),
       curve_(dimension_) {
   require(size > 0 && size % kRowMultiple == 0, "the pool's size must be a multiple of 64");
@@ -57,7 +60,9 @@ void PathPool::prepare(Team& team) {
   auto* absorbed = outer.array<bool>(size_);
   for (Index k = 0; k < dimension_; ++k) column(moved, k).setConstant(start_[k]);
   const Index noises = forward.noise_dimension();
-  const bool thread_safe = forward.thread_safe() && (!steering_ || steering_->thread_safe());
+  const bool thread_safe =
+      forward.thread_safe() && (!steering_ || steering_->thread_safe()) &&
+      std::all_of(jumps_.begin(), jumps_.end(), [](const Jumps& one) { return one.thread_safe(); });
   const Index block_rows = thread_safe ? 512 : 4096;
 
   for (Index step = 0;; ++step) {
@@ -71,7 +76,9 @@ void PathPool::prepare(Team& team) {
     store_sorted(moved, eventful ? absorbed : nullptr, team);
     if (step == forward.steps()) break;
 
-    const Stream stream(sampling_, seed_, step, kPoolCloud, noises + forward.extra_draws());
+    const Stream stream(
+        sampling_, seed_, step, kPoolCloud,
+        noises + forward.extra_draws() + (jumps_.empty() ? 0 : jumps_.at(step).draws()));
     const Index blocks = (size_ + block_rows - 1) / block_rows;
     team.for_each(blocks, thread_safe, [&](Index block, Team& own) {
       const Index first = block * block_rows;
@@ -86,10 +93,31 @@ void PathPool::prepare(Team& team) {
       stream.normals(noises, first, extra);
       if (steering_)
         steering_->push(step, forward.step_size(step), walkers, increments, own.arena());
-      forward.advance(step, increments, extra, walkers, walkers, own.arena());
+      const Points from = jumps_.empty() ? walkers : forward.copy_points(scratch, walkers);
+      forward.advance(step, increments, extra, from, walkers, own.arena());
+      if (!jumps_.empty())
+        jump(stream, first, {step, increments, extra, from, walkers, {}}, own.arena());
       matrix(moved).middleRows(first, rows) = matrix(walkers.coordinates);
     });
   }
+}
+
+// The share of paths that jump is raised to the root of its own, up to a quarter. Some of that
+// comes in the first step, or the early fits would have next to no samples there.
+void PathPool::jump(const Stream& stream, Index first, const Stride& stride, Arena& arena) const {
+  const Jumps& jumps = jumps_[stride.step];
+  const auto steps = static_cast<double>(forward_->steps());
+  Scratch scratch(arena);
+  const Block draws = scratch.block(stride.increments.rows, jumps.draws());
+  const Index dimension = stride.increments.cols + stride.extra.cols;
+  // Here it is the choice that matters most.
+  stream.uniforms(dimension, first, draws.columns(draws.cols - 1, 1));
+  jumps.draw(stream, dimension + 1, first, draws.columns(0, draws.cols - 1));
+  const Leap leap = jumps.leap(*forward_, nullptr, stride, draws, scratch, arena);
+  const auto chance = flat(leap.chance) + 1e-300;
+  const double share = stride.step == 0 ? 0.4 : 0.6 / steps;
+  if (boost_) flat(leap.weight) *= (share * (steps * chance).sqrt().min(0.25) / chance).max(1.0);
+  copy_rows(chosen(draws, leap.weight, scratch), leap.to, stride.to);
 }
 
 void PathPool::pass_events(Index step, Block coordinates, bool* absorbed, Team& team) const {

@@ -5,6 +5,7 @@
 
 #include "bsdekit/forward/curve.hpp"
 #include "bsdekit/forward/events.hpp"
+#include "bsdekit/forward/jumps.hpp"
 
 namespace bsdekit {
 
@@ -32,8 +33,11 @@ class PathPool final : public StartLaw {
   /// some return there at each step so that it stays covered. Steered paths keep their rows, and so
   /// need pseudo-random increments. `events` has one entry for each time, or none. The points are
   /// those after them, and the living take the places of those that a wall has absorbed.
+  /// `jumps` has one entry for each step, or none. With `boost`, rare ones are made more often, so
+  /// that the fits cover where they land.
   PathPool(ForwardPtr forward, std::vector<double> start, Box region, Index size, Sampling sampling,
-           std::uint64_t seed, SteeringPtr steering = nullptr, std::vector<Events> events = {});
+           std::uint64_t seed, SteeringPtr steering = nullptr, std::vector<Events> events = {},
+           std::vector<Jumps> jumps = {}, bool boost = false);
 
   void prepare(Team& team) override;
   [[nodiscard]] Index draws() const override { return 1; }
@@ -45,6 +49,7 @@ class PathPool final : public StartLaw {
  private:
   [[nodiscard]] ConstBlock points(Index step) const;
   void pass_events(Index step, Block coordinates, bool* absorbed, Team& team) const;
+  void jump(const Stream& stream, Index first, const Stride& stride, Arena& arena) const;
   void store_sorted(ConstBlock unsorted, const bool* absorbed, Team& team);
 
   ForwardPtr forward_;
@@ -55,6 +60,8 @@ class PathPool final : public StartLaw {
   std::uint64_t seed_;
   SteeringPtr steering_;
   std::vector<Events> events_;
+  std::vector<Jumps> jumps_;
+  bool boost_;
   Index dimension_;
   Curve curve_;
   std::vector<std::unique_ptr<double[]>> coordinates_;  // NOLINT(modernize-avoid-c-arrays)

@@ -13,6 +13,7 @@ class Reflected final : public Forward {
 
   [[nodiscard]] Index extra_draws() const override { return free_->extra_draws(); }
   [[nodiscard]] bool thread_safe() const override { return free_->thread_safe(); }
+  [[nodiscard]] bool is_coupled() const override { return free_->is_coupled(); }
 
   void advance(Index step, ConstBlock increments, ConstBlock extra, Points from, Points to,
                Arena& arena) const override;

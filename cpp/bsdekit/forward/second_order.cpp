@@ -23,8 +23,8 @@ void iterated_integrals(ConstBlock increments, ConstBlock signs, Index first, do
 // For each noise r, the volatility is taken at x + drift dt / d +- sqrt(dt) times its column r.
 // The mean of the two gives its drift along the path, and their difference its slope.
 SecondOrderDiffusion::Terms SecondOrderDiffusion::terms(Index step, ConstBlock increments,
-                                                        ConstBlock extra, ConstBlock x,
-                                                        Scratch& scratch, Arena& arena) const {
+                                                        ConstBlock extra, Block x, Scratch& scratch,
+                                                        Arena& arena) const {
   const auto block = [&] { return scratch.block(x.rows, x.cols); };
   const Terms out{block(), block(), block(), block()};
   const Block drift = block();
@@ -40,7 +40,7 @@ SecondOrderDiffusion::Terms SecondOrderDiffusion::terms(Index step, ConstBlock i
   for (Index i = 0; i < extra.size(); ++i) signs.data[x.rows + i] = extra.data[i] < 0 ? -1.0 : 1.0;
 
   fill_drift(step, x, drift, arena);
-  const Block sigma = volatility(step, x, scratch, arena);
+  const Block sigma = volatility(step, {x, x}, scratch, arena);
   const Block mixed = mix(increments, scratch);
   scale(sigma, mixed, out.shock);
   flat(out.base) = flat(x) + duration * flat(drift);
@@ -54,7 +54,7 @@ SecondOrderDiffusion::Terms SecondOrderDiffusion::terms(Index step, ConstBlock i
     const auto beside = [&](double sign) {
       flat(support) =
           flat(x) + duration / static_cast<double>(noises) * flat(drift) + sign * flat(reach);
-      return volatility(step, support, inner, arena);
+      return volatility(step, {support, support}, inner, arena);
     };
     const Block sum = beside(1);
     const Block difference = beside(-1);

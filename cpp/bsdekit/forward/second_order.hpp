@@ -29,7 +29,7 @@ class SecondOrderDiffusion final : public Diffusion {
     Block odd;
   };
 
-  Terms terms(Index step, ConstBlock increments, ConstBlock extra, ConstBlock x, Scratch& scratch,
+  Terms terms(Index step, ConstBlock increments, ConstBlock extra, Block x, Scratch& scratch,
               Arena& arena) const;
   void finish(Index step, const Terms& terms, double sign, Block out, Arena& arena) const;
 };

@@ -115,10 +115,10 @@ void CoxIngersollRoss::advance(Index step, ConstBlock increments, ConstBlock /*e
   }
 }
 
-void CoxIngersollRoss::fill_volatility(Index /*step*/, ConstBlock states, Block out,
+void CoxIngersollRoss::fill_volatility(Index /*step*/, Points points, Block out,
                                        Arena& /*arena*/) const {
   for (Index k = 0; k < dimension(); ++k) {
-    column(out, k) = factors_[k].volatility * column(states, k).max(0.0).sqrt();
+    column(out, k) = factors_[k].volatility * column(points.states, k).max(0.0).sqrt();
   }
 }
 
@@ -156,9 +156,9 @@ void Heston::advance(Index step, ConstBlock increments, ConstBlock /*extra*/, Po
   column(to.states, 0) = column(from.states, 0) * flat(growth);
 }
 
-void Heston::fill_volatility(Index /*step*/, ConstBlock states, Block out, Arena& /*arena*/) const {
-  column(out, 1) = column(states, 1).max(0.0).sqrt();
-  column(out, 0) = column(states, 0) * column(out, 1);
+void Heston::fill_volatility(Index /*step*/, Points points, Block out, Arena& /*arena*/) const {
+  column(out, 1) = column(points.states, 1).max(0.0).sqrt();
+  column(out, 0) = column(points.states, 0) * column(out, 1);
   column(out, 1) *= variance_.volatility;
 }
 

@@ -27,7 +27,7 @@ class CoxIngersollRoss final : public StateDependent {
                Arena& arena) const override;
 
  private:
-  void fill_volatility(Index step, ConstBlock states, Block out, Arena& arena) const override;
+  void fill_volatility(Index step, Points points, Block out, Arena& arena) const override;
 
   std::vector<SquareRoot> factors_;
 };
@@ -41,7 +41,7 @@ class Heston final : public StateDependent {
                Arena& arena) const override;
 
  private:
-  void fill_volatility(Index step, ConstBlock states, Block out, Arena& arena) const override;
+  void fill_volatility(Index step, Points points, Block out, Arena& arena) const override;
 
   double drift_;
   SquareRoot variance_;

@@ -16,11 +16,10 @@ StateDependent::StateDependent(std::vector<double> times, Index dimension, bool 
           "the mixing matrix has the wrong shape");
 }
 
-Block StateDependent::volatility(Index step, ConstBlock states, Scratch& scratch,
-                                 Arena& arena) const {
+Block StateDependent::volatility(Index step, Points points, Scratch& scratch, Arena& arena) const {
   const Block values =
-      scratch.block(states.rows, dimension() * (diagonal_ ? 1 : noise_dimension()));
-  fill_volatility(step, states, values, arena);
+      scratch.block(points.states.rows, dimension() * (diagonal_ ? 1 : noise_dimension()));
+  fill_volatility(step, points, values, arena);
   return values;
 }
 
@@ -44,14 +43,14 @@ void StateDependent::scale(ConstBlock sigma, ConstBlock mixed, Block out) const 
 void StateDependent::displace(Index step, Points points, ConstBlock increments, Block out,
                               Arena& arena) const {
   Scratch scratch(arena);
-  const Block sigma = volatility(step, points.states, scratch, arena);
+  const Block sigma = volatility(step, points, scratch, arena);
   scale(sigma, mix(increments, scratch), out);
 }
 
 void StateDependent::to_z(Index step, Points points, ConstBlock gradient, Block z,
                           Arena& arena) const {
   Scratch scratch(arena);
-  const Block sigma = volatility(step, points.states, scratch, arena);
+  const Block sigma = volatility(step, points, scratch, arena);
   const Block unmixed = scratch.block(z.rows, z.cols);
   if (diagonal_) {
     flat(unmixed) = flat(sigma) * flat(gradient);

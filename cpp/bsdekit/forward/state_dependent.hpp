@@ -19,9 +19,9 @@ class StateDependent : public Forward {
   StateDependent(std::vector<double> times, Index dimension, bool diagonal, Loading mixing);
 
   /// Fills D columns if the volatility is diagonal, and otherwise a row-major D x d matrix.
-  virtual void fill_volatility(Index step, ConstBlock states, Block out, Arena& arena) const = 0;
+  virtual void fill_volatility(Index step, Points points, Block out, Arena& arena) const = 0;
 
-  Block volatility(Index step, ConstBlock states, Scratch& scratch, Arena& arena) const;
+  Block volatility(Index step, Points points, Scratch& scratch, Arena& arena) const;
   Block mix(ConstBlock increments, Scratch& scratch) const;
   /// out = sigma mixed, for a volatility and mixed increments.
   void scale(ConstBlock sigma, ConstBlock mixed, Block out) const;

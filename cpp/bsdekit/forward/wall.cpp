@@ -3,13 +3,14 @@
 #include <algorithm>
 
 #include "bsdekit/support/eigen.hpp"
+#include "bsdekit/support/matrices.hpp"
 
 namespace bsdekit {
 
 void Exits::pay(Block value, Block slope) const {
   if (!any()) return;
-  flat(value) = (flat(outside) > 0).select(flat(paid), flat(value));
-  if (slope.cols > 0) flat(slope) *= 1 - flat(outside);
+  copy_rows(outside, paid, value);
+  for (Index k = 0; k < slope.cols; ++k) column(slope, k) *= 1 - flat(outside);
 }
 
 void Wall::measure(ConstBlock x, Block out, Arena& arena) const {
@@ -23,20 +24,22 @@ void Wall::worth(ConstBlock x, Block out, Arena& arena) const {
   value->evaluate({x}, out, arena);
   if (!payoff) return;
   Scratch scratch(arena);
-  const Block least = scratch.block(x.rows, 1);
+  const Block least = scratch.block(x.rows, out.cols);
   payoff->evaluate({x}, least, arena);
   flat(out) = (flat(least) > flat(out)).select(flat(least), flat(out));
 }
 
 void Wall::pay(ConstBlock x, ConstBlock shares, Block out, Arena& arena) const {
   worth(x, out, arena);
-  flat(out) = (flat(shares) > 0).select(flat(shares) * flat(out), 0.0);
+  for (Index c = 0; c < out.cols; ++c) {
+    column(out, c) = (flat(shares) > 0).select(flat(shares) * column(out, c), 0.0);
+  }
   require_finite("boundary value", time, {x}, out);
 }
 
 Exits Wall::absorb(Block x, Scratch& scratch, Arena& arena) const {
   if (sides == 0) return {};
-  const Exits exits{scratch.block(x.rows, 1), scratch.block(x.rows, 1)};
+  const Exits exits{scratch.block(x.rows, 1), scratch.block(x.rows, components)};
   Scratch inner(arena);
   const Block distances = inner.block(x.rows, sides);
   measure(x, distances, arena);

@@ -10,7 +10,7 @@ struct Exits {
   Block paid;
 
   [[nodiscard]] bool any() const { return outside.cols > 0; }
-  /// Gives those rows the wall's value. `slope` becomes zero there, if it has a column.
+  /// Gives those rows the wall's value. `slope` becomes zero there.
   void pay(Block value, Block slope) const;
 };
 
@@ -23,6 +23,8 @@ struct Wall {
   CallbackPtr value;
   /// If not null, an exit pays at least this.
   CallbackPtr payoff;
+  /// Of the value.
+  Index components = 1;
 
   [[nodiscard]] bool thread_safe() const {
     return bsdekit::thread_safe(distance) && bsdekit::thread_safe(value) &&

@@ -23,8 +23,8 @@ Eigen::Map<const Tile> tile(ConstBlock block, Index col, Index row) {
 
 }  // namespace
 
-Additive::Additive(Variables variables, AdditiveTerms terms)
-    : variables_(std::move(variables)), terms_(std::move(terms)) {
+Additive::Additive(Variables variables, AdditiveTerms terms, Index components)
+    : variables_(std::move(variables)), terms_(std::move(terms)), components_(components) {
   std::set<Index> used;
   for (const auto& product : terms_.products) used.insert(product.begin(), product.end());
   size_ += static_cast<Index>(terms_.products.size());
@@ -40,35 +40,44 @@ const Spline* Additive::lone_spline() const {
   return alone ? &terms_.splines.front().second : nullptr;
 }
 
-// The earlier and the later samples each give a Gram matrix of (functions, their slopes, response).
-// Both halves are even sets of Sobol points. Alternate tiles would not be: they split the tails of
-// an increment unevenly however many samples there are, which biases the fit. The leads' sums
-// follow.
+// The earlier and the later samples each give a Gram matrix of (functions, their slopes,
+// responses). Both halves are even sets of Sobol points. Alternate tiles would not be: they split
+// the tails of an increment unevenly however many samples there are, which biases the fit. The
+// leads' sums follow.
 Index Additive::sum_count(Index /*responses*/) const {
-  return 2 * half_count() + (lone_spline() ? half_count() : 2 * size_);
+  return 2 * half_count() + (lone_spline() ? half_count() : 2 * size_ * components_);
 }
 
 Index Additive::half_count() const {
-  return lone_spline() ? lone_spline()->moment_count() : (2 * size_ + 1) * (2 * size_ + 1);
+  const Index width = 2 * size_ + components_;
+  return lone_spline() ? lone_spline()->moment_count() * components_ : width * width;
 }
 
 void Additive::unpack(const double* half, Block gram, Arena& arena) const {
-  if (const Spline* spline = lone_spline()) {
-    flat(gram).setZero();
-    spline->add_gram(half, gram, arena);
-  } else {
+  const Spline* spline = lone_spline();
+  if (spline == nullptr) {
     std::copy_n(half, gram.size(), gram.data);
+    return;
   }
+  Scratch scratch(arena);
+  const Block one = scratch.block(2 * size_ + 1, 2 * size_ + 1);
+  flat(gram).setZero();
+  for (Index c = components_ - 1; c >= 0; --c) {
+    flat(one).setZero();
+    spline->add_gram(half + c * spline->moment_count(), one, arena);
+    matrix(gram).row(2 * size_ + c).head(one.cols) = matrix(one).bottomRows(1);
+  }
+  matrix(gram).topLeftCorner(one.rows, one.cols) = matrix(one);
 }
 
 void Additive::add_leads(const double* sums, Block moments, Arena& arena) const {
   if (!lone_spline()) {
-    flat(moments) += flat(ConstBlock(sums, moments.rows, 1));
+    flat(moments) += flat(ConstBlock(sums, moments.rows, components_));
   } else if ((flat(ConstBlock(sums, half_count(), 1)) != 0).any()) {
     Scratch scratch(arena);
-    const Block gram = scratch.block(moments.rows + 1, moments.rows + 1);
+    const Block gram = scratch.block(moments.rows + components_, moments.rows + components_);
     unpack(sums, gram, arena);
-    matrix(moments) += matrix(gram).bottomLeftCorner(1, moments.rows).transpose();
+    matrix(moments) += matrix(gram).bottomLeftCorner(components_, moments.rows).transpose();
   }
 }
 
@@ -96,7 +105,7 @@ void Additive::accumulate(const Observations& observations, double* sums, Arena&
   const Variables::At at = variables_.at(observations.points, scratch, arena);
   const Block moves = variables_.moves(at, observations.displacements, scratch);
 
-  const Block design = scratch.block(kRowMultiple, 2 * size_ + 1);
+  const Block design = scratch.block(kRowMultiple, 2 * size_ + components_);
   const Block weights = scratch.block(at.values.rows, 1);
   if (observations.weights.cols > 0) {
     flat(weights) = flat(observations.weights);
@@ -108,16 +117,17 @@ void Additive::accumulate(const Observations& observations, double* sums, Arena&
   double* lead_sums = sums + 2 * half_count();
   for (Index row = 0; row < observations.count; row += kRowMultiple) {
     const Index count = std::min(kRowMultiple, observations.count - row);
-    const double* response = observations.responses.data + row;
     double* half = sums + (row < observations.second_half ? 0 : half_count());
     if (const Spline* spline = lone_spline()) {
       const Index v = variables_.used().front();
-      spline->add_moments(at.values.col(v) + row, moves.col(v) + row, response, weights.data + row,
-                          count, half);
-      if (leads.cols > 0) {
-        spline->add_moments(at.values.col(v) + row, moves.col(v) + row, leads.data + row,
-                            weights.data + row, count, lead_sums);
-      }
+      const auto add = [&](ConstBlock responses, double* moments) {
+        for (Index c = 0; c < responses.cols; ++c) {
+          spline->add_moments(at.values.col(v) + row, moves.col(v) + row, responses.col(c) + row,
+                              weights.data + row, count, moments + c * spline->moment_count());
+        }
+      };
+      add(observations.responses, half);
+      add(leads, lead_sums);
       continue;
     }
     Index first = 1 + static_cast<Index>(terms_.products.size());
@@ -133,12 +143,15 @@ void Additive::accumulate(const Observations& observations, double* sums, Arena&
                     design.columns(size_ + first, spline.size()));
       first += spline.size();
     }
-    if (leads.cols > 0) {
-      Tile weighted = tile(leads, 0, row) * tile(weights, 0, row);
+    for (Index c = 0; c < leads.cols; ++c) {
+      Tile weighted = tile(leads, c, row) * tile(weights, 0, row);
       weighted.tail(kRowMultiple - count).setZero();
-      for (Index k = 0; k < 2 * size_; ++k) lead_sums[k] += (tile(design, k, 0) * weighted).sum();
+      double* own = lead_sums + 2 * size_ * c;
+      for (Index k = 0; k < 2 * size_; ++k) own[k] += (tile(design, k, 0) * weighted).sum();
     }
-    tile(design, 2 * size_, 0) = Tile::Map(response);
+    for (Index c = 0; c < components_; ++c) {
+      tile(design, 2 * size_ + c, 0) = tile(observations.responses, c, row);
+    }
     add_gram(design, weights.data + row, count, half, arena);
   }
 }
@@ -176,7 +189,8 @@ void Additive::solve_leading(ConstBlock sums, Block moments, Arena& arena) const
 // b of the other half.
 Coefficients Additive::solve(const Collected& collected, const Caution& caution, Team& team) const {
   const double* sums = collected.sums;
-  const Index width = 2 * size_ + 1;
+  const Index count = components_;
+  const Index width = 2 * size_ + count;
   Arena arena;
   Scratch scratch(arena);
   const auto both = [&](const auto& body) {
@@ -186,41 +200,51 @@ Coefficients Additive::solve(const Collected& collected, const Caution& caution,
   both([&](Index half, Arena& own) { unpack(sums + half * half_count(), halves[half], own); });
   const Block total = scratch.block(width, width);
   flat(total) = flat(halves[0]) + flat(halves[1]);
-  Coefficients result{std::vector<double>(2 * size_, 0.0)};
+  Coefficients result{std::vector<double>(2 * size_ * count, 0.0)};
+  const Block values(result.values.data(), 2 * size_, count);
   const double samples = total.data[0];
   if (samples <
       2 * std::max<double>(kRowMultiple, caution.needed[0] * static_cast<double>(size_))) {
-    result.values[0] = total.data[width - 1] / samples;
+    matrix(values).row(0) = matrix(total).bottomLeftCorner(count, 1).transpose() / samples;
     result.starved = true;
     return result;
   }
 
-  const Block joint = scratch.block(2 * size_, 2);
+  const Block joint = scratch.block(2 * size_, 2 * count);
   both([&](Index half, Arena& own) {
-    const Block moments = joint.columns(half, 1);
-    matrix(moments) = matrix(halves[half]).bottomLeftCorner(1, joint.rows).transpose();
+    const Block moments = joint.columns(half * count, count);
+    matrix(moments) = matrix(halves[half]).bottomLeftCorner(count, joint.rows).transpose();
     solve_leading(halves[half], moments, own);
   });
-  const Block crossed = scratch.block(size_, 1);
-  const Block whole = scratch.block(2 * size_, 1);
-  matrix(crossed) = matrix(total).bottomLeftCorner(1, size_).transpose();
+  const Block crossed = scratch.block(size_, count);
+  const Block whole = scratch.block(2 * size_, count);
+  matrix(crossed) = matrix(total).bottomLeftCorner(count, size_).transpose();
   for (Index half = 0; half < 2; ++half) {
-    for (Index k = 0; k < size_; ++k) {
-      const double* cross = halves[half].col(k) + size_;
-      crossed.data[k] -= std::inner_product(cross, cross + size_, joint.col(1 - half) + size_, 0.0);
+    for (Index k = 0; k < crossed.size(); ++k) {
+      const double* cross = halves[half].col(k % size_) + size_;
+      const double* b = joint.col((1 - half) * count + k / size_) + size_;
+      crossed.data[k] -= std::inner_product(cross, cross + size_, b, 0.0);
     }
   }
-  matrix(whole) = matrix(total).bottomLeftCorner(1, whole.rows).transpose();
+  matrix(whole) = matrix(total).bottomLeftCorner(count, whole.rows).transpose();
   add_leads(sums + 2 * half_count(), whole, arena);
   both([&](Index part, Arena& own) { solve_leading(total, part == 0 ? whole : crossed, own); });
-  std::copy_n(crossed.data, size_, result.values.data());
-  std::copy_n(whole.data + size_, size_, result.values.data() + size_);
+  matrix(values) << matrix(crossed), matrix(whole).bottomRows(size_);
   return result;
 }
 
 void Additive::evaluate(const double* coefficients, Points points, Block out, Arena& arena) const {
   Scratch scratch(arena);
   const Variables::At at = variables_.at(points, scratch, arena);
+  const Index width = out.cols / components_;
+  for (Index c = 0; c < components_; ++c) {
+    evaluate_one(coefficients + 2 * size_ * c, at, out.columns(c * width, width), arena);
+  }
+}
+
+void Additive::evaluate_one(const double* coefficients, const Variables::At& at, Block out,
+                            Arena& arena) const {
+  Scratch scratch(arena);
   const Block slopes = scratch.block(at.values.rows, at.values.cols);
   for (const Index v : variables_.used()) column(slopes, v).setZero();
   column(out, 0).setConstant(coefficients[0]);

@@ -21,13 +21,15 @@ struct AdditiveTerms {
 /// a(x) + grad b(x) . displacement, with a and b in the same span, so a gradient in D dimensions
 /// costs as many coefficients as the value.
 ///
-/// Coefficients are those of a, then those of b.
+/// Coefficients are those of a, then those of b, for each component in turn.
 class Additive final : public Basis {
  public:
-  Additive(Variables variables, AdditiveTerms terms);
+  Additive(Variables variables, AdditiveTerms terms, Index components = 1);
 
   [[nodiscard]] Index sum_count(Index responses) const override;
-  [[nodiscard]] Index coefficient_count(Index /*responses*/) const override { return 2 * size_; }
+  [[nodiscard]] Index coefficient_count(Index /*responses*/) const override {
+    return 2 * size_ * components_;
+  }
   [[nodiscard]] bool thread_safe() const override { return variables_.thread_safe(); }
   [[nodiscard]] bool fits_gradient() const override { return true; }
 
@@ -45,6 +47,8 @@ class Additive final : public Basis {
   void add_leads(const double* sums, Block moments, Arena& arena) const;
   /// Solves in place, with as many leading rows and columns of the sums as there are moments.
   void solve_leading(ConstBlock sums, Block moments, Arena& arena) const;
+  void evaluate_one(const double* coefficients, const Variables::At& at, Block out,
+                    Arena& arena) const;
   /// Calls `value(term, column)` for every product, and `slope(term, variable, column)` for each
   /// part of its derivatives, on one tile of rows.
   template <class Value, class Slope>
@@ -52,6 +56,7 @@ class Additive final : public Basis {
 
   Variables variables_;
   AdditiveTerms terms_;
+  Index components_;
   Index size_ = 1;
 };
 

@@ -42,7 +42,7 @@ struct Observations {
   /// The rows before this one belong to the first half of all samples. It may lie outside the
   /// block.
   Index second_half;
-  /// One column or none: what the response gains where it is the gradient that is fitted.
+  /// Like the responses, or none: what they gain where it is the gradient that is fitted.
   // NOLINTNEXTLINE(readability-redundant-member-init): or GCC warns where it is left out.
   ConstBlock leads{};
   // NOLINTNEXTLINE(readability-redundant-member-init): likewise.
@@ -92,8 +92,8 @@ class Basis {
   [[nodiscard]] virtual Index piece_count() const { return 1; }
   [[nodiscard]] virtual bool thread_safe() const { return true; }
 
-  /// If true, the basis fits one response by a(x) + g(x) . displacement, and `evaluate` gives the
-  /// 1 + D columns of a and g. Otherwise it gives one column per response.
+  /// If true, the basis fits each component by a(x) + g(x) . displacement, and `evaluate` gives the
+  /// 1 + D columns of a and g for each in turn. Otherwise it gives one column per response.
   [[nodiscard]] virtual bool fits_gradient() const { return false; }
   /// If true, it keeps the samples of a step, which have to come in antithetic pairs.
   [[nodiscard]] virtual bool learns() const { return false; }

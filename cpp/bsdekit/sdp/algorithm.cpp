@@ -26,7 +26,7 @@ static void follow_segment(const Estimator& estimator, const Samples& samples,
   const Forward& forward = *stages.problem().forward;
   const Points x = departure.to;
   Scratch scratch(arena);
-  Walk walk(stages.problem(), estimator.step, departure, samples.noise, out, scratch, arena);
+  Walk walk(estimator, departure, samples.noise, out, scratch, arena);
   if (estimator.end == forward.steps()) {
     stages.terminal_value(x, out.end_value, arena);
     walk.lead(out.end_value);
@@ -36,13 +36,13 @@ static void follow_segment(const Estimator& estimator, const Samples& samples,
   const Block fitted = scratch.block(out.xi.rows, columns.all.count);
   const Block q = columns.q.of(fitted);
   const Block z = columns.z.of(fitted);
-  const Block term = scratch.block(out.xi.rows, 1);
+  const Block term = scratch.block(q.rows, q.cols);
   for (Index j = estimator.step + 1;; ++j) {
     Scratch inner(arena);
     const StepRule& rule = stages.rule(j);
     const Passage passage = rule.events().enter(forward, x, inner, arena);
     stages.estimate(j)->evaluate(forward, x, fitted, arena);
-    rule.collect(passage, q, z, term, walk.sum, arena);
+    rule.collect(passage, q, z, j == estimator.end, term, walk.sum, arena);
     walk.refund(rule, term);
     if (j == estimator.step + 1) walk.lead(rule.share_before(), term, z);
     if (j == estimator.end) break;
@@ -66,14 +66,14 @@ void add_samples(const Estimator& estimator, Index first, Index count, Sums& sum
   const Samples samples = estimator.draw(first, count, scratch, arena);
   const Block dw = samples.noise.increments;
   const bool walled = !problem.crossings.empty();
-  Outcomes outcomes = Outcomes::make(scratch, dw.rows, estimator.cloud.paired,
+  Outcomes outcomes = Outcomes::make(scratch, dw.rows, problem.components, estimator.cloud.paired,
                                      walled || estimator.stages.rule(i + 1).share_before() > 0);
   const auto follow = [&](const Departure& departure, const Outcomes& out) {
     follow_segment(estimator, samples, departure, out, arena);
   };
   if (estimator.cloud.paired) {
     follow_pairs(forward, i, samples, std::cref(follow), outcomes, arena);
-    if (estimator.cloud.learns() && (walled || !forward.translates())) {
+    if (estimator.cloud.learns() && (walled || !problem.jumps.empty() || !forward.translates())) {
       follow_neighbours(forward, i, samples, estimator.spare_increments(samples, scratch),
                         std::cref(follow), outcomes, scratch, arena);
     }
@@ -91,11 +91,11 @@ void add_samples(const Estimator& estimator, Index first, Index count, Sums& sum
     const Columns columns = problem.columns();
     const double rate = 1 / forward.step_size(i);
     flat(columns.q.of(out)) = flat(outcomes.xi);
-    for (Index k = 0; k < dw.cols; ++k) {
-      column(columns.z.of(out), k) = flat(outcomes.xi) * column(dw, k) * rate;
-      if (outcomes.lead.cols > 0) {
-        column(columns.z.of(out), k) += flat(outcomes.lead) * column(dw, k) * rate;
-      }
+    for (Index k = 0; k < columns.z.count; ++k) {
+      auto z = column(columns.z.of(out), k);
+      z = column(outcomes.xi, k / dw.cols) * column(dw, k % dw.cols) * rate;
+      if (outcomes.lead.cols > 0)
+        z += column(outcomes.lead, k / dw.cols) * column(dw, k % dw.cols) * rate;
     }
   };
   accumulate(problem, estimator.cloud, i, samples, outcomes, std::cref(respond), sums, arena);
@@ -131,22 +131,24 @@ void backward_recursion(Stages& stages, const Scheme& scheme, Backend& backend, 
 }
 
 // q_0 estimates E Y_1, so Y_0 = q_0(x0) + Delta f(0, x0, q_0(x0), z_0(x0)).
-double initial_value(const Forward& forward, const Estimate& first, const StepRule& rule,
-                     const std::vector<double>& x0) {
+std::vector<double> initial_value(const Forward& forward, const Estimate& first,
+                                  const StepRule& rule, const std::vector<double>& x0) {
   require(first.step == 0 && static_cast<Index>(x0.size()) == forward.dimension(),
           "y0 needs the estimate of step 0, and one entry of x0 per coordinate");
-  const Columns columns(forward.noise_dimension());
+  const Columns columns = first.columns(forward);
   Arena arena;
   Scratch scratch(arena);
   const Points x = forward.make_points(scratch, kRowMultiple);
   const Block fitted = scratch.block(kRowMultiple, columns.all.count);
-  const StepValues values{scratch.block(kRowMultiple, 1), scratch.block(kRowMultiple, 1)};
+  const StepValues values{scratch.block(kRowMultiple, columns.q.count),
+                          scratch.block(kRowMultiple, columns.q.count)};
   for (Index k = 0; k < x.states.cols; ++k) column(x.states, k).setConstant(x0[k]);
   forward.update_coordinates(x);
   const Passage passage = rule.events().enter(forward, x, scratch, arena);
   first.evaluate(forward, x, fitted, arena);
   rule.apply(passage, columns.q.of(fitted), columns.z.of(fitted), values, arena);
-  return values.y.data[0];
+  const auto y0 = matrix(values.y).row(0);
+  return {y0.begin(), y0.end()};
 }
 
 }  // namespace bsdekit

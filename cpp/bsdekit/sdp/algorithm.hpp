@@ -26,8 +26,8 @@ void add_samples(const Estimator& estimator, Index first, Index count, Sums& sum
 /// Gives `stages` the estimates that it lacks, from the last step to the first.
 void backward_recursion(Stages& stages, const Scheme& scheme, Backend& backend, Team& team);
 
-/// Y0, from the estimate and the rule of step 0.
-double initial_value(const Forward& forward, const Estimate& first, const StepRule& rule,
-                     const std::vector<double>& x0);
+/// Y0 of each component, from the estimate and the rule of step 0.
+std::vector<double> initial_value(const Forward& forward, const Estimate& first,
+                                  const StepRule& rule, const std::vector<double>& x0);
 
 }  // namespace bsdekit

@@ -21,12 +21,18 @@ struct Span {
   }
 };
 
-/// Which column of a fit, a response or a clamp holds what: q, then z for each noise. Files store
-/// them in this order too.
+/// Which column of a fit, a response or a clamp holds what: q of each component, then z of each
+/// component for each noise. Files store them in this order too.
 struct Columns {
-  explicit Columns(Index noises) : z{q.end(), noises}, all{0, z.end()} {}
+  Columns(Index noise_count, Index components)
+      : noises(noise_count), q{0, components}, z{q.end(), components * noises}, all{0, z.end()} {}
 
-  static constexpr Span q{0, 1};
+  [[nodiscard]] Span z_of(Index component) const {
+    return {z.first + (component * noises), noises};
+  }
+
+  Index noises;
+  Span q;
   Span z;
   Span all;
 };

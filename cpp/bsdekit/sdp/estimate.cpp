@@ -24,9 +24,9 @@ void Estimate::validate(const Forward& forward) const {
             "a fit does not match its basis");
     filled = span.end();
   }
-  require(step >= 0 && step < forward.steps() &&
-              filled == Columns(forward.noise_dimension()).all.count &&
-              static_cast<Index>(low.size()) == filled && high.size() == low.size(),
+  require(step >= 0 && step < forward.steps() && filled > 0 &&
+              filled == columns(forward).all.count && static_cast<Index>(low.size()) == filled &&
+              high.size() == low.size(),
           "an estimate does not match the forward process");
 }
 
@@ -36,19 +36,23 @@ bool Estimate::thread_safe() const {
 }
 
 void Estimate::evaluate(const Forward& forward, Points points, Block out, Arena& arena) const {
-  const Columns columns(forward.noise_dimension());
+  const Columns own = columns(forward);
   for (const auto& [target, coefficients] : fits) {
     if (!target.basis->fits_gradient()) {
       target.basis->evaluate(coefficients.data(), points, target.columns.of(out), arena);
       continue;
     }
     Scratch scratch(arena);
-    const Block fitted = scratch.block(out.rows, 1 + forward.dimension());
-    const Block gradient = fitted.columns(1, forward.dimension());
+    const Index width = 1 + forward.dimension();
+    const Block fitted = scratch.block(out.rows, own.q.count * width);
     target.basis->evaluate(coefficients.data(), points, fitted, arena);
-    if (target.columns.holds(columns.q)) flat(columns.q.of(out)) = column(fitted, 0);
-    if (target.columns.holds(columns.z)) {
-      forward.to_z(step, points, gradient, columns.z.of(out), arena);
+    for (Index c = 0; target.columns.holds(own.q) && c < own.q.count; ++c) {
+      column(own.q.of(out), c) = column(fitted, c * width);
+    }
+    for (Index c = 0; target.columns.holds(own.z) && c < own.q.count; ++c) {
+      forward.to_z(step, {points.coordinates, points.states, own.q.of(out)},
+                   fitted.columns((c * width) + 1, forward.dimension()), own.z_of(c).of(out),
+                   arena);
     }
   }
   for (Index k = 0; k < out.cols; ++k) column(out, k) = column(out, k).max(low[k]).min(high[k]);

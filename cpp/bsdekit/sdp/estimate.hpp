@@ -21,7 +21,7 @@ struct Fit {
   std::vector<double> coefficients;
 };
 
-/// Averages over the paths on which a step's q was fitted. NaN if unknown.
+/// Averages of the first component over the paths on which a step's q was fitted. NaN if unknown.
 struct Means {
   double response = std::numeric_limits<double>::quiet_NaN();
   /// Of q or xi where the segment ends.
@@ -42,6 +42,10 @@ struct Estimate {
   /// Without fits, and unbounded.
   static Estimate blank(Index step, const Columns& columns);
 
+  [[nodiscard]] Columns columns(const Forward& forward) const {
+    const Index noises = forward.noise_dimension();
+    return {noises, static_cast<Index>(low.size()) / Columns(noises, 1).all.count};
+  }
   /// Throws unless the parts fit each other and the process, as for an estimate read from a file.
   void validate(const Forward& forward) const;
   [[nodiscard]] bool thread_safe() const;

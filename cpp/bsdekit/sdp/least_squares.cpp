@@ -22,8 +22,8 @@ void add_means(ConstBlock weights, ConstBlock xi, ConstBlock end_value, Index co
                double* totals) {
   const auto add = [&](const auto& factors) {
     totals[0] += factors.sum();
-    totals[1] += (factors * flat(xi).head(count)).sum();
-    totals[2] += (factors * flat(end_value).head(count)).sum();
+    totals[1] += (factors * column(xi, 0).head(count)).sum();
+    totals[2] += (factors * column(end_value, 0).head(count)).sum();
   };
   if (weights.cols > 0) return add(flat(weights).head(count));
   add(Eigen::ArrayXd::Ones(count));
@@ -40,7 +40,7 @@ Caution caution_for(const Problem& problem, const Scheme& scheme, const Cloud& c
   // An error in the guess of z comes back in the new z with 1 + d times its square, divided by the
   // samples per function. That factor has to stay well below one.
   for (Index k = 0; scheme.variance_reduction && !basis->fits_gradient() && k < span.count; ++k) {
-    if (columns.z.holds(span.first + k)) caution.needed[k] *= 1.0 + columns.z.count;
+    if (columns.z.holds(span.first + k)) caution.needed[k] *= 1.0 + columns.noises;
   }
   return caution;
 }

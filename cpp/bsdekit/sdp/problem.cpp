@@ -30,6 +30,13 @@ Stages::Stages(const Problem& problem) : problem_(problem) {
   stages_.resize(problem.forward->steps() + 1);
 }
 
+void Stages::set(const EstimatePtr& estimate) {
+  stages_[estimate->step].estimate = estimate;
+  if (problem_.feedback && estimate->step > 0) {
+    problem_.feedback->estimates.at(estimate->step - 1) = estimate;
+  }
+}
+
 bool Stages::prepare(Index first, Index last) {
   bool thread_safe = true;
   for (Index step = first; step <= last; ++step) {
@@ -38,6 +45,7 @@ bool Stages::prepare(Index first, Index last) {
     require(terminal || stage.estimate, "an estimate of the segment is missing");
     if (!stage.prepared) stage = {stage.estimate, problem_.rule(step, stage.estimate), true};
     thread_safe &= problem_.crossings.empty() || problem_.crossings.at(step - 1).thread_safe();
+    thread_safe &= problem_.jumps.empty() || problem_.jumps.at(step - 1).thread_safe();
     thread_safe &= stage.rule.thread_safe() &&
                    (terminal ? problem_.terminal->thread_safe() : stage.estimate->thread_safe());
   }
@@ -47,10 +55,22 @@ bool Stages::prepare(Index first, Index last) {
 void Stages::terminal_value(Points x, Block y, Arena& arena) const {
   const StepRule& last = rule(problem_.forward->steps());
   Scratch scratch(arena);
-  const Block held = scratch.block(y.rows, 1);
+  const Block held = scratch.block(y.rows, y.cols);
   const Passage passage = last.events().enter(*problem_.forward, x, scratch, arena);
   evaluate_finite(*problem_.terminal, "terminal", last.time(), {x.states}, held, arena);
   last.settle(passage, {held, y}, {}, arena);
+}
+
+void Stages::value(Index step, Points x, Block y, Arena& arena) const {
+  const Forward& forward = *problem_.forward;
+  Scratch scratch(arena);
+  const Points moved = rule(step).events().any() ? forward.copy_points(scratch, x) : x;
+  if (step == forward.steps()) return terminal_value(moved, y, arena);
+  const Columns columns = problem_.columns();
+  const Block fitted = scratch.block(y.rows, columns.all.count);
+  const Passage passage = rule(step).events().enter(forward, moved, scratch, arena);
+  estimate(step)->evaluate(forward, moved, fitted, arena);
+  rule(step).on_arrival(passage, columns.q.of(fitted), columns.z.of(fitted), y, arena);
 }
 
 }  // namespace bsdekit

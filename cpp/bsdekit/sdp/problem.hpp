@@ -3,8 +3,8 @@
 #include <functional>
 #include <vector>
 
-#include "bsdekit/forward/crossing.hpp"
-#include "bsdekit/sdp/estimate.hpp"
+#include "bsdekit/forward/jumps.hpp"
+#include "bsdekit/sdp/feedback.hpp"
 #include "bsdekit/sdp/step_rule.hpp"
 
 namespace bsdekit {
@@ -25,8 +25,14 @@ struct Problem {
   /// One for each time, and one for each step. Either may be empty.
   std::vector<Events> events;
   std::vector<Crossing> crossings;
+  /// One for each step, or none.
+  std::vector<Jumps> jumps;
+  /// Of Y.
+  Index components = 1;
+  /// That of a coupled process, which the run fills with its own estimates.
+  std::shared_ptr<FittedFeedback> feedback;
 
-  [[nodiscard]] Columns columns() const { return Columns(forward->noise_dimension()); }
+  [[nodiscard]] Columns columns() const { return {forward->noise_dimension(), components}; }
   /// At step N, `estimate` is null.
   [[nodiscard]] StepRule rule(Index step, const EstimatePtr& estimate) const;
 };
@@ -43,7 +49,7 @@ class Stages {
   [[nodiscard]] const Problem& problem() const { return problem_; }
   /// Null at step N, and where there is none yet.
   [[nodiscard]] const EstimatePtr& estimate(Index step) const { return stages_[step].estimate; }
-  void set(const EstimatePtr& estimate) { stages_[estimate->step].estimate = estimate; }
+  void set(const EstimatePtr& estimate);
 
   /// Makes the rules from step `first` to `last`, which must have their estimates. Returns whether
   /// those steps may be evaluated on any thread.
@@ -51,6 +57,8 @@ class Stages {
   [[nodiscard]] const StepRule& rule(Index step) const { return stages_[step].rule; }
   /// Y at step N. Its events move `x`.
   void terminal_value(Points x, Block y, Arena& arena) const;
+  /// What paths get that arrive at a step, by its fit.
+  void value(Index step, Points x, Block y, Arena& arena) const;
 
  private:
   struct Stage {

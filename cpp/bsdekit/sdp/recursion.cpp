@@ -9,8 +9,8 @@ namespace bsdekit {
 namespace {
 
 /// How many samples to add at a time: few enough for the cache, or many for a call into Python.
-Index block_rows(const Forward& forward, const Cloud& cloud, bool thread_safe) {
-  const Index width = std::max(forward.dimension(), forward.noise_dimension());
+Index block_rows(const Problem& problem, const Cloud& cloud, bool thread_safe) {
+  const Index width = std::max(problem.forward->dimension(), problem.columns().z.count);
   if (!thread_safe) return width <= 32 ? 4096 : 1024;
   const Index rows = width <= 8 ? 256 : (width <= 32 ? 128 : 64);
   return cloud.paired ? 2 * rows : rows;
@@ -29,6 +29,8 @@ Recursion::Recursion(Problem problem, Scheme scheme, Hooks hooks)
 void Recursion::restore(const EstimatePtr& estimate) {
   require(estimate != nullptr, "the estimate is missing");
   estimate->validate(*problem_.forward);
+  require(estimate->columns(*problem_.forward).q.count == problem_.components,
+          "the estimate has another number of components");
   stages_.set(estimate);
 }
 
@@ -86,7 +88,7 @@ Sums Recursion::sum_chunks(Index step, const Cloud& cloud, Index first, Index la
 
   problem_.start->prepare(team);
   const Estimator estimator(stages_, scheme_, cloud, step, end, team.arena());
-  const Index rows = block_rows(forward, cloud, thread_safe);
+  const Index rows = block_rows(problem_, cloud, thread_safe);
   const Index chunk_size = cloud.chunk_size();
   const Index sum_count = cloud.sum_count();
   SumTree tree(last - first);

@@ -1,11 +1,12 @@
 #include "bsdekit/sdp/step_rule.hpp"
 
 #include "bsdekit/support/eigen.hpp"
+#include "bsdekit/support/matrices.hpp"
 
 namespace bsdekit {
 
 PathSum::PathSum(Block total, Scratch& scratch)
-    : total_(total), weights_(scratch.block(total.rows, 1)) {
+    : total_(total), weights_(scratch.block(total.rows, total.cols)) {
   flat(total_).setZero();
 }
 
@@ -23,11 +24,8 @@ void PathSum::weigh(Block term) const {
 
 void PathSum::branch(ConstBlock paid, ConstBlock share) {
   add(paid);
-  if (std::exchange(weighted_, true)) {
-    flat(weights_) *= flat(share);
-  } else {
-    flat(weights_) = flat(share);
-  }
+  if (!std::exchange(weighted_, true)) flat(weights_).setOnes();
+  scale_rows(weights_, share);
 }
 
 bool StepRule::thread_safe() const {
@@ -43,7 +41,7 @@ void StepRule::drive(ConstBlock x, ConstBlock q, ConstBlock z, double weight, Bl
   evaluate_finite(*driver_, "driver", time_, {x, q, z}, gain, arena);
   if (weights_.iterated) {
     Scratch scratch(arena);
-    const Block y = scratch.block(q.rows, 1);
+    const Block y = scratch.block(q.rows, q.cols);
     flat(y) = flat(q) + weights_.after * flat(gain);
     evaluate_finite(*driver_, "driver", time_, {x, y, z}, gain, arena);
   }
@@ -53,10 +51,11 @@ void StepRule::drive(ConstBlock x, ConstBlock q, ConstBlock z, double weight, Bl
 void StepRule::exercise(ConstBlock x, Block value, Block slope, Arena& arena) const {
   if (!payoff_) return;
   Scratch scratch(arena);
-  const Block payoff = scratch.block(value.rows, 1);
+  const Block payoff = scratch.block(value.rows, value.cols);
   evaluate_finite(*payoff_, "payoff", time_, {x}, payoff, arena);
-  for (Index i = 0; i < slope.size(); ++i) {
-    slope.data[i] *= payoff.data[i] > value.data[i] ? 0.0 : 1.0;
+  for (Index k = 0; k < slope.cols; ++k) {
+    const Index c = k / value.cols;
+    column(slope, k) *= (column(payoff, c) <= column(value, c)).cast<double>();
   }
   flat(value) = flat(value).max(flat(payoff));
 }
@@ -76,19 +75,32 @@ void StepRule::apply(const Passage& passage, ConstBlock q, ConstBlock z, StepVal
   settle(passage, out, {}, arena);
 }
 
-// The rule is linearised in the value after it, for which each path has its own estimate.
-void StepRule::collect(const Passage& passage, ConstBlock q, ConstBlock z, Block gain,
+void StepRule::on_arrival(const Passage& passage, ConstBlock q, ConstBlock z, Block y,
+                          Arena& arena) const {
+  drive(passage.last, q, z, weights_.after + weights_.before, y, arena);
+  flat(y) += flat(q);
+  settle(passage, {y, y}, {}, arena);
+}
+
+// Each component is linearised in its own value after the rule, for which each path has its own
+// estimate.
+void StepRule::collect(const Passage& passage, ConstBlock q, ConstBlock z, bool last, Block gain,
                        PathSum& paths, Arena& arena) const {
   drive(passage.last, q, z, weights_.after + weights_.before, gain, arena);
   if (!payoff_ && !events_.any()) return;
   Scratch scratch(arena);
-  const StepValues values{scratch.block(q.rows, 1), scratch.block(q.rows, 1)};
-  const Block slope = scratch.block(q.rows, 1);
-  flat(slope).setOnes();
-  flat(values.held) = flat(q) + flat(gain);
-  settle(passage, values, slope, arena);
-  flat(values.y) -= flat(slope) * (flat(q) + flat(gain));
-  paths.branch(values.y, slope);
+  const Block y = scratch.block(q.rows, q.cols);
+  const Block own = scratch.block(q.rows, q.cols);
+  const Block slope = last ? Block() : identities(scratch, q.rows, q.cols);
+  flat(y) = flat(q) + flat(gain);
+  settle(passage, {y, y}, slope, arena);
+  if (last) {
+    flat(own).setZero();
+  } else {
+    diagonals(slope, own);
+    flat(y) -= flat(own) * (flat(q) + flat(gain));
+  }
+  paths.branch(y, own);
 }
 
 }  // namespace bsdekit

@@ -15,7 +15,7 @@ class PathSum {
   void add(ConstBlock term);
   /// Multiplies a term by the shares that go on now.
   void weigh(Block term) const;
-  /// Adds `paid`, and lets only `share` of each path go on.
+  /// Adds `paid`, and lets only `share` of each path go on: one for all components, or one each.
   void branch(ConstBlock paid, ConstBlock share);
 
  private:
@@ -52,7 +52,7 @@ struct Right {
 ///
 ///     held = events(q + after f(t, x, q, z)),    y = max(held, payoff(t, x)).
 ///
-/// q and z belong to the last states of the events' passage.
+/// The maximum is that of each component. q and z belong to the last states of the events' passage.
 class StepRule {
  public:
   StepRule() = default;
@@ -83,14 +83,17 @@ class StepRule {
   /// The rule as a function of the state.
   void apply(const Passage& passage, ConstBlock q, ConstBlock z, StepValues out,
              Arena& arena) const;
+  /// What paths get that arrive there: y, and the driver's share of the step before.
+  void on_arrival(const Passage& passage, ConstBlock q, ConstBlock z, Block y, Arena& arena) const;
   /// Its instantaneous part alone. `values.held` comes with the value after all of it. If `slope`
-  /// has a column, it is multiplied by the derivative of y in that value.
+  /// has columns, that matrix is multiplied by the derivative of y in that value.
   void settle(const Passage& passage, StepValues values, Block slope, Arena& arena) const;
   /// One chance to exercise, with `slope` likewise.
   void exercise(ConstBlock x, Block value, Block slope, Arena& arena) const;
-  /// The rule along paths: pays what ends here, and gives what the rest `gain`.
-  void collect(const Passage& passage, ConstBlock q, ConstBlock z, Block gain, PathSum& paths,
-               Arena& arena) const;
+  /// The rule along paths: pays what ends here, and gives what the rest `gain`. At their
+  /// `last` time that is q, so the rule need not be linearised.
+  void collect(const Passage& passage, ConstBlock q, ConstBlock z, bool last, Block gain,
+               PathSum& paths, Arena& arena) const;
 
  private:
   void drive(ConstBlock x, ConstBlock q, ConstBlock z, double weight, Block gain,

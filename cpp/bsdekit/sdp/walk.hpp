@@ -1,15 +1,14 @@
 #pragma once
 
-#include "bsdekit/sdp/estimators/samples.hpp"
-#include "bsdekit/sdp/problem.hpp"
+#include "bsdekit/sdp/estimators/estimator.hpp"
 
 namespace bsdekit {
 
-/// A block of paths between the times of the grid, where the wall takes its share of each.
+/// A block of paths between the times of the grid, where they jump and the wall takes its share.
 class Walk {
  public:
-  /// Starts `out` with what the wall does in the first step, whose noise was `first`.
-  Walk(const Problem& problem, Index step, const Departure& departure, const Noise& first,
+  /// Starts `out` with what happens in the first step, whose noise was `first`.
+  Walk(const Estimator& estimator, const Departure& departure, const Noise& first,
        const Outcomes& out, Scratch& scratch, Arena& arena);
 
   /// Sets the outcomes' lead, from the driver's `gain` and from z at the end of the first step.
@@ -26,8 +25,10 @@ class Walk {
 
  private:
   [[nodiscard]] bool walled() const { return !problem_.crossings.empty(); }
-  void cross(Index step, ConstBlock increments, Points from, Points to, Arena& arena);
+  [[nodiscard]] bool is_plain() const { return !walled() && problem_.jumps.empty(); }
+  void pass(const Stride& stride, ConstBlock draws, Arena& arena);
 
+  const Estimator& estimator_;
   const Problem& problem_;
   Block xi_;
   Block lead_;

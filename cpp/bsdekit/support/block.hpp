@@ -45,6 +45,9 @@ using ConstBlock = BlockOf<const double>;
 struct Points {
   Block coordinates;
   Block states;
+  /// For a coupled process: y and z there, if the caller knows them. Its volatility needs y alone.
+  // NOLINTNEXTLINE(readability-redundant-member-init): or GCC warns where it is left out.
+  ConstBlock values{};
 };
 
 }  // namespace bsdekit

@@ -27,6 +27,7 @@ class Refinement(Enum):
     STEPS = auto()
     RESOLUTION = auto()
     FAMILY = auto()
+    LAW = auto()
     NONE = auto()
 
 
@@ -68,7 +69,8 @@ Source = Callable[["Budget"], Iterable[Term]]
 class Budget:
     """A limit and its error terms, at x0 and then at points across the region.
 
-    The value may be trusted only once it has a `check`. `unchecked` is the budget before that.
+    It is that of one component. The value may be trusted only once it has a `check`.
+    `unchecked` is the budget before that.
     """
 
     evidence: Evidence
@@ -199,3 +201,8 @@ class Budget:
         runs = zip(table.ravel().tolist(), itertools.chain(*levels), strict=True)
         ignored = max(self._premium, 0) if self.value == self.evidence.floor else 0.0
         return Combination(list(runs), shift - (1 + 1e-6) * ignored, tuning.LEAN)
+
+
+def worst(budgets: Iterable[Budget]) -> Budget:
+    """Of the components' budgets, the one to refine."""
+    return max(budgets, key=lambda budget: budget.excess)

@@ -1,19 +1,21 @@
 """The loop that refines until the tolerance is met, or cannot be."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from .._bases.features import default_features
-from .._recursion import Engine
+from .._recursion import Engine, without_solution
+from .._runtime.arrays import Component
 from .._runtime.errors import DivergenceError, NonFiniteError
 from .._runtime.limits import MAX_SAMPLES, MAX_STEPS, LimitError
 from .._runtime.progress import OutOfTimeError
 from . import tuning
-from .budget import Budget, Refinement
+from .budget import Budget, Refinement, worst
 from .evidence import Evidence
 from .families import LearnedFamily
-from .outcome import Outcome, conclude, rough_guess
+from .outcome import Outcome, conclude, name_of, rough_guess
 from .refinement import Needs, Refiner, StuckError, paths_needed
 from .replicates import Replicates
 from .selection import first_setting, learning_after, steered
@@ -25,7 +27,9 @@ from .verification import Verifier
 
 
 class _Controller:
-    """`last` is the budget to refine, and `best` the checked one with the least error."""
+    """`last` holds the budgets to refine, one for each component, and `best` the checked ones with
+    the least error.
+    """
 
     def __init__(self, engine: Engine, tolerance: Tolerance, seed: int) -> None:
         self.progress = engine.progress
@@ -33,8 +37,8 @@ class _Controller:
         self.replicates = Replicates(engine, seed)
         self.verifier = Verifier(self.replicates)
         self.trials = Trials()
-        self.last: Budget | None = None
-        self.best: Budget | None = None
+        self.last: list[Budget] | None = None
+        self.best: list[Budget] | None = None
         self.obstacle = ""
         self._may_learn = engine.equation.process.dimension > 1
 
@@ -42,19 +46,21 @@ class _Controller:
         setting, refiner, pace = first_setting(self.replicates, self.tolerance), Refiner(), 0.0
         while True:
             start, work = self.progress.seconds, self._work(setting)
-            self.last = budget = (
+            self.last = budgets = (
                 self._trying(setting) if self.trials.before else self._retrying(setting)
             )
-            self.progress.note = f"y0 = {budget.value:.6g} ± {budget.error:.2g}"
-            if budget.excess <= 1 and budget.check:
-                self.best = budget
-                if budget.is_zero:
-                    raise StuckError("y0 is zero within its error")
+            budget = worst(budgets)
+            self.progress.note = f"{name_of(budget)} = {budget.value:.6g} ± {budget.error:.2g}"
+            if budget.excess <= 1 and all(own.check for own in budgets):
+                self.best = budgets
+                for own in budgets:
+                    if own.is_zero:
+                        raise StuckError(f"{name_of(own)} is zero within its error")
                 return
             pace = (self.progress.seconds - start) / max(work, tuning.OVERHEAD_PATH_STEPS)
             left = (self.tolerance.max_time - self.progress.seconds) / tuning.FORECAST_SHARE
             for option in refiner.options(budget):
-                setting = steered(budget, self.trials.vary(budget, option))
+                setting = steered(budget, self.trials.vary(budgets, option))
                 if pace * self._work(setting) < left:
                     break
             else:
@@ -66,32 +72,43 @@ class _Controller:
     def _spent(self, setting: Setting) -> float:
         return self.replicates.spent * setting.family.dearness(setting.resolution)
 
-    def _measure(self, setting: Setting) -> Budget:
-        last = self.last
-        self._may_learn &= not isinstance(setting.family, LearnedFamily)
+    def _levels(self, setting: Setting, last: Budget | None, component: Component) -> Budget:
         evidence = Evidence(
-            self.replicates, setting, self.tolerance, last.evidence if last else None
+            self.replicates, setting, self.tolerance, last.evidence if last else None, component
         )
         sources = [] if setting.is_lone else ESTIMATES
         budgets = (Budget(evidence, limit).with_terms(sources) for limit in evidence.limits)
-        levels = min(budgets, key=lambda budget: budget.error + budget.errors.mean())
+        return min(budgets, key=lambda budget: budget.error + budget.errors.mean())
+
+    def _measure(self, setting: Setting) -> list[Budget]:
+        self._may_learn &= not isinstance(setting.family, LearnedFamily)
+        components = self.replicates.engine.equation.components
+        lasts: Sequence[Budget | None] = self.last or [None] * len(components)
+        levels = [self._levels(setting, *pair) for pair in zip(lasts, components, strict=True)]
+        same_runs = lasts[0] and lasts[0].evidence.levels == levels[0].evidence.levels
         # A check is worth its cost if it may end the solve, or is small beside the runs to come.
         if (
-            levels.excess <= 1
-            or (last and last.check and last.evidence.levels == evidence.levels)
+            worst(levels).excess <= 1
+            or (same_runs and any(last and last.check for last in lasts))
             or self._spent(setting) > tuning.CHECK_AFTER
-            or Needs(levels, math.inf).noise > tuning.CHECK_NOISE
+            or Needs(worst(levels), math.inf).noise > tuning.CHECK_NOISE
         ):
             self.last = self.last or levels
             return self.check(levels)
         return levels
 
-    def check(self, levels: Budget) -> Budget:
+    def check(self, levels: list[Budget]) -> list[Budget]:
         """Keeps the best of the checked budgets, and returns the most promising."""
         checked = self.verifier.checked(levels)
-        sharpest = next((b for b in checked if b.excess <= 1), min(checked, key=lambda b: b.excess))
+        sharpest = [
+            next((b for b in own if b.excess <= 1), min(own, key=lambda b: b.excess))
+            for own in checked
+        ]
         if self.best is None or not _is_better(self.best, sharpest):
             self.best = sharpest
+        return list(map(self._promising, levels, checked, sharpest))
+
+    def _promising(self, levels: Budget, checked: list[Budget], sharpest: Budget) -> Budget:
         if (
             min(sharpest.excess, levels.excess) <= 1
             or Needs(sharpest).ranked[0] is Refinement.FAMILY
@@ -112,7 +129,7 @@ class _Controller:
         lags = Needs(checked[0], math.inf).shares[Refinement.PATHS] > tuning.LAG * levels.excess
         return checked[0] if lags and self.replicates.spent > tuning.CHECK_AFTER else levels
 
-    def _trying(self, setting: Setting) -> Budget:
+    def _trying(self, setting: Setting) -> list[Budget]:
         try:
             with np.errstate(over="ignore", invalid="ignore"):
                 return self.trials.judge(self._measure(setting))
@@ -121,7 +138,7 @@ class _Controller:
         finally:
             self.replicates.cancel()
 
-    def _retrying(self, setting: Setting) -> Budget:
+    def _retrying(self, setting: Setting) -> list[Budget]:
         """Long steps and thin samples can blow up a sound problem, so it tries finer settings.
 
         So can the outer pieces of a basis, and a network has none.
@@ -162,12 +179,16 @@ class _Controller:
 def _most_failures(error: Exception) -> int:
     if not isinstance(error, NonFiniteError):
         return tuning.MOST_FAILURES
-    return tuning.MOST_DRIVER_FAILURES if error.name == "driver" else 0
+    return tuning.MOST_DRIVER_FAILURES if error.name.endswith("driver") else 0
 
 
-def _is_better(old: Budget, new: Budget) -> bool:
+def _is_better(old: list[Budget], new: list[Budget]) -> bool:
     """An older result counts only if the newer one does not contradict it."""
-    return old.error < new.error and abs(old.value - new.value) <= old.error + new.error / 2
+    pairs = list(zip(old, new, strict=True))
+    first, second = max(pairs, key=lambda pair: max(budget.excess for budget in pair))
+    return first.error < second.error and all(
+        abs(a.value - b.value) <= a.error + b.error / 2 for a, b in pairs
+    )
 
 
 def solve_to_tolerance(engine: Engine, tolerance: Tolerance, seed: int) -> Outcome:
@@ -182,16 +203,18 @@ def solve_to_tolerance(engine: Engine, tolerance: Tolerance, seed: int) -> Outco
             reason = f"max_time = {tolerance.max_time:g} s does not allow more"
         except (MemoryError, LimitError, DivergenceError) as failure:
             if controller.last is None:
+                if engine.equation.process.is_coupled and isinstance(failure, DivergenceError):
+                    raise without_solution(failure) from failure
                 raise
             reason = f"a finer scheme failed: {failure}"
         if controller.best is None and controller.last:
             controller.check(controller.last)
-        if controller.best and controller.best.check:
-            controller.best.check.compare_callbacks()
+        if controller.best and (check := controller.best[0].check):
+            check.passes.compare_callbacks()
     except OutOfTimeError:
         reason = reason or f"max_time = {tolerance.max_time:g} s does not allow the whole check"
     finally:
         engine.progress.deadline = math.inf
-    if budget := controller.best or controller.last:
-        return conclude(budget, reason)
+    if budgets := controller.best or controller.last:
+        return conclude(budgets, reason)
     return rough_guess(engine, seed, f"{controller.obstacle}{reason}")

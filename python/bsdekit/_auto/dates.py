@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .._callbacks import UserFunction, reads_time
-from .._model import Calendar, GridProblem
+from .._model import Calendar, GridProblem, some_normals
+from .._runtime.arrays import finite_or_zero
 from .._runtime.errors import DivergenceError, NonFiniteError, warn
 from .._runtime.progress import OutOfTimeError, Progress
 from .._runtime.types import Array
@@ -67,14 +68,23 @@ def _profiles(grid: GridProblem, x: Array) -> Iterator[_Profile]:
     equation, process = grid.equation, grid.process
     for function in process.coefficients_in_time():
         yield _Profile(function, [x])
-    if equation.driver and equation.driver.may_use_time:
-        y = np.nan_to_num(equation.terminal(equation.horizon, x)[:, 0], posinf=0, neginf=0)
+    driver, jump_driver = equation.driver, equation.jump_driver
+    if any(function and function.may_use_time for function in (driver, jump_driver)):
+        y = equation.shaped(finite_or_zero(equation.terminal(equation.horizon, x)))
         size = float(np.abs(y).max()) or 1.0
         # Away from zero and from each other, so that no term of the driver vanishes.
-        y = y + size * np.linspace(0.2, 0.4, len(x))
-        z = np.cos(np.arange(len(x) * process.noise_dimension)).reshape(len(x), -1)
+        y = y + size * np.linspace(0.2, 0.4, y.size).reshape(y.shape)
+        z = np.cos(np.arange(y.size * process.noise_dimension)).reshape(*y.shape, -1)
         z *= size / math.sqrt(equation.horizon * process.noise_dimension)
-        yield _Profile(equation.driver, [x, y, z])
+        if driver and driver.may_use_time:
+            yield _Profile(driver, [x, y, z])
+        if jump_driver and jump_driver.may_use_time:
+            yield _Profile(jump_driver, [x, y, x[::-1] - x, (y[::-1] - y) / 4])
+    for source in process.jumps:
+        if source.rate.may_use_time:
+            yield _Profile(source.rate, [x])
+        if source.size.may_use_time:
+            yield _Profile(source.size, [x, some_normals(source, len(x)) / 4])
     for function in equation.walls or ():
         if function.may_use_time:
             yield _Profile(function, [x])

@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from .._recursion import Run, Scheme
+from .._runtime.arrays import Component, part
 from .._runtime.types import Array
 from . import terminal_control, tuning
 from .extrapolation import FIRST_ORDER, Limit, Stepping, candidates, presumed_ratio
@@ -22,7 +23,8 @@ T = TypeVar("T")
 class Evidence:
     """Makes the runs of each level. `controlled` says whether their values use E ξ as a control.
 
-    A lone run stands for all levels, and its limit is its own value.
+    A lone run stands for all levels, and its limit is its own value. It speaks of one
+    `component`, and those of a system share the runs.
     """
 
     def __init__(
@@ -31,7 +33,9 @@ class Evidence:
         setting: Setting,
         tolerance: Tolerance,
         last: "Evidence | None",
+        component: Component = (),
     ) -> None:
+        self.component = component
         self.replicates = replicates
         self.setting = setting
         self.tolerance = tolerance
@@ -84,12 +88,24 @@ class Evidence:
                 limit for limit in self.limits if limit.removes_first_order
             ] or self.limits
 
+    def own(self, values: Any) -> Any:
+        return part(values, self.component)
+
+    def z0(self, run: Run) -> Array:
+        return np.asarray(run.z0[self.component])
+
+    @cached_property
+    def spread(self) -> float:
+        return float(self.own(spread(self.levels[0][0].grid)))
+
     @cached_property
     def floor(self) -> float:
         """What stopping at once pays, if that is allowed."""
         payoff = None if self.equation.starts_outside else self.equation.payoff_at(0)
-        return (
-            float(payoff.finite(0, self.equation.process.x0[None])[0, 0]) if payoff else -math.inf
+        if payoff is None:
+            return -math.inf
+        return float(
+            self.own(self.equation.shaped(payoff.finite(0, self.equation.process.x0[None])))[0]
         )
 
     @cached_property
@@ -97,14 +113,21 @@ class Evidence:
         """A value within this of zero is zero, for all that rtol can tell."""
         if self.equation.starts_outside:
             return 0.0
-        return tuning.ZERO_SHARE * self.tolerance.rtol * spread(self.levels[0][0].grid)
+        size = self.spread
+        if self.component:  # Its values may all come from the other components.
+            run = self.levels[0][0]
+            size = max(
+                size,
+                self.own(run.y(run.grid.steps // 2, run.grid.states(run.grid.steps // 2))).std(),
+            )
+        return tuning.ZERO_SHARE * self.tolerance.rtol * size
 
     @property
     def finest_value(self) -> float:
         return max(float(self.values[-1][:, 0].mean()), self.floor)
 
     def values_of(self, scheme: Scheme, count: int) -> Array:
-        return self.replicates.values(scheme, count, self.controlled)
+        return np.asarray(self.own(self.replicates.values(scheme, count, self.controlled)))
 
     def remember(self, name: str, measure: Callable[[], T]) -> T:
         if name not in self.measured:
@@ -112,7 +135,7 @@ class Evidence:
         return cast(T, self.measured[name])
 
     def _z0_is_unsettled(self) -> bool:
-        before, last = (np.array([run.z0 for run in runs]) for runs in self.levels[-2:])
+        before, last = (np.array([self.z0(run) for run in runs]) for runs in self.levels[-2:])
         noise = (before.var(axis=0, ddof=1) + last.var(axis=0, ddof=1)).sum() / len(last)
         change = np.square(last.mean(axis=0) - before.mean(axis=0)).sum()
         allowed = tuning.Z_SLACK * self.tolerance.rtol
@@ -126,10 +149,11 @@ class Evidence:
     def _control_pays(self) -> bool:
         """If so, it estimates E ξ well enough."""
         replicates, setting, run = self.replicates, self.setting, self.levels[-1][0]
+        if not terminal_control.is_available(self.equation) or setting.segment > 1:
+            return False
         y0, negligible = attrgetter("y0"), tuning.NEGLIGIBLE * self.tolerance.at(run.y0)
         plain = self._noise(y0)
-        available = terminal_control.is_available(self.equation) and setting.segment == 1
-        if plain <= 2 * negligible or not available:
+        if plain <= 2 * negligible:
             return False
         control = replicates.control = replicates.control or terminal_control.TerminalControl(
             replicates.terminal_mean, run

@@ -137,6 +137,9 @@ def _refined(budget: Budget, needs: Needs, first: Refinement) -> Setting:
     if first is Refinement.BATCHES:
         batches = budget.evidence.replicates.terminal_mean.batches
         return budget.evidence.setting._replace(batches=2 * batches)
+    if first is Refinement.LAW:
+        budget.evidence.replicates.engine.feed_by(budget.finest[0])
+        return budget.evidence.setting
     if first is Refinement.PATHS:
         return _more_paths(budget, needs)
     if first is Refinement.SAMPLES and (setting := _more_replicates(budget, needs)):

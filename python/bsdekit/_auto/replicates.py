@@ -151,11 +151,12 @@ class Replicates:
                 self.cancel()
                 raise
             self._guide = run
-            runs.append((run, np.append(run.held0, run.y(0, points) if len(points) else ())))
+            runs.append((run, np.array([run.held0, *(run.y(0, points) if len(points) else ())])))
         return [run for run, _ in runs[:count]]
 
     def values(self, scheme: Scheme, count: int, controlled: bool) -> Array:
-        """(replicates, points): the value of holding on at x0, then y across the region.
+        """(replicates, points): the value of holding on at x0, then y across the region. A
+        system has a last axis for its components.
 
         Levels that all stop at once agree on y0, whatever their errors.
         """

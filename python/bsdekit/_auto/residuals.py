@@ -5,14 +5,15 @@ zero given the state, and no correlation with ΔW. Whatever else it has is error
 unlike a comparison of two bases this also sees what both of them miss.
 """
 
-import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .._model import GridProblem, Move, Values
 from .._recursion import Run
+from .._runtime.arrays import leading
 from .._runtime.native import core
 from .._runtime.types import Array
 from . import tuning
@@ -22,11 +23,13 @@ _FRESH_CLOUD = 5
 
 
 class Unexplained(NamedTuple):
-    """Variances summed over the steps. `total` is that of Y's whole martingale part."""
+    """Variances summed over the steps, for each component. `total` is that of Y's whole martingale
+    part.
+    """
 
-    missed: float
-    uncertainty: float
-    total: float
+    missed: Array
+    uncertainty: Array
+    total: Array
 
 
 def _normals(seed: int, step: int, rows: int, cols: int) -> Array:
@@ -40,29 +43,33 @@ def fresh_paths(grid: GridProblem, count: int, seed: int) -> Iterator[Move]:
         x = grid.whole_rule(step).enter(x) if grid.equation.is_interrupted else x
         move = grid.move(step, x, _normals(seed, step, len(x), grid.draws))
         yield move
-        x = move.after
+        x = move.outcome.after
 
 
 def _hedge(values: Values, move: Move) -> Array:
-    return np.asarray(np.einsum("ij,ij->i", values.z, move.increments - move.overshoot))
-
-
-def _reached(move: Move, y: Array) -> Array:
-    return move.chance * y + move.paid
+    return np.asarray(np.einsum("i...j,ij->i...", values.z, move.increments - move.overshoot))
 
 
 def _residuals(run: Run, moves: Sequence[Move]) -> Iterator[Array]:
     now = run.at(0, moves[0].x)
     for move in moves[:-1]:
-        later = run.on_arrival(move.step + 1, move.after)
-        yield _reached(move, later.y) - now.q - _hedge(now, move)
+        later = run.on_arrival(move.step + 1, (end := move.outcome).after)
+        yield end.reached(later.y) - now.q - _hedge(now, move) - _jumped(run, move)
         now = later
     move = moves[-1]
-    yield _reached(move, run.y(move.step + 1, move.after)) - now.q - _hedge(now, move)
+    yield move.expected(partial(run.y, move.step + 1)) - now.q - _hedge(now, move)
+
+
+def _jumped(run: Run, move: Move) -> Array | float:
+    """What paths have gained by jumping or not, beyond its mean."""
+    if move.leap is None:
+        return 0.0
+    y, end = partial(run.y, move.step + 1), move.outcome
+    return end.reached(y(end.after)) - move.expected(y)
 
 
 def squared_residuals(run: Run, moves: Sequence[Move]) -> Array:
-    """A score for each path. Of two runs on one grid, the better has the lower mean.
+    """A score for each path and component. Of two runs on one grid, the better has the lower mean.
 
     The square of the later residuals' sum brings out small errors that repeat at every step.
     """
@@ -79,7 +86,7 @@ def some_steps(grid: GridProblem) -> list[tuple[int, int]]:
 def unexplained(run: Run, count: int, seed: int) -> Unexplained:
     """The sum over steps of δq² + |δz|² Δ, from two independent antithetic pairs per state."""
     grid = run.grid
-    missed = variance = total = 0.0
+    missed, variance, total = (np.zeros(grid.equation.shape) for _ in range(3))
     for step, weight in some_steps(grid):
         x = grid.states(step, count)
         now = run.at(step, x)
@@ -87,17 +94,20 @@ def unexplained(run: Run, count: int, seed: int) -> Unexplained:
         pair = normals[:count], normals[count:]
         even, odd = [], []
         for draw in pair:
-            up, down = grid.move(step, x, draw), grid.move(step, x, -draw)
-            high, low = (_reached(move, run.y(step + 1, move.after)) for move in (up, down))
+            mirrored = np.hstack(
+                [-draw[:, : grid.diffusion_draws], draw[:, grid.diffusion_draws :]]
+            )
+            up, down = grid.move(step, x, draw), grid.move(step, x, mirrored)
+            high, low = (move.expected(partial(run.y, step + 1)) for move in (up, down))
             even.append((high + low) / 2 - now.q)
             odd.append((high - low - _hedge(now, up) + _hedge(now, down)) / 2)
-            total += weight * float(np.mean((high - now.q) ** 2)) / 2
+            total += weight * np.mean((high - now.q) ** 2, axis=0) / 2
         # The odd part is δz·ΔW plus third-order terms. With many noises those are the smaller evil.
         if up.increments.shape[1] <= tuning.FEW_NOISES:
             alignment = (pair[0] * pair[1])[:, : up.increments.shape[1]].sum(axis=1)
-            terms = even[0] * even[1] + odd[0] * odd[1] * alignment
+            terms = even[0] * even[1] + odd[0] * odd[1] * leading(alignment, odd[0])
         else:
             terms = even[0] * even[1] + (odd[0] ** 2 + odd[1] ** 2) / 2
-        missed += weight * float(terms.mean())
-        variance += weight**2 * float(terms.var()) / count
-    return Unexplained(missed, math.sqrt(variance), total)
+        missed += weight * terms.mean(axis=0)
+        variance += weight**2 * terms.var(axis=0) / count
+    return Unexplained(missed, np.sqrt(variance), total)

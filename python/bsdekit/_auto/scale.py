@@ -1,5 +1,7 @@
 """The size of a problem's data."""
 
+import numpy as np
+
 from .._model import GridProblem
 from .._runtime.types import Array
 from . import tuning
@@ -16,6 +18,6 @@ def final_values(grid: GridProblem, stretch: float) -> Array:
     return grid.remember(("final values", stretch), measure)
 
 
-def spread(grid: GridProblem) -> float:
-    """The standard deviation of Y at the horizon."""
-    return float(final_values(grid, 1).std())
+def spread(grid: GridProblem) -> Array:
+    """The standard deviation of Y at the horizon, for each component."""
+    return np.asarray(final_values(grid, 1).std(axis=0))

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._model import SOBOL, GridProblem, Process
 from .._recursion import Run
+from .._runtime.arrays import finite_or_zero
 from .._runtime.native import core
 from .._runtime.types import Array
 from . import tuning
@@ -84,14 +85,27 @@ def domain_stiffness(grid: GridProblem) -> float:
 
 
 def backward_stiffness(run: Run) -> float:
-    """Likewise for the driver, in y."""
-    grid, driver, worst = run.grid, run.grid.equation.driver, 0.0
-    if driver is None:
-        return worst
-    for step in _some_steps(grid, driver.may_use_time):
+    """Likewise for the driver in y, and for the jump driver."""
+    grid, equation, worst = run.grid, run.grid.equation, 0.0
+    driver, jump_driver = equation.driver, equation.jump_driver
+    for step in _some_steps(grid, driver.may_use_time) if driver else ():
+        assert driver is not None
         t, x = grid.times[step], grid.states(step)
-        q, z = run.fitted(step, x)
+        duration, (q, z) = grid.times[step + 1] - t, run.fitted(step, x)
+        if equation.shape:
+            slopes = np.median(finite_or_zero(run.driver_slopes(step, x)), axis=0)
+            worst = max(worst, duration * float(np.abs(np.linalg.eigvals(slopes)).max()))
+            continue
         first = driver(t, x, q, z)[:, 0]
-        second = driver(t, x, q + (grid.times[step + 1] - t) * first, z)[:, 0]
+        second = driver(t, x, q + duration * first, z)[:, 0]
         worst = max(worst, float(_size(second - first) / (_size(first) + 1e-300)))
+    for step in _some_steps(grid, False) if jump_driver else ():
+        assert jump_driver is not None
+        t, x = grid.times[step], grid.states(step)
+        normals = core.Stream(SOBOL, 1, step, 0, grid.draws).normals(len(x), grid.draws)
+        (rate, dx), y = grid.hop(step, x, normals), run.y(step + 1, x)
+        u, bump = run.y(step + 1, x + dx) - y, 1e-6 * np.abs(y).max(axis=0) + 1e-300
+        change = jump_driver(t, x, y + bump, dx, u - bump) - jump_driver(t, x, y, dx, u)
+        slope = float(np.max(_size(rate[:, None] * change) / bump)) / len(x)
+        worst = max(worst, slope * (grid.times[step + 1] - t))
     return worst

@@ -28,7 +28,7 @@ from .extrapolation import mean_error
 
 def is_available(equation: Equation) -> bool:
     process = equation.process
-    plain = equation.is_plain_mean and not equation.is_interrupted
+    plain = equation.is_plain_mean and not (equation.is_interrupted or equation.shape)
     return plain and process.has_exact_law and process.steps_exactly
 
 
@@ -122,7 +122,7 @@ class TerminalMean:
 
         def mean() -> float:
             estimate = pending().estimates[0]
-            self._largest = max(self._largest, estimate.q_bound)
+            self._largest = max(self._largest, -estimate.low[0], estimate.high[0])
             return estimate.means[0]
 
         return mean
@@ -177,4 +177,4 @@ class TerminalControl:
         misses = weights[-1] * self.mean.value - weights[0] * run.start.q[0]
         misses += np.sum(weights[:-1] * (y - growth[1:] * q))
         # Steps from an old checkpoint have no means.
-        return run.y0 + float(misses) if math.isfinite(misses) else run.y0
+        return float(run.y0 + misses if math.isfinite(misses) else run.y0)

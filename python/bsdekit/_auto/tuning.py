@@ -298,6 +298,16 @@ MOST_TAIL_DATES = 2
 SAME_DIRECTION = 0.7  # a cosine; paths spread that far by themselves
 MOST_TAILS = 4  # each takes an equal share of the paths
 
+# ---- Jumps and coupling
+
+# As in the core: with fewer jumps on a path, the first normal of a size goes so far.
+WIDENED_JUMPS = 2
+WIDENED_DEVIATIONS = 6
+JUMP_REACH = 8.1  # deviations; beyond, a normal's distribution function rounds to one
+MOST_COUNTED_JUMPS = 24  # of rare ones; a longer run has no chance to speak of
+LAW_ATTEMPTS = 3  # each with four times the steps, before there is said to be no solution
+MOST_LAW_SHIFT = 0.7  # standard deviations between two laws; fits thin out beyond
+
 # ---- Pilot runs, which choose features and cells
 
 FEW_NOISES = 8  # up to here, two draws of a residual align often enough to be multiplied

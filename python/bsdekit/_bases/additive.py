@@ -22,6 +22,7 @@ from .variables import (
     checked_features,
     distinct_values,
     feature_values,
+    of_all_components,
     require_fitting,
     sample,
 )
@@ -38,13 +39,14 @@ class AdditiveLayout(FeatureLayout):
     def size(self) -> int:
         return 1 + len(self.products) + sum(len(knots) for _, knots in self.splines)
 
-    def doubles(self, responses: int) -> tuple[int, int]:
-        return 2 * (2 * self.size + 2) ** 2, 2 * self.size
+    def doubles(self, responses: int, components: int = 1) -> tuple[int, int]:
+        return 2 * (2 * self.size + 1 + components) ** 2, 2 * self.size * components
 
     def build(
         self, grid: GridProblem, step: int, basis: Basis | None, derived: Array | None = None
     ) -> core.Basis:
-        return core.Additive(self.variables(grid, step), self.products, self.splines)
+        count = grid.equation.columns.q.count
+        return core.Additive(self.variables(grid, step), self.products, self.splines, count)
 
 
 @lru_cache
@@ -119,7 +121,7 @@ class AdditiveBasis(Basis):
     def _features(self, grid: GridProblem) -> tuple[Feature, ...]:
         if self.features is not None:
             require_fitting(grid, self.features)
-            return self.features
+            return of_all_components(grid, self.features)
         return grid.remember("default features", lambda: tuple(default_features(grid)))
 
     def _layout(self, grid: GridProblem, step: int) -> AdditiveLayout:

@@ -30,7 +30,11 @@ class Feature(NamedTuple):
         if self.source == "direction":
             return f"<direction {np.array2string(np.array(self.direction), 60, 2, threshold=6)}>"
         part = f"reduction {self.index} in " if self.inner else ""
-        column = f" {self.index}" if self.source in ("features", "distance") else ""
+        column = (
+            f" {self.index}"
+            if self.source in ("features", "distance") or (self.index and not self.inner)
+            else ""
+        )
         soft = f", softened {self.softness:.3g}" if self.softness else ""
         return f"<{part}{self.source}{column}{soft}>"
 
@@ -101,7 +105,8 @@ class _Builder:
             if source == "driver":
                 if grid.compiler.mode is False:
                     raise UntraceableError("compile=False")
-                shapes = [(1,), (1, grid.process.noise_dimension)]
+                own = 1, *grid.equation.shape
+                shapes = [own, (*own, grid.process.noise_dimension)]
                 arguments += [Traced(trace, trace.nodes(np.ones(shape))) for shape in shapes]
             elif function is not _SUMMARIES and not isinstance(
                 grid.callback(function, self.step), core.Program
@@ -202,7 +207,7 @@ def feature_callback(
     """(coordinates, states) -> the k features, then each one's gradient in the coordinates."""
     sources = (_source(grid, item.source) for item in features if item.source != "direction")
     timed = any(source is not None and source.may_use_time for source in sources)
-    key = grid.equation, tuple(features), gradients, grid.times[step] if timed else None
+    key = grid.equation.terminal, tuple(features), gradients, grid.times[step] if timed else None
     if key not in grid.compiler.features:
         grid.compiler.features[key] = _compile(grid, step, features, gradients)
     general, left = grid.compiler.features[key]
@@ -292,8 +297,8 @@ def value_features(grid: GridProblem) -> tuple[dict[Feature, str], list[Feature]
     return inner, [
         Feature(name, k)
         for name, width in sources.items()
-        for k in range(width)
-        if width <= _MOST_SIDES
+        for k in range(min(width, _MOST_SIDES))
+        if width <= _MOST_SIDES or name != "distance"
     ]
 
 

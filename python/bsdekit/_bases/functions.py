@@ -44,7 +44,7 @@ class FunctionLayout(Layout):
     def size(self) -> int:
         return self.count
 
-    def doubles(self, responses: int) -> tuple[int, int]:
+    def doubles(self, responses: int, components: int = 1) -> tuple[int, int]:
         return (self.count + responses) ** 2, self.count * (self.count + responses)
 
     def derive(self, grid: GridProblem, step: int, basis: Basis) -> Array:

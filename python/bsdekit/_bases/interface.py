@@ -27,7 +27,7 @@ class Layout(ABC):
         """The number of functions."""
 
     @abstractmethod
-    def doubles(self, responses: int) -> tuple[int, int]:
+    def doubles(self, responses: int, components: int = 1) -> tuple[int, int]:
         """How many sums and how many coefficients a regression takes, at most."""
 
     @property

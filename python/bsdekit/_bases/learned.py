@@ -13,7 +13,13 @@ from .._runtime.native import core
 from .._runtime.types import Array
 from .features import Feature, own_features
 from .interface import Basis
-from .variables import FeatureLayout, checked_features, feature_values, require_fitting
+from .variables import (
+    FeatureLayout,
+    checked_features,
+    feature_values,
+    of_all_components,
+    require_fitting,
+)
 
 MAX_UNITS = 4096
 MAX_PASSES = 1000
@@ -33,8 +39,8 @@ class LearnedLayout(FeatureLayout):
     def size(self) -> int:
         return parameters(len(self.scale), self.units, self.knots)
 
-    def doubles(self, responses: int) -> tuple[int, int]:
-        return 0, 2 + 2 * self.size
+    def doubles(self, responses: int, components: int = 1) -> tuple[int, int]:
+        return 0, (2 + 2 * self.size) * components
 
     @property
     def sample_bytes(self) -> int:
@@ -43,7 +49,9 @@ class LearnedLayout(FeatureLayout):
     def build(
         self, grid: GridProblem, step: int, basis: Basis | None, derived: Array | None = None
     ) -> core.Basis:
-        return core.Learned(self.variables(grid, step), self.units, self.knots, self.passes)
+        one = core.Learned(self.variables(grid, step), self.units, self.knots, self.passes)
+        count = grid.equation.columns.q.count
+        return one if count == 1 else core.Stacked(one, count)
 
 
 def parameters(inputs: int, units: int, knots: int) -> int:
@@ -79,7 +87,9 @@ class LearnedBasis(Basis):
         steps = sorted({min(grid.steps * k // 4, grid.steps - 1) for k in (1, 2, 3, 4)})
         kept, centres, scales = [], [], []
         require_fitting(grid, self.features or ())
-        for feature in own_features(grid) if self.features is None else self.features:
+        for feature in (
+            own_features(grid) if self.features is None else of_all_components(grid, self.features)
+        ):
             values = np.concatenate([feature_values(grid, step, feature) for step in steps])
             if len(values) and np.ptp(values) > 1e-12 * np.abs(values).max():
                 kept.append(feature)

@@ -35,7 +35,7 @@ class LocalLayout(Layout):
     def size(self) -> int:
         return self.cubes * self.terms
 
-    def doubles(self, responses: int) -> tuple[int, int]:
+    def doubles(self, responses: int, components: int = 1) -> tuple[int, int]:
         padded = self.terms + 3 * (self.degree > 0)
         sums = (self.terms + 1) * (padded + 1) // 2 + responses * padded
         return self.cubes * sums, self.size * responses

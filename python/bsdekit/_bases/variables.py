@@ -88,6 +88,15 @@ def checked_features(features: Iterable[Any] | None) -> tuple[Feature, ...] | No
     return None if features is None else tuple(map(as_feature, features))
 
 
+def of_all_components(grid: GridProblem, features: Iterable[Feature]) -> tuple[Feature, ...]:
+    """In a system, "terminal" and "payoff" stand for each of their columns."""
+    count, names = grid.equation.columns.q.count, (Feature("terminal"), Feature("payoff"))
+    found = (
+        f._replace(index=k) if k else f for f in features for k in range(count if f in names else 1)
+    )
+    return tuple(dict.fromkeys(found)) if count > 1 else tuple(found)
+
+
 def require_fitting(grid: GridProblem, features: Iterable[Feature]) -> None:
     for feature in features:
         if feature.source == "direction":

@@ -39,7 +39,7 @@ class Comparing(Compiler):
         def call(*blocks: Array) -> Array:
             variables = slopes * sum(block.shape[1] for block in blocks[1:] or blocks)
             computed = program(blocks, function.width * (1 + variables))
-            batches = tuple(block[:, 0] if k == 1 else block for k, block in enumerate(blocks))
+            batches = tuple(function.batches(blocks))
             own, expected = computed[:, : function.width], function(t, *batches)
             # A result that cancels to nothing is all rounding, on the scale of the arguments.
             if not agree(own, expected, 1e-8) and not (

@@ -1,16 +1,18 @@
 """Calls a user's function on a batch, and checks what comes back."""
 
+import copy
 import dis
 import inspect
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from types import FunctionType
 from typing import Any
 
 import numpy as np
 
 from .._runtime import checks
+from .._runtime.arrays import Shape
 from .._runtime.errors import non_finite
 from .._runtime.native import core
 from .._runtime.progress import CLOCK
@@ -20,6 +22,11 @@ _HOW_TO_BATCH = (
     "Callbacks act row by row on a batch: x is (n, D), y is (n,) and z is (n, d). Write x[:, 0] "
     "for the first coordinate, z[:, 0] next to y, and give reductions axis=1, as in "
     "np.sum(x**2, axis=1)"
+)
+_HOW_TO_BATCH_SYSTEMS = (
+    "In a system of m components, callbacks act row by row on a batch: x is (n, D), y is (n, m) "
+    "and z is (n, m, d). Write y[:, 0] and z[:, 0] for the first component, and x[:, :1] for a "
+    "coordinate next to all of y"
 )
 _PLAIN = (np.ndarray, float, int, np.float64)
 _SCALAR_SYMPTOMS = (
@@ -31,7 +38,7 @@ _SCALAR_SYMPTOMS = (
 
 def probe_rows(*sizes: int) -> int:
     """A batch size for trying out a callback, which no other axis shares."""
-    return next(rows for rows in (61, 59, 53) if rows not in sizes)
+    return next(rows for rows in (61, 59, 53, 47) if rows not in sizes)
 
 
 def accepts(function: Callable[..., Any], count: int) -> bool:
@@ -78,13 +85,19 @@ class UserFunction:
     A `shape` of None stands for (k,), with k as in the first result.
     """
 
+    components: Shape = ()  # of the y, z and u that it takes
+
     def __init__(
-        self, name: str, function: Any, parameters: str, shape: tuple[int, ...] | None = ()
+        self,
+        name: str,
+        function: Any,
+        parameters: Sequence[str],
+        shape: tuple[int, ...] | None = (),
     ) -> None:
         self.name = name
         self.function: Callable[..., Any] = function
         self.shape = shape
-        self.takes_time = parameters.startswith("t")
+        self.takes_time = parameters[0] == "t"
         self.signature = f"{name}({', '.join(parameters)})"
         if not callable(function):
             raise TypeError(
@@ -99,6 +112,27 @@ class UserFunction:
         names = getattr(getattr(function, "__code__", None), "co_varnames", ())[: len(parameters)]
         if sorted(names) == sorted(parameters) and list(names) != list(parameters):
             raise TypeError(f"{name} takes ({', '.join(names)}), but is called as {self.signature}")
+
+    def in_system(self, components: Shape) -> "UserFunction":
+        """For an equation with such a Y. If it gave one number, it gives one for each component."""
+        other = copy.copy(self)
+        other.components, other.shape = components, self.shape or components
+        return other if components else self
+
+    def batches(self, blocks: Sequence[Array]) -> list[Array]:
+        """Its arguments, from the core's blocks of columns."""
+        if len(blocks) == 1:
+            return [blocks[0]]
+        shapes = dict.fromkeys("yu", self.components) | {"z": (*self.components, -1)}
+        names = self.signature[:-1].split(", ")[1 - len(blocks) :]
+        return [blocks[0]] + [
+            block.reshape(len(block), *shapes.get(name, (-1,)))
+            for name, block in zip(names, blocks[1:], strict=True)
+        ]
+
+    @property
+    def _advice(self) -> str:
+        return _HOW_TO_BATCH_SYSTEMS if self.components else _HOW_TO_BATCH
 
     @property
     def width(self) -> int:
@@ -146,7 +180,7 @@ class UserFunction:
         expected = "(n, k)" if self.shape is None else str(("n", *shape)).replace("'", "")
         raise ValueError(
             f"{self.signature} returned the wrong shape: {array.shape} for a batch of n = {rows}, "
-            f"where {expected} is expected. {_HOW_TO_BATCH}; join columns with np.column_stack"
+            f"where {expected} is expected. {self._advice}; join columns with np.column_stack"
         )
 
     def unprotected(self, t: float, *batches: Array) -> Array:
@@ -185,13 +219,13 @@ class UserFunction:
         return result
 
     def in_python(self, t: float, trim: bool = False) -> core.Callback:
-        """The function at time t, for the core to call, which passes y as a column.
+        """The function at time t, for the core to call.
 
         The core pads a block with its last row. With `trim`, the function sees none of it.
         """
 
         def call(*padded: Array) -> Array:
-            blocks = (padded[0], padded[1][:, 0], *padded[2:]) if len(padded) > 1 else padded
+            blocks = self.batches(padded)
             if not trim:
                 return self.unprotected(t, *blocks)
             tail = np.concatenate([block[-64:] for block in padded], axis=1)
@@ -210,5 +244,5 @@ class UserFunction:
             if not agree(spliced, result, 1e-6) and agree(self(t, *batches), result, 0.0):
                 raise ValueError(
                     f"{self.signature} mixes samples: a row's result changes with the rest of the "
-                    f"batch. {_HOW_TO_BATCH}"
+                    f"batch. {self._advice}"
                 )

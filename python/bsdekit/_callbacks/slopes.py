@@ -10,14 +10,14 @@ from .function import UserFunction
 
 
 def differences(function: Callable[[Array], Array], x: Array, bumps: Array) -> Array:
-    """Central differences along each coordinate; `bumps` has the shape of x."""
-    slopes = np.empty_like(x)
+    """Central differences along each coordinate, on a new last axis. `bumps` is shaped like x."""
+    slopes = []
     for k in range(x.shape[1]):
         up, down = x.copy(), x.copy()
         up[:, k] += bumps[:, k]
         down[:, k] -= bumps[:, k]
-        slopes[:, k] = (function(up) - function(down)) / (up[:, k] - down[:, k])
-    return slopes
+        slopes.append(((function(up) - function(down)).T / (up[:, k] - down[:, k])).T)
+    return np.stack(slopes, axis=-1)
 
 
 def gradients_by_differences(function: UserFunction, t: float) -> core.Callback:
@@ -36,28 +36,33 @@ def gradients_by_differences(function: UserFunction, t: float) -> core.Callback:
     return core.PythonCallback(call)
 
 
-def slopes_by_differences(driver: UserFunction, t: float) -> core.Callback:
-    """(x, y, z) -> f, ∂f/∂y, ∂f/∂z."""
+def slopes_by_differences(function: UserFunction, t: float) -> core.Callback:
+    """(x, y, ...) -> the function's values, and then the slopes of each in all but x."""
 
-    def call(x: Array, y: Array, z: Array) -> Array:
-        arguments = np.hstack([y, z])
-        value = driver(t, x, y[:, 0], z)[:, 0]
-        bumps = [1e-7 * (np.abs(part).mean() or 1.0) for part in (y, z)]
-        out = np.zeros((len(x), 1 + arguments.shape[1]))
-        out[:, 0] = value
+    def call(*blocks: Array) -> Array:
+        def at(place: int, moved: Array) -> Array:
+            return function(t, *function.batches([*blocks[:place], moved, *blocks[place + 1 :]]))
 
-        def stays(z: Array) -> bool:
-            return np.array_equal(driver(t, x, y[:, 0], z)[:, 0], value, equal_nan=True)
-
-        # One call in a general direction shows that it ignores z, and saves one for each noise.
-        if stays(z + bumps[1] * np.cos(1 + np.arange(z.shape[1]))):
-            count = 1
-        else:  # A random function has no slopes, and would seem very steep.
-            count = arguments.shape[1] if stays(z) else 0
-        for k in range(count):
-            moved = arguments.copy(order="F")
-            moved[:, k] += bumps[k > 0]
-            out[:, 1 + k] = (driver(t, x, moved[:, 0], moved[:, 1:])[:, 0] - value) / bumps[k > 0]
-        return out
+        values, parts = at(0, blocks[0]), []
+        # A random function has no slopes, and would seem very steep.
+        steady = np.array_equal(at(0, blocks[0]), values, equal_nan=True)
+        for place, block in enumerate(blocks[1:], 1):
+            parts.append(np.zeros((*values.shape, block.shape[1])))
+            bump = 1e-7 * (np.abs(block).mean() or 1.0)
+            # One call in a general direction shows that it ignores an argument, and saves many.
+            if not steady or (
+                block.shape[1] > 1
+                and np.array_equal(
+                    at(place, block + bump * np.cos(1 + np.arange(block.shape[1]))),
+                    values,
+                    equal_nan=True,
+                )
+            ):
+                continue
+            for k in range(block.shape[1]):
+                moved = block.copy(order="F")
+                moved[:, k] += bump
+                parts[-1][:, :, k] = (at(place, moved) - values) / bump
+        return np.hstack([values, np.concatenate(parts, axis=2).reshape(len(values), -1)])
 
     return core.PythonCallback(call)

@@ -22,8 +22,7 @@ def open_journal(
     journal = Journal(checks.path("checkpoint", path))
     header = journal.header
     if header is None:
-        # A reader of version 1 would not notice events or walls.
-        version = _VERSION if equation.is_interrupted else 1
+        version = _VERSION if equation.needs_version_two else 1
         journal.create(
             {"version": version, "problem": fingerprint(equation), "task": task, "seed": chosen}
         )

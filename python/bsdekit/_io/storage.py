@@ -18,6 +18,7 @@ from .._recursion.records import (
     encode_step,
     step_size,
 )
+from .._runtime.arrays import plain
 from .._runtime.facade import internal
 from .._runtime.types import Array
 
@@ -28,13 +29,13 @@ _VERSION = 2
 def _version_of(run: Run) -> int:
     """The oldest that holds it."""
     learned = any(layout.kind == "learned" for step in run.layouts for layout in step)
-    new = learned or run.grid.calendar.order == 2 or run.grid.equation.is_interrupted
+    new = learned or run.grid.calendar.order == 2 or run.grid.equation.needs_version_two
     return _VERSION if new else 1
 
 
 def _scheme_record(run: Run) -> dict[str, Any] | None:
-    """A steered scheme rests on other runs, which the file does not hold."""
-    if run.scheme is None or internal(run.scheme).steering:
+    """A scheme that is steered or fed rests on other runs, which the file does not hold."""
+    if run.scheme is None or internal(run.scheme).steering or internal(run.scheme).feed:
         return None
     return encode_scheme(run.scheme, run.grid.times)
 
@@ -43,8 +44,8 @@ def _spot_values(run: Run, step: int, x: Array) -> Array:
     return run.estimates[step].evaluate(run.grid.dynamics, x)
 
 
-def to_bytes(combination: Combination, summary: dict[str, Any], identify: bool = True) -> bytes:
-    """Without `identify`, the problem travels with the bytes and needs no fingerprint."""
+def to_bytes(combination: Combination, summary: dict[str, Any], equation: Equation | None) -> bytes:
+    """Without the `equation`, the problem travels with the bytes and needs no fingerprint."""
     arrays: dict[str, Any] = {}
     runs = []
     for index, (weight, run) in enumerate(combination.runs):
@@ -52,7 +53,7 @@ def to_bytes(combination: Combination, summary: dict[str, Any], identify: bool =
         arrays[f"run{index}"] = np.concatenate([numbers for _, numbers in steps])
         runs.append(
             {
-                "weight": weight,
+                "weight": np.asarray(weight).tolist(),
                 "seed": run.seed,
                 "times": run.grid.times,
                 "order": run.grid.calendar.order,
@@ -67,11 +68,11 @@ def to_bytes(combination: Combination, summary: dict[str, Any], identify: bool =
     metadata = {
         "format": _FORMAT,
         "version": _version_of(finest),
-        "problem": fingerprint(finest.grid.equation) if identify else None,
+        "problem": fingerprint(equation) if equation else None,
         "summary": summary,
         "compile": finest.grid.compiler.mode is not False,
         "distrusted": sorted(finest.grid.compiler.distrusted),
-        "shift": combination.shift,
+        "shift": np.asarray(combination.shift).tolist(),
         "lean": combination.lean,
         "runs": runs,
         "spot": {"step": step, "x": x.tolist(), "values": _spot_values(finest, step, x).tolist()},
@@ -142,10 +143,10 @@ def from_bytes(
             calendar = equation.calendar_like(own, record.get("order", 1))
             grid = grids.setdefault(len(times), GridProblem(equation, times, compiler, calendar))
             terms.append(
-                (record["weight"], _decode_run(grid, record, arrays[f"run{index}"], scheme))
+                (plain(record["weight"]), _decode_run(grid, record, arrays[f"run{index}"], scheme))
             )
         combination, spot = (
-            Combination(terms, metadata["shift"], metadata.get("lean")),
+            Combination(terms, plain(metadata["shift"]), metadata.get("lean")),
             metadata["spot"],
         )
         values = _spot_values(combination.finest, spot["step"], np.array(spot["x"]))

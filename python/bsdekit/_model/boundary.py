@@ -8,12 +8,13 @@ import numpy as np
 
 from .._callbacks import Maker, UserFunction, probe_rows
 from .._runtime import checks
+from .._runtime.arrays import Shape
 from .._runtime.errors import non_finite
 from .._runtime.native import core
 from .._runtime.types import Array, Flags
 
 
-def _constant(value: float, t: float, x: Array) -> float:
+def _constant(value: Any, t: float, x: Array) -> Any:
     return value
 
 
@@ -21,12 +22,16 @@ class Boundary:
     """Absorbing walls, watched continuously. At the first exit Y is `value`.
 
     `distance(t, x)` returns (n,), or (n, k) for k walls. It is smooth, positive inside and zero on
-    the wall, and need not be a true distance. `value` is a number or `value(t, x) -> (n,)`.
+    the wall, and need not be a true distance. `value` is a number or `value(t, x) -> (n,)`. For a
+    system it is (n, m), and may be m numbers.
     """
 
     def __init__(self, distance: Callable[[float, Array], Any], value: Any) -> None:
         self._distance = distance
-        self._value = value if callable(value) else checks.number("a boundary's value", value)
+        if not callable(value):
+            check = checks.real_array if np.ndim(value) == 1 else checks.number
+            value = check("a boundary's value", value)
+        self._value = value
         Walls.of(self)  # This checks the signatures.
 
     @property
@@ -38,7 +43,7 @@ class Boundary:
         return self._value
 
     def __repr__(self) -> str:
-        return f"Boundary(value={'a function' if callable(self.value) else f'{self.value:g}'})"
+        return f"Boundary(value={'a function' if callable(self.value) else self.value})"
 
 
 class Walls(NamedTuple):
@@ -48,10 +53,10 @@ class Walls(NamedTuple):
     value: UserFunction
 
     @classmethod
-    def of(cls, boundary: Boundary) -> "Walls":
+    def of(cls, boundary: Boundary, components: Shape = ()) -> "Walls":
         given = boundary.value
         function = given if callable(given) else partial(_constant, given)
-        value = UserFunction("boundary value", function, "tx")
+        value = UserFunction("boundary value", function, "tx").in_system(components)
         value.may_use_time &= callable(given)
         return cls(UserFunction("distance", boundary.distance, "tx", None), value)
 
@@ -67,9 +72,8 @@ class Walls(NamedTuple):
 
     def at(self, t: float, make: Maker, payoff: UserFunction | None = None) -> core.Wall:
         distance, value = make(self.distance, t, False), make(self.value, t, False)
-        return core.Wall(
-            t, self.distance.width, distance, value, make(payoff, t, False) if payoff else None
-        )
+        least = make(payoff, t, False) if payoff else None
+        return core.Wall(t, self.distance.width, distance, value, least, self.value.width)
 
     def over(
         self, start: float, end: float, make: Maker, payoff: UserFunction | None

@@ -16,6 +16,15 @@ from .process import Forward, Process, checked_start, mixing_matrix
 _SPREADING_STEPS = 2  # A coordinate without noise of its own spreads in the second.
 
 
+def shape_volatility(volatility: UserFunction, result: Any, size: int) -> tuple[bool, int]:
+    """From one result: whether it is diagonal, and the number of noises. It gets its shape."""
+    shape = volatility.numbers(result).shape
+    if len(shape) != 3 and not (len(shape) == 2 and shape[0] == size):
+        return True, size
+    volatility.shape = (size, max(shape[-1], 1))
+    return False, volatility.shape[1]
+
+
 class DiffusionProcess(Process):
     def __init__(
         self,
@@ -32,12 +41,16 @@ class DiffusionProcess(Process):
         self._diagonal = diagonal
         self._mixing = mixing
 
-    def on_grid(
-        self, times: list[float], compiler: Compiler, starts: Array, order: int
-    ) -> core.Forward:
+    def _arguments(self, function: UserFunction, t: float, x: Array) -> list[Array]:
+        return [x]
+
+    def _callbacks(
+        self, times: list[float], moments: list[float], compiler: Compiler, starts: Array
+    ) -> list[list[core.Callback]]:
+        """The drift and the volatility, at one moment of each step."""
         generator, reached = np.random.default_rng(0), [starts]
 
-        def probe(step: int) -> list[Array]:
+        def probe(function: UserFunction, step: int) -> list[Array]:
             """States on a few Euler paths, which at first may all be x0."""
             if step == 0:
                 step = min(_SPREADING_STEPS, len(times) - 2)
@@ -46,39 +59,50 @@ class DiffusionProcess(Process):
                 noise = generator.normal(0, math.sqrt(later - t), (len(x), 1, self.noise_dimension))
                 rows, matrix = self.sigma(t, x)
                 shock = rows * (matrix * noise).sum(axis=2)
-                moved = x + (later - t) * self._drift.finite(t, x) + shock
+                moved = (
+                    x
+                    + (later - t) * self._drift.finite(t, *self._arguments(self._drift, t, x))
+                    + shock
+                )
                 reached.append(np.where(self.holds(later, moved)[:, None], moved, x))
-            return [reached[step]]
+            return self._arguments(function, times[step], reached[step])
 
+        return [
+            [
+                compiler.callback(
+                    function, t, partial(probe, function, step * function.may_use_time)
+                )
+                for step, t in enumerate(moments)
+            ]
+            for function in (self._drift, self._volatility)
+        ]
+
+    def on_grid(
+        self, times: list[float], compiler: Compiler, starts: Array, order: int
+    ) -> core.Forward:
         kind, moments = core.Diffusion, times[:-1]
         if order == 2:
             kind = core.SecondOrderDiffusion
             moments = [(t + later) / 2 for t, later in itertools.pairwise(times)]
-        drifts, volatilities = (
-            [
-                compiler.callback(function, t, partial(probe, step * function.may_use_time))
-                for step, t in enumerate(moments)
-            ]
-            for function in (self._drift, self._volatility)
-        )
+        drifts, volatilities = self._callbacks(times, moments, compiler, starts)
         return kind(times, self.dimension, drifts, volatilities, self._diagonal, self._mixing)
 
     def coefficients_in_time(self) -> list[UserFunction]:
         return [part for part in (self._drift, self._volatility) if part.may_use_time]
 
     def drift(self, t: float, x: Array) -> Array:
-        return self._drift(t, x)
+        return self._drift(t, *self._arguments(self._drift, t, x))
 
     def sigma(self, t: float, x: Array) -> tuple[Array, Array]:
-        values = self._volatility.finite(t, x)
+        values = self._volatility.finite(t, *self._arguments(self._volatility, t, x))
         if self._diagonal:
             return values, self._mixing
         return np.ones_like(x), values.reshape(len(x), self.dimension, -1) @ self._mixing
 
     def fingerprint(self, t: float, x: Array) -> list[Array]:
         weights = np.cos(np.arange(self.noise_dimension))
-        volatility = self._volatility(t, x)
-        return [self._drift(t, x), volatility, np.tile(self._mixing @ weights, (len(x), 1))]
+        volatility = self._volatility(t, *self._arguments(self._volatility, t, x))
+        return [self.drift(t, x), volatility, np.tile(self._mixing @ weights, (len(x), 1))]
 
 
 class Diffusion(Forward):
@@ -100,11 +124,9 @@ class Diffusion(Forward):
         self._drift = UserFunction("drift", drift, "tx", (size,))
         self._volatility = UserFunction("volatility", volatility, "tx", (size,))
         batch = np.tile(self.x0, (probe_rows(size), 1))
-        shape = self._volatility.numbers(self._volatility.raw(0.0, batch)).shape
-        self._diagonal = not (len(shape) == 3 or (len(shape) == 2 and shape[0] == size))
-        self.noise_dimension = size if self._diagonal else max(shape[-1], 1)
-        if not self._diagonal:
-            self._volatility.shape = (size, self.noise_dimension)
+        self._diagonal, self.noise_dimension = shape_volatility(
+            self._volatility, self._volatility.raw(0.0, batch), size
+        )
         self._mixing = mixing_matrix(correlation, self.noise_dimension)
 
     def _internal(self) -> Process:

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._callbacks import Maker, UserFunction
+from .._runtime.arrays import Component, Shape
 from .._runtime.native import core
 from .._runtime.types import Array, Flags
 from .boundary import Walls
 from .events import Change
 from .exercise import ExerciseRight
-from .process import Process
+from .process import Feed, Process
 from .step_rule import StepRule
 from .times import TIME_ROUNDING, Calendar
 
@@ -32,6 +33,23 @@ class Equation:
     region: tuple[Array, Array] | None
     events: tuple[Change, ...]
     walls: Walls | None
+    jump_driver: UserFunction | None
+
+    @property
+    def shape(self) -> Shape:
+        """Of one sample's y."""
+        return self.terminal.components
+
+    @property
+    def components(self) -> list[Component]:
+        return list(np.ndindex(self.shape))
+
+    def shaped(self, table: Array) -> Array:
+        """Like y, from what a callback returns."""
+        return table.reshape(len(table), *self.shape)
+
+    def fed_by(self, feed: Feed) -> "Equation":
+        return replace(self, process=self.process.fed_by(feed))
 
     @property
     def instant(self) -> float:
@@ -56,7 +74,7 @@ class Equation:
 
     @property
     def columns(self) -> core.Columns:
-        return core.Columns(self.process.noise_dimension)
+        return core.Columns(self.process.noise_dimension, self.terminal.width)
 
     @property
     def functions(self) -> dict[str, UserFunction | None]:
@@ -85,6 +103,9 @@ class Equation:
             "events": np.concatenate([e.times for e in self.events]) if self.events else None,
             "kind of events": [(not e.value, not e.state) for e in self.events if e.acts] or None,
             "boundary": self.walls.distance.width if self.walls else None,
+            "number of components": self.shape or None,
+            "kind of jumps": [source.normals for source in process.jumps] or None,
+            "jump_driver's presence": True if self.jump_driver else None,
         }
 
     @property
@@ -101,6 +122,12 @@ class Equation:
         """Whether events or walls act on paths."""
         return self.walls is not None or any(change.acts for change in self.events)
 
+    @property
+    def needs_version_two(self) -> bool:
+        """Whether a reader of files of version 1 would take it for another equation."""
+        process = self.process
+        return self.is_interrupted or bool(self.shape or process.jumps) or process.is_coupled
+
     @cached_property
     def starts_outside(self) -> bool:
         return not self.inside(0.0, self.process.x0[None])[0]
@@ -108,7 +135,8 @@ class Equation:
     @property
     def is_terminal_mean(self) -> bool:
         """Whether Y0 is E ξ. Least squares keep the mean, so it then needs no more of a basis."""
-        return self.is_plain_mean and self.driver is None and not self.is_interrupted
+        plain = not (self.is_interrupted or self.process.jumps or self.process.is_coupled)
+        return plain and self.is_plain_mean and self.driver is None
 
     @property
     def is_plain_mean(self) -> bool:
@@ -174,4 +202,4 @@ class Equation:
         """Y on arrival at the horizon."""
         rule, end = self.whole_rule(self.horizon), self.horizon
         after = rule.enter(x) if self.is_interrupted else x
-        return rule.settle(x, self.terminal.finite(end, after)[:, 0])
+        return rule.settle(x, self.shaped(self.terminal.finite(end, after)))

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._callbacks import Maker, UserFunction
+from .._runtime.arrays import Shape
 from .._runtime.native import core
 from .._runtime.types import Array
 from .times import checked_dates
@@ -14,8 +15,8 @@ from .times import checked_dates
 class Event:
     """With x the state just before one of `times`, u(t-, x) = value(t, x, u(t+, state(t, x))).
 
-    `value(t, x, y)` returns (n,) and `state(t, x)` returns (n, D). Either defaults to the identity.
-    With neither, the times are only dates that every time grid contains.
+    `value(t, x, y)` is shaped like y, and `state(t, x)` returns (n, D). Either defaults to the
+    identity. With neither, the times are only dates that every time grid contains.
     """
 
     def __init__(
@@ -57,11 +58,13 @@ class Change(NamedTuple):
     state: UserFunction | None
 
     @classmethod
-    def of(cls, event: Event, dimension: int) -> "Change":
+    def of(cls, event: Event, dimension: int, components: Shape = ()) -> "Change":
         value, state = event.value, event.state
         return cls(
             event.times,
-            None if value is None else UserFunction("event value", value, "txy"),
+            None
+            if value is None
+            else UserFunction("event value", value, "txy").in_system(components),
             None if state is None else UserFunction("event state", state, "tx", (dimension,)),
         )
 

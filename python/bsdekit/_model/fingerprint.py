@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._callbacks import Compiler, UserFunction, agree
+from .._runtime.arrays import leading
 from .._runtime.types import Array
 from .equation import Equation
 from .grid import GridProblem
+from .jumps import some_normals
 
 _TIMES = [(k + 0.4 * (k > 0)) / 127 for k in range(127)]
 
@@ -40,6 +42,16 @@ def _behaviour(equation: Equation, x: Array, y: Array, z: Array) -> dict[str, An
     for k, (dates, value, state) in enumerate(change for change in equation.events if change.acts):
         facts[f"value of event {k}"] = of(value, dates.tolist(), x, y)
         facts[f"state of event {k}"] = of(state, dates.tolist(), x)
+    for k, source in enumerate(equation.process.jumps):
+        e = some_normals(source, len(x)) / 3
+        facts[f"rate of jump {k}"] = of(
+            source.rate, always[:: 1 if source.rate.may_use_time else 127], x
+        )
+        facts[f"size of jump {k}"] = of(
+            source.size, always[:: 1 if source.size.may_use_time else 127], x, e
+        )
+    if equation.jump_driver:
+        facts["jump_driver"] = of(equation.jump_driver, always, x, y, np.sin(x) / 4, z[..., 0] / 2)
     return facts
 
 
@@ -51,9 +63,10 @@ def _probes(equation: Equation) -> tuple[Array, Array, Array]:
     ranks = np.argsort(np.hstack([final, states[:, :4]]), axis=0)
     rows = np.concatenate([np.arange(37), ranks[:3].ravel(), ranks[-3:].ravel()])
     generator, scale = np.random.default_rng(0), final.std() or 1.0
-    y = final[rows, 0] + scale * generator.normal(size=len(rows)) * (np.arange(len(rows)) % 2)
-    z = generator.normal(size=(len(rows), equation.process.noise_dimension))
-    return states[rows], y, z * scale / np.sqrt(equation.horizon * z.shape[1])
+    y = equation.shaped(final[rows])
+    y = y + scale * generator.normal(size=y.shape) * leading(np.arange(len(rows)) % 2, y)
+    z = generator.normal(size=(*y.shape, equation.process.noise_dimension))
+    return states[rows], y, z * scale / np.sqrt(equation.horizon * z.shape[-1])
 
 
 def fingerprint(equation: Equation) -> dict[str, Any]:

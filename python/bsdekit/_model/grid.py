@@ -1,6 +1,7 @@
 """An equation on one time grid: its process there, and where that process goes."""
 
-from collections.abc import Callable, Hashable
+import bisect
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property, partial
 from statistics import NormalDist
 from typing import Any, NamedTuple, TypeVar, cast
@@ -13,6 +14,8 @@ from .._runtime.native import core
 from .._runtime.types import Array
 from .equation import Equation
 from .interruptions import Interruptions
+from .moves import Ending, Leap, Move
+from .process import Feed
 from .step_rule import StepRule
 from .times import Calendar
 
@@ -30,19 +33,6 @@ class Extent(NamedTuple):
     centre: Array
     low: Array
     high: Array
-
-
-class Move(NamedTuple):
-    """One step of some paths. Its last four fields are as in the core's `Survival`."""
-
-    step: int
-    x: Array
-    increments: Array
-    after: Array
-    chance: Array
-    paid: Array
-    overshoot: Array
-    touch: Array
 
 
 class GridProblem:
@@ -68,7 +58,9 @@ class GridProblem:
         self._steering = steering
         self._exact_law = None if steering else process.exact_law
         self.origin = process.coordinates(process.x0)
-        self._probe_rows = probe_rows(process.dimension, process.noise_dimension)
+        self._probe_rows = probe_rows(
+            process.dimension, *{process.noise_dimension, *equation.shape}
+        )
         self._columns = equation.columns
         self._memory: dict[Hashable, Any] = {}
         self._region = (np.empty(0), np.empty(0))
@@ -97,7 +89,8 @@ class GridProblem:
 
     @property
     def steps_by_euler(self) -> bool:
-        return self.calendar.order == 1 and not self.process.matches_moments
+        first = self.calendar.order == 1 or self.process.is_coupled
+        return first and not self.process.matches_moments
 
     @cached_property
     def _trapezoid(self) -> list[bool]:
@@ -131,12 +124,32 @@ class GridProblem:
     def _crossings(self) -> list[core.Crossing]:
         return self.interruptions.crossings(self.times, self.compiler, self.calendar.dates)
 
-    def process_on(self, times: list[float], compiler: Compiler) -> core.Forward:
-        """The same process on any times."""
+    @cached_property
+    def _jumps(self) -> list[core.Jumps]:
+        return self.interruptions.jumps(self.times, self.compiler)
+
+    def process_on(
+        self, times: list[float], compiler: Compiler, feed: Feed | None = None
+    ) -> core.Forward:
+        """The same process on any times, and if it is coupled, with any feed."""
         starts = np.tile(self.origin, (self._probe_rows, 1))
         if self.equation.region is not None:
             starts = np.random.default_rng(0).uniform(*self._region, starts.shape)
-        return self.process.on_grid(times, compiler, starts, self.calendar.order)
+        process = self.process if feed is None else self.process.fed_by(feed)
+        return process.on_grid(times, compiler, starts, self.calendar.order)
+
+    def feed(self, estimates: Sequence[core.Estimate]) -> Feed:
+        """A run's fits, each from its time on. The first knows x0 alone."""
+
+        def fit(t: float) -> core.Estimate:
+            step = bisect.bisect_right(self.times, t + self.equation.instant) - 1
+            return estimates[min(max(step, t > 0), self.steps - 1)]
+
+        def native(times: list[float], compiler: Compiler, columns: core.Columns) -> core.Feedback:
+            terminal, fits = self.callback(self.equation.terminal, self.steps), map(fit, times[:-1])
+            return core.FittedFeedback(self.dynamics, terminal, columns, list(fits), [])
+
+        return Feed(self.equation.shape, lambda t, x: self.fitted(fit(t), x), native)
 
     def pool_size(self, samples: int) -> int:
         """The paths that a process without an exact law keeps, so as to start `samples` there.
@@ -151,8 +164,10 @@ class GridProblem:
     def pool_bytes(self, samples: int) -> int:
         return 8 * self.pool_size(samples) * len(self.times) * self.process.dimension
 
-    def start_law(self, samples: int, sampling: core.Sampling, seed: int) -> core.StartLaw:
-        """A pool is simulated by the run that first needs it."""
+    def start_law(
+        self, samples: int, sampling: core.Sampling, seed: int, boost: bool = True
+    ) -> core.StartLaw:
+        """A pool is simulated by the run that first needs it. It may `boost` rare jumps."""
         if self._exact_law:
             return self._survey
         require_memory("the pool of paths", self.pool_bytes(samples), "use fewer steps")
@@ -166,6 +181,8 @@ class GridProblem:
             seed,
             self._steering,
             self._pool_events,
+            self._jumps,
+            boost,
         )
 
     @cached_property
@@ -211,9 +228,10 @@ class GridProblem:
         )
 
     def fitted(self, estimate: core.Estimate, x: Array) -> tuple[Array, Array]:
-        """q as (n,) and z as (n, d)."""
+        """q and z, shaped as a driver gets them."""
         table, q, z = estimate.evaluate(self.dynamics, x), self._columns.q, self._columns.z
-        return table[:, q.first], table[:, z.first : z.first + z.count]
+        shape = len(x), *self.equation.shape
+        return table[:, : q.count].reshape(shape), table[:, z.first :].reshape(*shape, -1)
 
     def probe(self, estimate: core.Estimate) -> list[Array]:
         """Arguments on which to try the driver at an estimate's step."""
@@ -232,17 +250,30 @@ class GridProblem:
             self.callback(payoff, step) if payoff else None, self.equation.can_always_stop
         )
 
+    def _problem(self, start: core.StartLaw, driver: Any, right: Any) -> core.Problem:
+        """A coupled process gets a feedback of its own, for the run to fill."""
+        terminal, dynamics, own = (
+            self.callback(self.equation.terminal, self.steps),
+            self.dynamics,
+            None,
+        )
+        if self.process.is_coupled:
+            own = core.FittedFeedback(
+                dynamics, terminal, self._columns, [None] * self.steps, self._events[1:]
+            )
+            feed = self.feed([])._replace(native=lambda *_: own)
+            dynamics = self.process_on(self.times, self.compiler, feed)
+        rest = self._trapezoid, self._events, self._crossings, self._jumps
+        return core.Problem(
+            dynamics, start, terminal, driver, right, *rest, self._columns.q.count, own
+        )
+
     def native(self, start: core.StartLaw) -> core.Problem:
         """The equation for the core's recursion."""
-        return core.Problem(
-            self.dynamics,
+        return self._problem(
             start,
-            self.callback(self.equation.terminal, self.steps),
             None if self.equation.driver is None else self._driver,
             self._right if self.equation.can_stop else None,
-            self._trapezoid,
-            self._events,
-            self._crossings,
         )
 
     def tabulated(
@@ -256,7 +287,7 @@ class GridProblem:
             t = self.times[step]
             return self.compiler.callback(self.equation.driver, t, partial(probe, t))
 
-        def make() -> tuple[Any, Any, Any] | None:
+        def make() -> tuple[Any, Any] | None:
             terminal, steps = self.callback(self.equation.terminal, self.steps), self.steps + 1
             drivers = [driver(step) for step in range(steps)]
             rights = [self._right(k) if k else core.Right(None, False) for k in range(steps)]
@@ -267,13 +298,13 @@ class GridProblem:
                 *rights,
                 *self._pool_events,
                 *self._crossings,
+                *self._jumps,
             )
             compiled = all(part.thread_safe for part in parts if part is not None)
-            return (terminal, drivers, rights) if compiled else None
+            return (drivers, rights) if compiled else None
 
         callbacks = None if self._steering else self.remember("callbacks", make)
-        rest = self._trapezoid, self._events, self._crossings
-        return core.Problem(self.dynamics, start, *callbacks, *rest) if callbacks else None
+        return self._problem(start, *callbacks) if callbacks else None
 
     def rule(self, step: int) -> StepRule:
         t = self.times[step]
@@ -284,27 +315,53 @@ class GridProblem:
         return self.remember(("whole rule", step), make)
 
     def move(self, step: int, x: Array, normals: Array) -> Move:
-        """As `advance`, with what the wall does."""
-        root = (self.times[step + 1] - self.times[step]) ** 0.5
-        increments = root * normals[:, : self.process.noise_dimension]
-        return self.cross(step, x, increments, self.advance(step, x, normals))
+        """As `advance`, with what the wall does, and with jumps."""
+        increments, extra, rest = self._split(step, normals)
+        move = self.cross(step, x, increments, self.dynamics.advance(step, x, increments, extra))
+        if not self._jumps:
+            return move
+        crossing = self._crossings[step] if self._crossings else None
+        table = self._jumps[step].leap(self.dynamics, crossing, step, x, increments, extra, rest)
+        after, wall = np.hsplit(table[:, 2:], [self.process.dimension])
+        end = Ending.free(after, move.end.paid)
+        if crossing:
+            paid, touch = np.hsplit(wall[:, 1:], [self._columns.q.count])
+            end = Ending(after, wall[:, 0], self.equation.shaped(paid), touch)
+        return move._replace(leap=Leap(end, table[:, 0], table[:, 1] > 0))
+
+    def hop(self, step: int, x: Array, normals: Array) -> tuple[Array, Array]:
+        """One jump from each state: its weighted rate, and the change of the state."""
+        table = self._jumps[step].hop(self.dynamics, step, x, self._split(step, normals)[2])
+        return table[:, 0], table[:, 1:]
 
     def cross(self, step: int, x: Array, increments: Array, after: Array) -> Move:
         """A path that ends outside stays at x."""
-        noises = self.process.noise_dimension
         if not self._crossings:
-            zeros = np.zeros(len(x))
-            return Move(step, x, increments, after, zeros + 1, zeros, zeros[:, None], after)
+            end = Ending.free(after, np.zeros((len(x), *self.equation.shape)))
+            return Move(step, x, increments, np.zeros((len(x), 1)), end)
         table = self._crossings[step].apply(self.dynamics, step, increments, x, after)
-        overshoot, (touch, after) = table[:, 2 : 2 + noises], np.hsplit(table[:, 2 + noises :], 2)
-        return Move(step, x, increments, after, table[:, 0], table[:, 1], overshoot, touch)
+        ends = np.cumsum([self._columns.q.count, increments.shape[1], x.shape[1]])
+        paid, overshoot, touch, after = np.hsplit(table[:, 1:], ends)
+        end = Ending(after, table[:, 0], self.equation.shaped(paid), touch)
+        return Move(step, x, increments, overshoot, end)
+
+    def _split(self, step: int, normals: Array) -> tuple[Array, Array, Array]:
+        """Into the increments, the process's extra normals, and those of the jumps."""
+        noises, root = (
+            self.process.noise_dimension,
+            (self.times[step + 1] - self.times[step]) ** 0.5,
+        )
+        end = self.diffusion_draws
+        return root * normals[:, :noises], normals[:, noises:end], normals[:, end:]
 
     def advance(self, step: int, x: Array, normals: Array) -> Array:
-        """One step from x. `normals` has `self.draws` columns, the Brownian motion's first."""
-        noises = self.process.noise_dimension
-        increments = normals[:, :noises] * (self.times[step + 1] - self.times[step]) ** 0.5
-        return self.dynamics.advance(step, x, increments, normals[:, noises:])
+        """One step from x without jumps. `normals` has `self.draws` columns, the noises' first."""
+        return self.dynamics.advance(step, x, *self._split(step, normals)[:2])
+
+    @property
+    def diffusion_draws(self) -> int:
+        return self.process.noise_dimension + self.dynamics.extra_draws
 
     @property
     def draws(self) -> int:
-        return self.process.noise_dimension + self.dynamics.extra_draws
+        return self.diffusion_draws + (self._jumps[0].draws if self._jumps else 0)

@@ -1,4 +1,4 @@
-"""An equation's events and walls on a grid, with their callbacks compiled."""
+"""An equation's events, walls and jumps on a grid, with their callbacks compiled."""
 
 import bisect
 import itertools
@@ -8,11 +8,14 @@ from functools import partial
 import numpy as np
 
 from .._callbacks import Compiler, UserFunction
+from .._runtime.arrays import finite_or_zero, leading
 from .._runtime.native import core
 from .._runtime.types import Array
 from .equation import Equation
+from .jumps import some_normals
 
 _SPREADING_STEPS = 2  # At first all paths are at x0.
+_LEAST_POSITIVE = 1e-300
 
 
 class Interruptions:
@@ -39,10 +42,19 @@ class Interruptions:
             extra = random.normal(size=(len(x), self._dynamics.extra_draws))
             paths.append(self._dynamics.advance(step, x, increments, extra))
         x = paths[last]
-        if not any(function is change.value for change in equation.events):
+        for source in equation.process.jumps:
+            if function is source.size:
+                return [x, some_normals(source, len(x))]
+        drives = function is equation.jump_driver
+        if not (drives or any(function is change.value for change in equation.events)):
             return [x]
-        y = np.nan_to_num(equation.terminal(equation.horizon, x)[:, 0], posinf=0, neginf=0)
-        return [x, y + (np.abs(y).mean() or 1.0) * np.cos(np.arange(len(y))) / 4]
+        y = equation.shaped(finite_or_zero(equation.terminal(equation.horizon, x)))
+        change = (np.abs(y).mean() or 1.0) * np.cos(np.arange(y.size)).reshape(y.shape) / 4
+        if not drives:
+            return [x, y + change]
+        source = equation.process.jumps[0]
+        dx = finite_or_zero(source.size(t, x, some_normals(source, len(x)) / 3))
+        return [x, y + change, dx, change * leading(np.sin(np.arange(len(x))), y)]
 
     def _make(self, compiler: Compiler) -> Callable[[UserFunction, float, bool], core.Callback]:
         return lambda function, t, slopes: compiler.callback(
@@ -79,3 +91,22 @@ class Interruptions:
             walls.over(start + margins.get(start, 0), end - margins.get(end, 0), make, payoff)
             for start, end in itertools.pairwise(times)
         ]
+
+    def jumps(
+        self, times: list[float], compiler: Compiler, slopes: bool = False
+    ) -> list[core.Jumps]:
+        """One for each step, or none. With `slopes`, the jump driver gives its derivatives too."""
+        equation, process, make = self._equation, self._equation.process, self._make(compiler)
+        low, high = process.state_range
+        low = np.maximum(low, _LEAST_POSITIVE) if process.logarithmic else low
+
+        def at(t: float) -> core.Jumps:
+            sources = [
+                core.JumpSource(make(rate, t, False), make(size, t, False), normals)
+                for rate, size, normals in process.jumps
+            ]
+            wall = equation.walls.at(t, make) if equation.walls else core.Wall()
+            driver = make(equation.jump_driver, t, slopes) if equation.jump_driver else None
+            return core.Jumps(t, sources, low, high, wall, driver)
+
+        return [at((s + t) / 2) for s, t in itertools.pairwise(times)] if process.jumps else []

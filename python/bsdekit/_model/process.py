@@ -10,6 +10,7 @@ import numpy as np
 
 from .._callbacks import Compiler, UserFunction
 from .._runtime import checks
+from .._runtime.arrays import Shape
 from .._runtime.facade import Facade
 from .._runtime.limits import MAX_DIMENSION
 from .._runtime.native import core
@@ -68,6 +69,25 @@ class LinearDrift(NamedTuple):
         return 1 - self.rate * weight, self.constant * weight
 
 
+class Source(NamedTuple):
+    """A kind of jump."""
+
+    rate: UserFunction
+    size: UserFunction
+    normals: int
+
+
+class Feed(NamedTuple):
+    """Where a coupled process gets its y and z: in Python, and for the core on some times.
+
+    A z of None is zero.
+    """
+
+    components: Shape
+    values: Callable[[float, Array], tuple[Array, Array | None]]
+    native: Callable[[list[float], Compiler, core.Columns], core.Feedback]
+
+
 ExactLaw = Callable[[core.Forward, Array, Array, Array], core.StartLaw]
 Fence = Callable[[float, Array], Flags]  # which states paths can be in at a time
 
@@ -94,6 +114,10 @@ class Process(ABC):
     is_homogeneous = False
     # Its callbacks need not be defined beyond these.
     fences: tuple[Fence, ...] = ()
+    # All else describes the process between these.
+    jumps: tuple[Source, ...] = ()
+    # Whether its coefficients depend on y and z. All else then describes it under its feed.
+    is_coupled = False
 
     def __init__(self, forward: "Forward") -> None:
         self.name = type(forward).__name__
@@ -130,6 +154,16 @@ class Process(ABC):
         if fence is not None:
             other.steps_exactly, other.fences = False, (*self.fences, fence)
         return other
+
+    def jumping(self, jumps: tuple[Source, ...]) -> "Process":
+        """Likewise if it has these jumps."""
+        other = copy.copy(self)
+        other.exact_law, other.is_normal, other.steps_exactly = None, False, False
+        other.name, other.jumps = "JumpDiffusion", jumps
+        return other
+
+    def fed_by(self, feed: Feed) -> "Process":
+        return self
 
     def within(self, walls: Fence, horizon: float) -> "Process":
         """One that is the same until it meets the walls, and may be simpler."""
@@ -170,18 +204,20 @@ class Process(ABC):
         """The states' volatility as diag(rows) · matrix: (n, D), and (D, d) or (n, D, d)."""
 
     def to_z(self, t: float, x: Array, gradient: Array) -> Array:
+        """From (n, D) to (n, d), or with an axis of components between."""
         rows, matrix = self.sigma(t, x)
-        return np.asarray(np.einsum("...i,...ij->...j", rows * gradient, matrix))
+        z = np.einsum("...i,...ij->...j", rows * np.moveaxis(gradient, 0, -2), matrix)
+        return np.moveaxis(z, -2, 0)
 
     def from_z(self, t: float, x: Array, z: Array) -> tuple[Array, bool]:
         """A gradient that gives z, and whether it is the only one."""
         rows, matrix = self.sigma(t, x)
         lengths = np.sqrt((matrix**2).sum(axis=-1))
         unit = matrix / np.where(lengths > 0, lengths, 1)[..., None]
-        scaled = np.einsum("...ji,...j->...i", np.linalg.pinv(unit, 1e-9), z)
+        scaled = np.einsum("...ji,...j->...i", np.linalg.pinv(unit, 1e-9), np.moveaxis(z, 0, -2))
         scale = rows * lengths
         complete = scale.all() and (np.linalg.matrix_rank(unit, 1e-9) == self.dimension).all()
-        return scaled / np.where(scale == 0, np.inf, scale), bool(complete)
+        return np.moveaxis(scaled / np.where(scale == 0, np.inf, scale), -2, 0), bool(complete)
 
     @abstractmethod
     def fingerprint(self, t: float, x: Array) -> list[Array]:

@@ -1,5 +1,6 @@
 """A process that is reflected in a box."""
 
+import copy
 from functools import partial
 from typing import Any
 
@@ -10,7 +11,7 @@ from .._runtime import checks
 from .._runtime.facade import internal
 from .._runtime.native import core
 from .._runtime.types import Array, Flags
-from .process import Fence, Forward, Process
+from .process import Feed, Fence, Forward, Process
 
 # At so many times and points, a face is compared with the walls.
 _TIMES = 7
@@ -33,6 +34,7 @@ class ReflectedProcess(Process):
         self.logarithmic = free.logarithmic
         self.is_nonnegative = free.is_nonnegative
         self.is_homogeneous = free.is_homogeneous
+        self.is_coupled, self.noise_dimension = free.is_coupled, free.noise_dimension
 
     @property
     def state_range(self) -> tuple[Array, Array]:
@@ -51,6 +53,13 @@ class ReflectedProcess(Process):
         return ReflectedProcess(
             self._forward, self._unfenced.interrupted(moved, fence), self._low, self._high
         )
+
+    def fed_by(self, feed: Feed) -> Process:
+        other, free = copy.copy(self), self._free.fed_by(feed)
+        vars(other).update(
+            _free=free, _unfenced=self._unfenced.fed_by(feed), noise_dimension=free.noise_dimension
+        )
+        return other
 
     def within(self, walls: Fence, horizon: float) -> Process:
         """Without the faces that lie in a wall. A step mirrored there would hide its exit."""
@@ -99,6 +108,11 @@ class Reflected(Forward):
         checks.instance("forward", forward, Forward, "a process such as BrownianMotion(x0)")
         if isinstance(forward, Reflected):
             raise ValueError("forward is Reflected already; give one box with all the bounds")
+        if internal(forward).jumps:
+            raise ValueError(
+                "Reflected cannot take a JumpDiffusion: write JumpDiffusion(Reflected(...), "
+                "jumps), with sizes that keep the state in the box"
+            )
         self.forward = forward
         self.x0, self.noise_dimension = forward.x0, forward.noise_dimension
         self.low = checks.per_coordinate("low", low, self.dimension, finite=False)

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from .._callbacks import differences
 from .._runtime.native import core
 from .._runtime.types import Array
@@ -27,18 +29,21 @@ class StepRule(NamedTuple):
 
     def apply(self, x: Array, q: Array, z: Array) -> Values:
         """q and z are those at `enter(x)`."""
-        held, y = self.native.apply(x, q[:, None], z).T
-        return Values(q, held, y, z)
+        table = self.native.apply(x, q.reshape(len(x), -1), z.reshape(len(x), -1))
+        size = table.shape[1] // 2
+        return Values(q, table[:, :size].reshape(q.shape), table[:, size:].reshape(q.shape), z)
 
     def settle(self, x: Array, after: Array) -> Array:
         """y from the value after it, for a rule without a driver."""
-        return self.apply(x, after, after[:, None]).y
+        return self.apply(x, after, after).y
 
     def gradient(self, x: Array, after: Array, gradient: Array, bumps: Array) -> Array:
         """Likewise that of y, from the gradient after it."""
         moved = self.enter(x)
 
         def y(near: Array) -> Array:
-            return self.settle(near, after + ((self.enter(near) - moved) * gradient).sum(axis=1))
+            return self.settle(
+                near, after + np.einsum("ni,n...i->n...", self.enter(near) - moved, gradient)
+            )
 
         return differences(y, x, bumps)

@@ -75,7 +75,9 @@ def _measure(
         require_same_problem(internal(problem), proof)
     solution = solve(problem, scheme, progress=False, **options)
     errors = indicators(internal(solution).finest, y, z)
-    return np.array([*errors, solution.stats.seconds, solution.y0, solution.stats.path_steps])
+    return np.array(
+        [*errors, solution.stats.seconds, np.ravel(solution.y0)[0], solution.stats.path_steps]
+    )
 
 
 def study(
@@ -95,7 +97,8 @@ def study(
     `schemes` is one family, or a dict of families by label; orders are fitted within a family.
     `reference` is a `Solution` or the exact (y, z). It defaults to a `Benchmark`'s exact solution,
     and otherwise to a solve with rtol = 5e-4. An `executor` gets whole runs. A `checkpoint` keeps
-    finished runs, also for a later study with more schemes or repeats.
+    finished runs, also for a later study with more schemes or repeats. The indicators of a
+    system are sums over its components, and its y0 is the first one's.
     """
     subject = problem
     problem = subject.problem if isinstance(subject, Benchmark) else subject

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-from .._model import fingerprint
+from .._callbacks import Compiler
+from .._model import Equation, fingerprint
 from .._runtime.executors import Executor, pickled
 from .._runtime.native import SIMD, core
 from .._runtime.progress import Progress
@@ -37,21 +38,22 @@ class Cluster:
     def __init__(self, executor: Any, threads: int) -> None:
         self._executor = Executor(executor)
         self._threads = threads
-        self._setup: bytes | None = None
-        self._distrusted: frozenset[str] = frozenset()
+        self._setup = b""
+        self._prepared: tuple[frozenset[str], Run | None] | None = None
         self._started: set[Any] = set()
+
+    def prepare(self, equation: Equation, compiler: Compiler, feeder: Run | None) -> None:
+        """For the next jobs. `feeder` gives a coupled process its y and z."""
+        if self._prepared == (compiler.distrusted, feeder):
+            return
+        problem, settings = (equation, fingerprint(equation)), (compiler.mode, compiler.distrusted)
+        feed = feeder and (feeder.scheme, list(map(encode_step, feeder.estimates, feeder.layouts)))
+        # The token keeps workers from reusing callbacks of an earlier solve.
+        self._setup = pickled((os.urandom(16), SIMD, *problem, settings, self._threads, feed))
+        self._prepared = compiler.distrusted, feeder
 
     def _describe(self, job: Job) -> tuple[bytes, bytes]:
         """The problem and the run, for a worker."""
-        equation, compiler = job.grid.equation, job.grid.compiler
-        if self._setup is None or self._distrusted != compiler.distrusted:
-            # The token keeps workers from reusing callbacks of an earlier solve.
-            problem, settings = (
-                (equation, fingerprint(equation)),
-                (compiler.mode, compiler.distrusted),
-            )
-            self._setup = pickled((os.urandom(16), SIMD, *problem, settings, self._threads))
-            self._distrusted = compiler.distrusted
         return self._setup, pickled((job.scheme, job.seed))
 
     def whole(

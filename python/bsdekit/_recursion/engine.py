@@ -31,7 +31,8 @@ class Store(Protocol):
 class Engine:
     """What the runs of one solve share: callbacks, grids, threads and the progress bar.
 
-    `finest` is the finished run with the most steps.
+    `finest` is the finished run with the most steps. A coupled process is fed by one run at a time,
+    which decides where the samples of the next ones start.
     """
 
     def __init__(
@@ -43,7 +44,7 @@ class Engine:
         store: Store | None = None,
         cluster: Cluster | None = None,
     ) -> None:
-        self.equation = equation
+        self.equation = self._unfed = equation
         self.compiler = compiler
         self.crew = crew
         self.progress = progress
@@ -53,6 +54,8 @@ class Engine:
         self.finest: Run | None = None
         self._grids: dict[tuple[int, Calendar], GridProblem] = {}
         self._steerers: dict[Steering, Run] = {}
+        self._feed: Steering | None = None
+        self._feeder: Run | None = None
 
     def for_equation(self, equation: Equation) -> "Engine":
         """One that shares all else, but runs on this process."""
@@ -62,18 +65,26 @@ class Engine:
         """One that never compiles this function, and takes nothing from earlier runs."""
         compiler = Compiler(self.compiler.mode, self.compiler.distrusted | {name})
         compiler.poll = self.compiler.poll
-        return Engine(self.equation, compiler, self.crew, self.progress, None, self._cluster)
+        return Engine(self._unfed, compiler, self.crew, self.progress, None, self._cluster)
 
     def scheme(self, **arguments: Any) -> Scheme:
         """On `self.calendar`."""
         own = self.calendar != self.equation.calendar
-        return scheme_on(self.calendar if own else None, **arguments)
+        return scheme_on(self.calendar if own else None, feed=self._feed, **arguments)
 
     def grid(self, steps: int, calendar: Calendar | None = None) -> GridProblem:
         key = steps, calendar or self.calendar
         if key not in self._grids:
             self._grids[key] = GridProblem.with_steps(self.equation, steps, self.compiler, key[1])
         return self._grids[key]
+
+    def feed_by(self, run: Run | None) -> None:
+        """For the grids and schemes from now on."""
+        self._feeder, self._feed, self.equation = run, None, self._unfed
+        if run is not None:
+            assert run.scheme is not None
+            self._feed, self.equation = (run.scheme, run.seed), run.own_grid.equation
+        self._grids = {}
 
     def steering_by(self, run: Run) -> Steering:
         """For the next schemes, whose paths this run is to drive."""
@@ -88,6 +99,8 @@ class Engine:
 
     def job(self, scheme: Scheme, seed: int) -> Job:
         schedule = internal(scheme)
+        if schedule.feed != self._feed:
+            self.feed_by(self.run(self.job(*schedule.feed)) if schedule.feed else None)
         grid = self.grid(scheme.steps, schedule.calendar_for(self.equation))
         if schedule.steering is not None:
             grid = self._steered(grid, schedule.steering)
@@ -106,7 +119,10 @@ class Engine:
 
     def _cluster_for(self, job: Job) -> Cluster | None:
         """A steered job stays here, with the run that steers it."""
-        return None if job.plan.schedule.steering else self._cluster
+        if job.plan.schedule.steering or self._cluster is None:
+            return None
+        self._cluster.prepare(self._unfed, self.compiler, self._feeder)
+        return self._cluster
 
     def run(self, job: Job) -> Run:
         """Now, with every thread or worker that is free."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._callbacks import Compiler
 from .._model import GridProblem
+from .._runtime.arrays import Shape
 from .._runtime.native import core
 from .._runtime.types import Array
 from .run import Run
@@ -18,7 +19,9 @@ _HORIZON_MARGIN = 0.125  # of the last step; the driver need not be defined at t
 
 
 class Results(NamedTuple):
-    """What the core's `ForwardPass` gives, each as (batches, paths)."""
+    """What the core's `ForwardPass` gives, each as (batches, paths), or for a system
+    (batches, components, paths).
+    """
 
     value: Array
     upper: Array
@@ -29,9 +32,9 @@ class Results(NamedTuple):
     curvature_square: Array
 
     @classmethod
-    def of(cls, table: Array) -> "Results":
+    def of(cls, table: Array, shape: Shape = ()) -> "Results":
         """From what `ForwardPass.run` returns."""
-        return cls(*table.transpose(1, 0, 2))
+        return cls(*table.reshape(len(table), -1, *shape, table.shape[-1]).swapaxes(0, 1))
 
     @property
     def corrected(self) -> Array:
@@ -119,15 +122,17 @@ def build(
     own = finer_times(grid, coarsening)
     times = _delayed(grid, own, start)
     crossings = partial(grid.interruptions.crossings, compiler=compiler, dates=grid.calendar.dates)
+    feed = grid.feed(run.estimates)
     return core.ForwardPass(
-        grid.process_on(times, compiler),
-        grid.process_on(times[::2], compiler) if grid.steps_by_euler else None,
+        grid.process_on(times, compiler, feed),
+        grid.process_on(times[::2], compiler, feed) if grid.steps_by_euler else None,
         guide(run, compiler, own, start),
         grid.process.x0,
         np.ravel(drifts),
         odds,
         crossings(times),
         crossings(times[::2]) if grid.steps_by_euler else [],
+        grid.interruptions.jumps(times, compiler, slopes=True),
     )
 
 

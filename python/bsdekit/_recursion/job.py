@@ -34,7 +34,9 @@ class Job:
         return core.Sampling.__members__[self.scheme.sampling]
 
     def start_law(self) -> core.StartLaw:
-        return self.grid.start_law(self.plan.usual_samples, self._sampling, self.seed)
+        return self.grid.start_law(
+            self.plan.usual_samples, self._sampling, self.seed, self.scheme.variance_reduction
+        )
 
     def derived(self, step: int) -> list[Derived]:
         """What the step's sums depend on, besides the problem and the scheme."""

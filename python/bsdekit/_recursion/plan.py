@@ -42,7 +42,9 @@ def checked_choice(name: str, value: Any) -> Any:
 
 
 class Schedule(NamedTuple):
-    """A scheme, step by step. `steering` is the scheme and seed of a run that drives its paths."""
+    """A scheme, step by step. `steering` is the scheme and seed of a run that drives its paths,
+    and `feed` those of one that gives a coupled process its y and z there.
+    """
 
     steps: int
     segment: int
@@ -50,6 +52,7 @@ class Schedule(NamedTuple):
     order: int
     calendar: Calendar | None = None
     steering: tuple[Any, int] | None = None
+    feed: tuple[Any, int] | None = None
 
     def calendar_for(self, equation: Equation) -> Calendar:
         return equation.calendar_like(self.calendar, self.order)
@@ -121,12 +124,16 @@ def make_plan(schedule: Schedule, grid: GridProblem, threads: int, must_fit: boo
         steps.append(StepPlan(regressions, samples, z_samples))
         path_steps += (samples + z_samples) * (schedule.segment_end(index) - index)
         counts = together if len(regressions) == 1 else apart
-        sizes = [r.layout.doubles(n) for r, n in zip(regressions, counts, strict=True)]
+        sizes = [
+            r.layout.doubles(n, columns.q.count) for r, n in zip(regressions, counts, strict=True)
+        ]
         kept += sum(coefficients for _, coefficients in sizes)
         # Sums wait in a binary tree of at most 256 chunks, besides one set for each thread.
         chunks = min(256, -(-max(samples, z_samples) // 512))
         copies = min(chunks, threads + chunks.bit_length()) + 1
-        stored = samples * regressions[0].layout.sample_bytes + grid.pool_bytes(samples)
+        stored = samples * columns.q.count * regressions[0].layout.sample_bytes + grid.pool_bytes(
+            samples
+        )
         peak = max(peak, 8 * copies * sum(sums for sums, _ in sizes) + stored)
         memory = 8 * kept + peak
         if must_fit and (memory > 1.1 * checked or index == 0):

@@ -135,8 +135,9 @@ def scheme_digest(equation: Equation, scheme: Scheme) -> str:
     record = encode_scheme(scheme, times)
     if schedule.calendar is not None:
         record["times"] = times
-    if schedule.steering is not None:
-        record["steering"] = scheme_digest(equation, schedule.steering[0]), schedule.steering[1]
+    for name, other in {"steering": schedule.steering, "feed": schedule.feed}.items():
+        if other is not None:
+            record[name] = scheme_digest(equation, other[0]), other[1]
     step = schedule.step(scheme.steps // 2, times[scheme.steps // 2])
     x = equation.process.x0 * np.array([[1.0], [1.07], [0.96]])
     x += np.array([[0.0], [0.13], [0.02]]) * (2 + np.sin(np.arange(x.shape[1])))

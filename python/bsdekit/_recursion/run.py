@@ -1,14 +1,15 @@
 """The result of one backward recursion."""
 
 import bisect
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._bases import Layout
 from .._model import GridProblem, Values
+from .._runtime.arrays import plain
 from .._runtime.native import core
 from .._runtime.types import Array
 from .scheme import Scheme
@@ -16,7 +17,10 @@ from .scheme import Scheme
 
 @dataclass(eq=False)
 class Run:
-    """`scheme` is None for a loaded run whose scheme held functions, or was steered."""
+    """`scheme` is None for a loaded run whose scheme held functions, or rested on other runs.
+
+    Values have the shapes that users see.
+    """
 
     grid: GridProblem
     scheme: Scheme | None
@@ -27,6 +31,15 @@ class Run:
     def fitted(self, step: int, x: Array) -> tuple[Array, Array]:
         """q and z at a step before the horizon."""
         return self.grid.fitted(self.estimates[step], x)
+
+    @cached_property
+    def own_grid(self) -> GridProblem:
+        """Its grid, with a coupled process fed by this very run."""
+        grid = self.grid
+        if not grid.process.is_coupled:
+            return grid
+        equation = grid.equation.fed_by(grid.feed(self.estimates))
+        return GridProblem(equation, grid.times, grid.compiler, grid.calendar)
 
     def arguments_near(self, t: float) -> list[Array]:
         """Values of x, y and z at about this time, on which to try the driver."""
@@ -56,32 +69,35 @@ class Run:
         )
 
     def driver_slopes(self, step: int, x: Array) -> Array:
-        """∂f/∂y at the step's fit, by a difference. It need not be finite."""
+        """∂f/∂y at the step's fit, by differences, as (n, m, m). It need not be finite."""
         t, driver = self.grid.times[step], self.grid.equation.driver
+        count = self.grid.equation.columns.q.count
         if driver is None:
-            return np.zeros(len(x))
+            return np.zeros((len(x), count, count))
         q, z = self.fitted(step, x)
-        bump = 1e-6 * np.abs(q).max() + 1e-300
-        return np.asarray((driver(t, x, q + bump, z) - driver(t, x, q, z))[:, 0] / bump)
+        bumps, value = 1e-6 * np.abs(q).reshape(len(x), -1).max(axis=0) + 1e-300, driver(t, x, q, z)
+        moved = [driver(t, x, q + bump.reshape(q.shape[1:]), z) - value for bump in np.diag(bumps)]
+        return np.asarray(np.stack(moved, axis=2) / bumps)
 
     @cached_property
     def start(self) -> Values:
         return self.on_arrival(0, self.grid.process.x0[None])
 
     @cached_property
-    def y0(self) -> float:
+    def y0(self) -> Any:
         grid, first = self.grid, self.estimates[0]
-        return core.initial_value(grid.dynamics, first, grid.whole_rule(0).native, grid.process.x0)
+        y0 = core.initial_value(grid.dynamics, first, grid.whole_rule(0).native, grid.process.x0)
+        return plain(np.reshape(y0, grid.equation.shape))
 
     @property
-    def held0(self) -> float:
-        return float(self.start.held[0]) if self.grid.equation.payoff_at(0) else self.y0
+    def held0(self) -> Any:
+        return plain(self.start.held[0]) if self.grid.equation.payoff_at(0) else self.y0
 
     @cached_property
     def z0(self) -> Array:
         equation, process, x = self.grid.equation, self.grid.process, self.grid.process.x0[None]
         if equation.starts_outside:
-            return np.zeros(process.noise_dimension)
+            return np.zeros((*equation.shape, process.noise_dimension))
         if not equation.changes_at(0):
             return np.asarray(self.fitted(0, x)[1][0])
         rule = equation.whole_rule(0)
@@ -91,9 +107,12 @@ class Run:
         )
         return np.asarray(process.to_z(0, x, gradient)[0])
 
-    def magnitude(self, step: int = -1) -> float:
-        """A bound on |q| at a step, from its clamps."""
-        return self.estimates[step].q_bound
+    def magnitude(self, step: int = -1) -> list[float]:
+        """A bound on each component's |q| at a step, from its clamps."""
+        estimate, count = self.estimates[step], self.grid.equation.terminal.width
+        return [
+            max(-low, high) for low, high in zip(estimate.low[:count], estimate.high, strict=False)
+        ]
 
     @property
     def starved_steps(self) -> int:
@@ -105,12 +124,24 @@ class Combination(NamedTuple):
 
     With a `lean`, it is the held values that are summed, and the step rule settles their sum. Where
     the finest runs stop, that share of their shortfall is first taken off. Otherwise y is summed.
+    For a system, each weight and the shift may have one entry per component.
     """
 
-    runs: list[tuple[float, Run]]
-    shift: float = 0.0
+    runs: list[tuple[Any, Run]]
+    shift: Any = 0.0
     lean: float | None = None
 
     @property
     def finest(self) -> Run:
         return self.runs[-1][1]
+
+    def on_own_paths(self) -> "Combination":
+        """With a coupled process fed by the finest run, in place of the one before."""
+        own = self.finest.own_grid
+        if own is self.finest.grid:
+            return self
+        grids = {
+            run.grid: GridProblem(own.equation, run.grid.times, own.compiler, run.grid.calendar)
+            for _, run in self.runs
+        }
+        return self._replace(runs=[(w, replace(run, grid=grids[run.grid])) for w, run in self.runs])

@@ -102,18 +102,33 @@ Steering = tuple[Scheme, int]  # with its seed
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class DatedScheme(Scheme):
-    """A scheme whose grid has more dates than the problem or uneven steps, or steered paths."""
+    """A scheme whose grid has more dates than the problem or uneven steps, or paths that another
+    run steers or feeds.
+    """
 
     _calendar: Calendar | None
     _steering: Steering | None = None
+    _feed: Steering | None = None
 
     def _internal(self) -> Schedule:
-        return super()._internal()._replace(calendar=self._calendar, steering=self._steering)
+        return (
+            super()
+            ._internal()
+            ._replace(calendar=self._calendar, steering=self._steering, feed=self._feed)
+        )
 
 
 def scheme_on(
-    calendar: Calendar | None, steering: Steering | None = None, **arguments: Any
+    calendar: Calendar | None,
+    steering: Steering | None = None,
+    feed: Steering | None = None,
+    **arguments: Any,
 ) -> Scheme:
-    if calendar is None and steering is None:
+    if calendar is None and steering is None and feed is None:
         return Scheme(**arguments)
-    return DatedScheme(_calendar=calendar, _steering=steering, **arguments)
+    return DatedScheme(_calendar=calendar, _steering=steering, _feed=feed, **arguments)
+
+
+def with_feed(scheme: Scheme, feed: Steering) -> Scheme:
+    arguments = {field.name: getattr(scheme, field.name) for field in fields(Scheme)}
+    return scheme_on(internal(scheme).calendar, None, feed, **arguments)

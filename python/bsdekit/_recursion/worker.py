@@ -40,7 +40,7 @@ def require_same_problem(equation: Equation, proof: dict[str, Any]) -> None:
 
 def _job(setup: bytes, run: bytes) -> Job:
     if getattr(_kept, "setup", None) != setup:
-        _, simd, equation, proof, compiler, threads = pickle.loads(setup)
+        _, simd, equation, proof, compiler, threads, feed = pickle.loads(setup)
         if simd != SIMD:
             raise RuntimeError(
                 f"a worker uses the {SIMD} build and the client the {simd} build, which round "
@@ -48,6 +48,11 @@ def _job(setup: bytes, run: bytes) -> Job:
             )
         require_same_problem(equation, proof)
         _kept.equation, _kept.compiler, _kept.threads = equation, Compiler(*compiler), threads
+        if feed is not None:
+            scheme, records = feed
+            grid = internal(scheme).grid(equation, _kept.compiler)
+            fits = [decode_step(grid, k, a, b, scheme)[0] for k, (a, b) in enumerate(records)]
+            _kept.equation = equation.fed_by(grid.feed(fits))
         _kept.setup, _kept.run, _kept.grids = setup, None, {}
     if _kept.run != run:
         scheme, seed = pickle.loads(run)

@@ -57,7 +57,9 @@ class EarlyChange:
         built = forward_pass.build(run, compiler, start=start)
         seeds = [derived_seed(run.seed, batch) for batch in range(_BATCHES)]
         table = built.run(seeds, rows, 1, core.Crew(1, None))
-        return np.asarray(forward_pass.Results.of(table).corrected.mean(axis=1))
+        return np.asarray(
+            forward_pass.Results.of(table, grid.equation.shape).corrected.mean(axis=-1)
+        )
 
     @cached_property
     def _parabola(self) -> tuple[float, Array]:
@@ -67,16 +69,17 @@ class EarlyChange:
         for _ in range(_MOST_HALVINGS):
             quarter = self._values_from(end / 4) - first
             misfits = quarter - 0.75 * half + 0.125 * whole
-            noise = 3 * misfits.std(ddof=1) / math.sqrt(_BATCHES)
-            if abs(misfits.mean()) <= noise + _MISFIT * abs(np.mean(4 * half - whole)):
+            noise = 3 * misfits.std(axis=0, ddof=1) / math.sqrt(_BATCHES)
+            slope = np.abs(np.mean(4 * half - whole, axis=0))
+            if np.all(np.abs(misfits.mean(axis=0)) <= noise + _MISFIT * slope):
                 break
             end, half, whole = end / 2, quarter, half
-        return end, np.polyfit([0, 0.5, 1], [0, half.mean(), whole.mean()], 2)
+        return end, np.polyfit([0, 0.5, 1], np.mean([0 * half, half, whole], axis=1), 2)
 
-    def at(self, t: float) -> float:
+    def at(self, t: float) -> Array:
         """Of the value of holding on."""
         end, coefficients = self._parabola
-        return float(np.polyval(coefficients, t / end))
+        return np.asarray(np.polyval(coefficients, t / end))
 
     def weights(self, t: float, x: Array) -> Array:
         """One at x0 for most of the parabola's time. A fit's error elsewhere is another."""

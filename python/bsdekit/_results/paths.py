@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._runtime.arrays import leading
 from .._runtime.types import Array
 from .value_function import ValueFunction
 
@@ -15,9 +16,9 @@ def simulate(
     """
     grid, equation, process = function.finest.grid, function.equation, function.process
     shape = count, len(grid.times)
-    xs, ys = np.empty((*shape, process.dimension)), np.empty(shape)
-    zs = np.zeros((*shape, process.noise_dimension))
-    x, y, living = np.tile(process.x0, (count, 1)), np.empty(count), np.arange(count)
+    xs, ys = np.empty((*shape, process.dimension)), np.empty((*shape, *equation.shape))
+    zs = np.zeros((*ys.shape, process.noise_dimension))
+    x, y, living = np.tile(process.x0, (count, 1)), np.empty_like(ys[:, 0]), np.arange(count)
     for step, t in enumerate(grid.times):
         if len(living):
             _, _, y[living], zs[living, step] = function.values(t, x[living])
@@ -29,14 +30,15 @@ def simulate(
         if equation.moves_at(t) and len(living):
             x[living] = equation.moved(t, x[living])
             if equation.walls and len(thrown := living[~equation.inside(t, x[living])]):
-                y[thrown] = equation.walls.value.finite(t, x[thrown])[:, 0]
+                y[thrown] = equation.shaped(equation.walls.value.finite(t, x[thrown]))
                 living = np.setdiff1d(living, thrown)
         if len(living):
-            move = grid.move(step, x[living], random.standard_normal((len(living), grid.draws)))
+            normals = random.standard_normal((len(living), grid.draws))
+            move = grid.move(step, x[living], normals).outcome
             x[living] = move.after
             if equation.walls is not None:
                 exits = random.random(len(living)) >= move.chance
                 x[living[exits]] = move.touch[exits]
-                y[living[exits]] = move.paid[exits] / (1 - move.chance[exits])
+                y[living[exits]] = move.paid[exits] / leading(1 - move.chance[exits], y)
                 living = living[~exits]
     return xs, ys, zs

@@ -4,11 +4,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._runtime.arrays import part
 from .._runtime.types import Array
 from .value_function import ValueFunction
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MOST_ROWS = 6
 
 
 def new_figure(rows: int, columns: int) -> tuple["Figure", list[Any]]:
@@ -38,7 +41,9 @@ def _bulk(function: ValueFunction, t: float, axis: int, count: int) -> tuple[Arr
 
 
 def _curves(function: ValueFunction, times: list[float], axis: int) -> "Figure":
-    figure, (left, right) = new_figure(1, 2)
+    components = function.equation.components[:_MOST_ROWS]
+    figure, panels = new_figure(len(components), 2)
+    rows = list(zip(components, panels[::2], panels[1::2], strict=True))
     process = function.process
     noise = min(axis, process.noise_dimension - 1)
     for t in times:
@@ -47,22 +52,25 @@ def _curves(function: ValueFunction, times: list[float], axis: int) -> "Figure":
             # In many dimensions no path comes near the mean, so take the most ordinary sample.
             grid = function.finest.grid
             sample = grid.coordinates(_nearest_step(function, t), 64)
-            y = function.values(t, process.states(sample), with_z=False).y
+            y = function.values(t, process.states(sample), with_z=False).y.reshape(64, -1)[:, 0]
             centre = sample[np.argsort(y)[len(y) // 2]]
         u = np.tile(centre, (len(line), 1))
         u[:, axis] = line
         x = process.states(u)
         values = function.values(t, x)
         style = "-" if line[-1] > line[0] else "o"
-        left.plot(x[:, axis], values.y, style, label=f"t = {t:.3g}")
-        right.plot(x[:, axis], values.z[:, noise], style)
+        for c, left, right in rows:
+            left.plot(x[:, axis], part(values.y, c), style, label=f"t = {t:.3g}")
+            right.plot(x[:, axis], part(values.z[..., noise], c), style)
         for k in np.flatnonzero(np.diff(function.equation.inside(t, x))):
-            for panel in (left, right):
+            for panel in panels:
                 panel.axvline(x[k : k + 2, axis].mean(), color="grey", linestyle=":")
     label = "x" if process.dimension == 1 else f"x[{axis}], the others at a typical state"
-    left.set(xlabel=label, title="y")
-    right.set(xlabel=label, title="z" if process.noise_dimension == 1 else f"z[{noise}]")
-    left.legend()
+    for c, left, right in rows:
+        index = [*c, noise][: len(c) + (process.noise_dimension > 1)]
+        left.set(xlabel=label, title=f"y{list(c) or ''}")
+        right.set(xlabel=label, title=f"z{index or ''}")
+    panels[0].legend()
     return figure
 
 
@@ -86,7 +94,8 @@ def solution_figure(
     function: ValueFunction, times: list[float] | None, axis: int | None
 ) -> "Figure":
     horizon = function.equation.horizon
-    if function.process.dimension == 2 and axis is None and len(times or [0]) == 1:
+    scalar = not function.equation.shape
+    if scalar and function.process.dimension == 2 and axis is None and len(times or [0]) == 1:
         t = times[0] if times else horizon / 2
         if all(np.ptp(_bulk(function, t, k, 2)[0]) > 0 for k in (0, 1)):
             return _maps(function, t)

@@ -12,24 +12,35 @@ from .._runtime.types import Array
 _NUMBERS_AT_ONCE = 2**21
 
 
+def _jump_driver(grid: GridProblem, x: Array, normals: Array) -> Array:
+    """Its share of the step, from one jump at each state."""
+    equation = grid.equation
+    assert equation.jump_driver is not None
+    (rate, dx), y = grid.hop(0, x, normals), equation.final(x)
+    gain = equation.jump_driver.finite(grid.times[0], x, y, dx, equation.final(x + dx) - y)
+    return equation.shaped((grid.times[1] - grid.times[0]) * rate[:, None] * gain)
+
+
 def _of_rows(grid: GridProblem, normals: Array, x: Array, bumps: Array) -> tuple[Array, Array]:
     equation, count = grid.equation, len(normals)
     starts, repeated = np.repeat(x, count, 0), np.tile(normals, (len(x), 1))
     duration, noises = grid.times[1] - grid.times[0], equation.process.noise_dimension
-    increments, ends = math.sqrt(duration) * repeated[:, :noises], grid.advance(0, starts, repeated)
-    final = equation.final(grid.cross(0, starts, increments, ends).after)
-
-    def reached(x: Array) -> Array:
-        move = grid.cross(0, np.repeat(x, count, 0), increments, ends)
-        return np.reshape(move.chance * final + move.paid, (len(x), count))
-
-    values = reached(x)
-    z = values @ normals[:, :noises] / (count * math.sqrt(duration))
+    move, shape = grid.move(0, starts, repeated), (len(x), count, *equation.shape)
+    values = move.expected(equation.final)
+    if equation.jump_driver is not None:
+        values = values + _jump_driver(grid, move.end.after, repeated)
+    z = np.moveaxis(values.reshape(shape), 1, -1) @ normals[:, :noises]
+    z /= count * math.sqrt(duration)
     if equation.walls is not None:
         # The chance to survive depends on the start as well as on the end.
-        slopes = differences(lambda near: reached(near).mean(axis=1), x, bumps)
-        z += equation.process.to_z(grid.times[0], x, slopes)
-    return values.mean(axis=1), z
+        ends, final = grid.advance(0, starts, repeated), equation.final(move.end.after)
+
+        def reached(near: Array) -> Array:
+            end = grid.cross(0, np.repeat(near, count, 0), move.increments, ends).end
+            return np.asarray(end.reached(final).reshape(shape).mean(axis=1))
+
+        z += equation.process.to_z(grid.times[0], x, differences(reached, x, bumps))
+    return values.reshape(shape).mean(axis=1), z
 
 
 def by_quadrature(grid: GridProblem, x: Array, bumps: Array) -> tuple[Array, Array]:

@@ -13,6 +13,7 @@ from .._io import Path, from_bytes, to_bytes, write_atomically
 from .._model import Problem
 from .._recursion import Combination, Scheme
 from .._runtime import checks
+from .._runtime.arrays import plain
 from .._runtime.errors import warn
 from .._runtime.executors import pickled
 from .._runtime.facade import Facade, internal
@@ -40,16 +41,22 @@ class Stats:
 
 
 class RunInfo(NamedTuple):
-    """One of the runs that a solution sums. `solve(problem, scheme, seed=seed)` gives its `y0`."""
+    """One of the runs that a solution sums. `solve(problem, scheme, seed=seed)` gives its `y0`.
+
+    For a system, `y0` has one entry per component, and so has an automatic solve's `weight`.
+    """
 
     scheme: Scheme | None
     seed: int
-    weight: float
-    y0: float
+    weight: Any
+    y0: Any
 
 
 class Paths(NamedTuple):
-    """`times` is (N + 1,), `x` is (n, N + 1, D), `y` is (n, N + 1) and `z` is (n, N + 1, d)."""
+    """`times` is (N + 1,), `x` is (n, N + 1, D), `y` is (n, N + 1) and `z` is (n, N + 1, d).
+
+    For a system, `y` is (n, N + 1, m) and `z` is (n, N + 1, m, d).
+    """
 
     times: Array
     x: Array
@@ -59,14 +66,25 @@ class Paths(NamedTuple):
 
 def _listed(values: Array, digits: int) -> str:
     show = f"{{:.{digits}g}}".format
-    return np.array2string(values, 200, separator=", ", threshold=6, formatter={"all": show})
+    text = np.array2string(values, 200, separator=", ", threshold=6, formatter={"all": show})
+    return text.replace("\n", "")
+
+
+def _with_error(value: float, error: float | None) -> str:
+    if error is None:
+        return f"{value:.6g}"
+    if not 0 < error < abs(value):
+        return f"{value:.6g} ± {error:.2g}"
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error))
+    return f"{value:#.{min(digits + 2, 12)}g} ± {error:.2g}"
 
 
 class Solution(Facade[ValueFunction]):
     """Y and Z as functions of time and state.
 
     `y0_error` bounds the error of `y0` with 95% confidence, and `z0_error` that of each entry of
-    `z0`. They and `converged` are None for an explicit scheme.
+    `z0`. They and `converged` are None for an explicit scheme. For a system of m components, `y0`
+    and `y0_error` are (m,) and `z0` is (m, d), and methods add an axis of m after that of points.
 
     The methods take one time t, and as x one point, an (n, D) array or list of points, or a flat
     array if D = 1. They drop the axis of points for a single point.
@@ -78,11 +96,11 @@ class Solution(Facade[ValueFunction]):
         combination: Combination,
         seed: int,
         stats: Stats,
-        y0_error: float | None = None,
+        y0_error: Any = None,
         z0_error: Array | None = None,
         converged: bool | None = None,
     ) -> None:
-        self._function = function = ValueFunction(combination)
+        self._function = function = ValueFunction(combination.on_own_paths())
         self._equation = function.equation
         self.problem = problem
         self.seed = seed
@@ -92,7 +110,7 @@ class Solution(Facade[ValueFunction]):
         self.converged = converged
         self.times: Array = np.array(function.finest.grid.times)
         start = function.values(0.0, self._equation.process.x0[None])
-        self.y0 = float(start.y[0])
+        self.y0: Any = plain(start.y[0])
         self.z0: Array = start.z[0]
         self._witness = self._callbacks_now(), self._process_now()
 
@@ -131,14 +149,10 @@ class Solution(Facade[ValueFunction]):
         )
 
     def __repr__(self) -> str:
-        value = f"{self.y0:.6g}"
-        if self.y0_error is not None:
-            if 0 < self.y0_error < abs(self.y0):
-                digits = math.floor(math.log10(abs(self.y0))) - math.floor(
-                    math.log10(self.y0_error)
-                )
-                value = f"{self.y0:#.{min(digits + 2, 12)}g}"
-            value += f" ± {self.y0_error:.2g}{'' if self.converged else ' (not converged)'}"
+        errors = np.broadcast_to(self.y0_error, np.shape(self.y0)).ravel().tolist()
+        value = ", ".join(map(_with_error, np.ravel(self.y0).tolist(), errors))
+        value = f"[{value}]" if np.ndim(self.y0) else value
+        value += " (not converged)" * (self.converged is False)
         z0 = _listed(self.z0, 4)
         if self.z0_error is not None:
             z0 += f" ± {_listed(self.z0_error, 2)}"
@@ -215,12 +229,12 @@ class Solution(Facade[ValueFunction]):
     def _exercise(self, t: float, x: Array) -> Any:
         payoff = self._equation.payoff_at(t)
         if payoff is None:
-            return np.zeros(len(x), dtype=bool)
-        value = payoff.finite(t, x)[:, 0]
-        held = self._function.values(t, x, with_z=False, finest=True).held
+            return np.zeros((len(x), *self._equation.shape), dtype=bool)
+        value = payoff.finite(t, x)
+        held = self._function.values(t, x, with_z=False, finest=True).held.reshape(value.shape)
         # Where an option is worthless, the fit's noise around zero is no reason to give it up.
-        worth = value >= held + (value == 0) * 0.01 * self._function.finest.magnitude()
-        return worth & self._equation.inside(t, x)
+        worth = value >= held + (value == 0) * 0.01 * np.array(self._function.finest.magnitude())
+        return self._equation.shaped(worth & self._equation.inside(t, x)[:, None])
 
     def paths(self, n: int, seed: Any = None) -> Paths:
         """X, Y and Z along n fresh paths from x0, at `self.times` and before any events there.
@@ -229,7 +243,7 @@ class Solution(Facade[ValueFunction]):
         """
         n = checks.integer("n", n, 1, 2**40)
         process = self._equation.process
-        size = 8 * n * len(self.times) * (1 + process.dimension + process.noise_dimension)
+        size = 8 * n * len(self.times) * (process.dimension + self._equation.columns.all.count)
         require_memory(f"paths({n})", size, "ask for fewer")
         generator = np.random.default_rng(checks.seed_from(seed))
         return Paths(self.times.copy(), *simulate(self._function, n, generator))
@@ -238,7 +252,8 @@ class Solution(Facade[ValueFunction]):
         """Draws y and z at one or more times, and returns the matplotlib figure.
 
         One time in two dimensions gives maps. Otherwise, or with `coordinate`, it gives curves
-        along one coordinate with the others at a typical state.
+        along one coordinate with the others at a typical state. A system gets a row of curves for
+        each of its first components.
         """
         times = None
         if t is not None:
@@ -250,20 +265,25 @@ class Solution(Facade[ValueFunction]):
 
     def _summary(self) -> dict[str, Any]:
         self._check_callbacks()
-        names = ("seed", "y0", "y0_error", "converged")
-        z0_error = None if self.z0_error is None else self.z0_error.tolist()
-        plain = {"z0": self.z0.tolist(), "z0_error": z0_error, "stats": asdict(self.stats)}
-        return {name: getattr(self, name) for name in names} | plain
+        names = ("y0", "y0_error", "z0", "z0_error")
+        values = {name: np.asarray(getattr(self, name)).tolist() for name in names}
+        return values | {
+            "seed": self.seed,
+            "converged": self.converged,
+            "stats": asdict(self.stats),
+        }
 
     def save(self, path: Path) -> None:
         """Writes one .npz file, atomically and at exactly this path. `load` reads it."""
-        write_atomically(path, to_bytes(self._function.combination, self._summary()))
+        write_atomically(
+            path, to_bytes(self._function.combination, self._summary(), internal(self.problem))
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         code = pickled((self.problem, self._function.finest.scheme))
         return unpickle, (
             code,
-            to_bytes(self._function.combination, self._summary(), identify=False),
+            to_bytes(self._function.combination, self._summary(), None),
         )
 
 
@@ -271,7 +291,8 @@ def _restore(data: bytes, name: str, problem: Problem, scheme: Scheme | None) ->
     combination, summary = from_bytes(data, name, internal(problem), scheme)
     stats = Stats(**summary["stats"])
     z0_error = None if summary.get("z0_error") is None else np.array(summary["z0_error"])
-    errors = summary["y0_error"], z0_error, summary["converged"]
+    error = None if summary["y0_error"] is None else plain(summary["y0_error"])
+    errors = error, z0_error, summary["converged"]
     return Solution(problem, combination, summary["seed"], stats, *errors)
 
 

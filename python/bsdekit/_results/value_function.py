@@ -2,12 +2,14 @@
 
 import bisect
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from .._callbacks import Compiler, differences
-from .._model import GridProblem, Values
+from .._model import GridProblem, Process, Values
 from .._recursion import Combination, Run
+from .._runtime.arrays import finite_or_zero, leading
 from .._runtime.types import Array
 from .early import EarlyChange
 from .quadrature import by_quadrature
@@ -35,8 +37,11 @@ def _carried(grid: GridProblem, step: int, share: float, x: Array) -> tuple[Arra
     return process.states(u - share * move), process.states(u + (1 - share) * move)
 
 
-def _mix(terms: list[tuple[float, Values]]) -> Values:
-    return Values(*(np.asarray(sum(w * values[k] for w, values in terms)) for k in range(4)))
+def _mix(terms: list[tuple[Any, Values]]) -> Values:
+    """A weight may have one entry per component."""
+    scalars = (np.asarray(sum(w * values[k] for w, values in terms)) for k in range(3))
+    z = sum(np.asarray(w)[..., None] * values.z for w, values in terms)
+    return Values(next(scalars), next(scalars), next(scalars), np.asarray(z))
 
 
 class ValueFunction:
@@ -46,9 +51,20 @@ class ValueFunction:
         self.combination = combination
         self.finest = combination.finest
         self.equation = self.finest.grid.equation
-        self.process = self.equation.process
         steady = not (self.equation.changes_at(0) or self.equation.starts_outside)
         self._early = EarlyChange(self.finest) if steady and combination.lean is not None else None
+
+    @property
+    def process(self) -> Process:
+        """A coupled one has the volatility of this very y."""
+        process = self.equation.process
+        if not process.is_coupled:
+            return process
+        feed = self.finest.grid.feed(self.finest.estimates)
+        return process.fed_by(feed._replace(values=lambda t, x: (self.values(t, x, False).y, None)))
+
+    def _zeros(self, x: Array, *last: int) -> Array:
+        return np.zeros((len(x), *self.equation.shape, *last))
 
     def bumps(self, x: Array, share: float) -> Array:
         """Steps for differences: a share of the spread at the horizon, or of the state."""
@@ -59,33 +75,34 @@ class ValueFunction:
 
     def _slopes(self, function: Callable[[Array], Array], x: Array) -> Array:
         # Next to the edge of a callback's domain, a difference may not exist.
-        return np.nan_to_num(differences(function, x, self.bumps(x, 1e-6)), posinf=0, neginf=0)
+        return finite_or_zero(differences(function, x, self.bumps(x, 1e-6)))
 
     def _terminal_gradient(self, x: Array) -> Array:
         equation, end = self.equation, self.equation.horizon
         rule = equation.rule(end)
-        return self._slopes(lambda s: rule.settle(s, equation.terminal(end, s)[:, 0]), x)
+        return self._slopes(lambda s: rule.settle(s, equation.shaped(equation.terminal(end, s))), x)
 
     def _stopped(self, t: float, x: Array, values: Values) -> Values:
         """With the payoff's z where y is the payoff."""
         payoff, stops = self.equation.functions["payoff"], values.y > values.held
         if payoff is None or not stops.any():
             return values
-        z = values.z.copy()
-        slopes = self._slopes(lambda s: payoff(t, s)[:, 0], x[stops])
-        z[stops] = self.process.to_z(t, x[stops], slopes)
+        z, rows = values.z.copy(), stops.reshape(len(x), -1).any(axis=1)
+        slopes = self._slopes(lambda s: self.equation.shaped(payoff(t, s)), x[rows])
+        z[rows] = np.where(stops[rows][..., None], self.process.to_z(t, x[rows], slopes), z[rows])
         return values._replace(z=z)
 
-    def _near_horizon(self, t: float, x: Array) -> Values:
+    def _near_horizon(self, t: float, x: Array, with_z: bool) -> Values:
         """Next to a kink in ξ, nothing is linear in t."""
         grid = GridProblem.between(self.equation, [t, self.equation.horizon], x, Compiler(False))
         q, z = by_quadrature(grid, x, self.bumps(x, 1e-7))
-        return self._stopped(t, x, grid.rule(0).apply(x, q, z))
+        values = grid.rule(0).apply(x, q, z)
+        return self._stopped(t, x, values) if with_z else values
 
     def _terminal(self, x: Array, with_z: bool) -> Values:
         equation = self.equation
-        held = equation.terminal.finite(equation.horizon, x)[:, 0]
-        z = np.zeros((len(x), self.process.noise_dimension))
+        held = equation.shaped(equation.terminal.finite(equation.horizon, x))
+        z = self._zeros(x, self.process.noise_dimension)
         if with_z:
             z = self.process.to_z(equation.horizon, x, self._terminal_gradient(x))
         y = equation.rule(equation.horizon).settle(x, held)
@@ -136,9 +153,9 @@ class ValueFunction:
         """
         equation = self.equation
         if equation.walls and not (inside := equation.inside(t, x)).all():
-            paid = np.zeros(len(x))
-            paid[~inside] = equation.walls.value.finite(t, x[~inside])[:, 0]
-            z = np.zeros((len(x), self.process.noise_dimension))
+            paid = self._zeros(x)
+            paid[~inside] = equation.shaped(equation.walls.value.finite(t, x[~inside]))
+            z = self._zeros(x, self.process.noise_dimension)
             whole = Values(paid.copy(), paid.copy(), paid, z)
             for table, part in zip(
                 whole,
@@ -160,7 +177,7 @@ class ValueFunction:
 
     def gradient(self, t: float, x: Array) -> tuple[Array, bool]:
         """Before the events at t, and whether z determines it. If not, differences of y help."""
-        equation, gradient = self.equation, np.zeros_like(x)
+        equation, gradient = self.equation, self._zeros(x, x.shape[1])
         if not (inside := equation.inside(t, x)).all():
             gradient[inside], complete = self.gradient(t, x[inside]) if inside.any() else (0, True)
             return gradient, complete
@@ -188,7 +205,8 @@ class ValueFunction:
         x0 = self.process.x0[None]
         terms, shift, _ = self.combination
         start = shift + sum(weight * run.start.held[0] for weight, run in terms)
-        offset = early.weights(t, x) * (start + early.at(t) - self._fitted(t, x0, False).held)
+        offset = start + early.at(t) - self._fitted(t, x0, False).held
+        offset = leading(early.weights(t, x), offset) * offset
         held = values.held + offset
         y = np.where(values.y == values.held, self.equation.rule(t).settle(x, held), values.y)
         return Values(values.q + offset, held, y, values.z)
@@ -199,7 +217,7 @@ class ValueFunction:
             return self._terminal(x, with_z)
         times = self.finest.grid.times
         if t > times[-2] + equation.instant and len(times) > 2:
-            return self._near_horizon(t, x)
+            return self._near_horizon(t, x, with_z)
         steps = self.finest.grid.steps
         # A coarser run is too rough in its own last step to extrapolate with.
         finest = finest or t > terms[0][1].grid.times[-2] + equation.instant

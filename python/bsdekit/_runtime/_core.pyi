@@ -12,7 +12,9 @@ def threads_available() -> bool: ...
 def philox(counter: Sequence[int], key: int, /) -> list[int]: ...
 def sobol_reversed(dimension: int, first: int, count: int, /) -> Any: ...
 def segment_end(step: int, segment: int, steps: int, /) -> int: ...
-def initial_value(forward: Forward, first: Estimate, rule: StepRule, x0: _Numbers, /) -> float: ...
+def initial_value(
+    forward: Forward, first: Estimate, rule: StepRule, x0: _Numbers, /
+) -> list[float]: ...
 
 class Task: ...
 
@@ -84,6 +86,21 @@ class Diffusion(Forward):
     ) -> None: ...
 
 class SecondOrderDiffusion(Diffusion): ...
+class Feedback: ...
+
+class Coupled(Forward):
+    def __init__(
+        self,
+        times: _Numbers,
+        dimension: int,
+        drift: Sequence[Callback],
+        volatility: Sequence[Callback],
+        diagonal: bool,
+        mixing: Array,
+        components: int,
+        feedback: Feedback,
+        /,
+    ) -> None: ...
 
 class SquareRoot:
     def __init__(self, rate: float, mean: float, volatility: float, /) -> None: ...
@@ -120,6 +137,8 @@ class PathPool(StartLaw):
         seed: int,
         steering: Steering | None,
         events: Sequence[Events],
+        jumps: Sequence[Jumps],
+        boost: bool,
         /,
     ) -> None: ...
 
@@ -151,11 +170,15 @@ class Additive(Basis):
         variables: Variables,
         products: Sequence[Sequence[int]],
         splines: Sequence[tuple[int, _Numbers]],
+        components: int,
         /,
     ) -> None: ...
 
 class Learned(Basis):
     def __init__(self, variables: Variables, units: int, knots: int, passes: float, /) -> None: ...
+
+class Stacked(Basis):
+    def __init__(self, one: Basis, components: int, /) -> None: ...
 
 class Span:
     first: int
@@ -165,7 +188,7 @@ class Columns:
     q: Span
     z: Span
     all: Span
-    def __init__(self, noises: int, /) -> None: ...
+    def __init__(self, noises: int, components: int, /) -> None: ...
 
 class DriverWeights:
     after: float
@@ -184,6 +207,7 @@ class Wall:
         distance: Callback,
         value: Callback,
         payoff: Callback | None,
+        components: int,
         /,
     ) -> None: ...
 
@@ -206,6 +230,35 @@ class Events:
         self, time: float, changes: Sequence[Change], wall: Wall, low: _Numbers, high: _Numbers, /
     ) -> None: ...
 
+class JumpSource:
+    def __init__(self, rate: Callback, size: Callback, normals: int, /) -> None: ...
+
+class Jumps:
+    thread_safe: bool
+    draws: int
+    def __init__(
+        self,
+        time: float,
+        sources: Sequence[JumpSource],
+        low: Array,
+        high: Array,
+        wall: Wall,
+        driver: Callback | None,
+        /,
+    ) -> None: ...
+    def leap(
+        self,
+        forward: Forward,
+        crossing: Crossing | None,
+        step: int,
+        states: Array,
+        increments: Array,
+        extra: Array,
+        normals: Array,
+        /,
+    ) -> Array: ...
+    def hop(self, forward: Forward, step: int, states: Array, normals: Array, /) -> Array: ...
+
 class Right:
     thread_safe: bool
     def __init__(self, payoff: Callback | None, also_after: bool, /) -> None: ...
@@ -227,7 +280,6 @@ class Estimate:
     step: int
     low: list[float]
     high: list[float]
-    q_bound: float
     starved: bool
     fits: list[_FitRecord]
     means: tuple[float, float]
@@ -259,6 +311,17 @@ class StepPlan:
         self, basis: Basis, samples: int, z_basis: Basis | None, z_samples: int, /
     ) -> None: ...
 
+class FittedFeedback(Feedback):
+    def __init__(
+        self,
+        fitted_on: Forward | None,
+        terminal: Callback,
+        columns: Columns,
+        estimates: Sequence[Estimate | None],
+        events: Sequence[Events],
+        /,
+    ) -> None: ...
+
 class Bounds:
     def __init__(self, terminal: float, driver: float, /) -> None: ...
 
@@ -273,6 +336,9 @@ class Problem:
         trapezoid: Sequence[bool],
         events: Sequence[Events],
         crossings: Sequence[Crossing],
+        jumps: Sequence[Jumps],
+        components: int,
+        feedback: FittedFeedback | None,
         /,
     ) -> None: ...
 
@@ -337,6 +403,7 @@ class ForwardPass:
         odds: float,
         crossings: Sequence[Crossing],
         coarse_crossings: Sequence[Crossing],
+        jumps: Sequence[Jumps],
         /,
     ) -> None: ...
     def run(self, seeds: Sequence[int], rows: int, branches: int, crew: Crew, /) -> Array: ...

@@ -27,9 +27,10 @@ def diverged(evidence: str) -> DivergenceError:
 
 def non_finite(name: str, time: float, arguments: Sequence[Sequence[float]]) -> Exception:
     """The error for a callback that returned NaN or infinity at one row of `arguments`."""
+    letters = {"jump size": "xe", "jump_driver": ("x", "y", "dx", "u")}.get(name, "xyz")
     shown = ", ".join(
         f"{letter} = {np.array2string(np.asarray(values), threshold=12, separator=', ')}"
-        for letter, values in zip("xyz", arguments, strict=False)
+        for letter, values in zip(letters, arguments, strict=False)
     )
     message = f"{name} returned NaN or infinity at t = {time:.6g}, {shown}"
     if not all(abs(value) < 1e50 for values in arguments[1:] for value in values):
@@ -37,7 +38,7 @@ def non_finite(name: str, time: float, arguments: Sequence[Sequence[float]]) -> 
     if name in ("drift", "volatility") and max(map(abs, arguments[0])) > 1e50:
         return DivergenceError(f"the paths exploded: {message}. Use more steps")
     remedy = "make it finite wherever paths can go"
-    if name == "driver":
+    if name.endswith("driver"):
         remedy += ". If y or z is implausible, the recursion diverged: use more steps or samples"
     error = NonFiniteError(f"{message}; {remedy}")
     error.name = name

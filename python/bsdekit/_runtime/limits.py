@@ -9,6 +9,9 @@ from . import checks
 from .native import core
 
 MAX_DIMENSION = 1000
+MAX_COMPONENTS = 64
+MAX_SLOPES = 2**16  # of a system's driver: components² (1 + noises)
+MAX_JUMPS = 1001  # sources: one for each coordinate, and one that all share
 MAX_STEPS = 100_000
 MAX_DEGREE = 12
 MAX_KNOTS = 256

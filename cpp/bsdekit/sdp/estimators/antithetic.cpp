@@ -19,7 +19,8 @@ void follow_pairs(const Forward& forward, Index step, const Samples& samples,
   Scratch scratch(arena);
   const Points points = forward.make_points(scratch, out.xi.rows);
   const Points mirrored = forward.make_points(scratch, out.xi.rows);
-  const Outcomes other = Outcomes::make(scratch, out.xi.rows, false, out.lead.cols > 0);
+  const Outcomes other =
+      Outcomes::make(scratch, out.xi.rows, out.xi.cols, false, out.lead.cols > 0);
   forward.advance_pair(step, samples.noise.increments, samples.noise.extra, samples.start, points,
                        mirrored, arena);
   follow({samples.start, points, 1}, out);
@@ -38,7 +39,7 @@ void follow_neighbours(const Forward& forward, Index step, const Samples& sample
   constexpr double kShare = 0.05;
   const Index rows = out.xi.rows;
   out.nudges = scratch.block(rows, forward.dimension());
-  out.slope = scratch.block(rows, 1);
+  out.slope = scratch.block(rows, out.xi.cols);
   forward.displace(step, samples.start, increments, out.nudges, arena);
   Scratch inner(arena);
   Samples moved = samples;
@@ -47,7 +48,7 @@ void follow_neighbours(const Forward& forward, Index step, const Samples& sample
   forward.update_states(moved.start);
   forward.confine(moved.start);
   flat(out.nudges) = (flat(moved.start.coordinates) - flat(samples.start.coordinates)) / kShare;
-  const Outcomes there = Outcomes::make(inner, rows, true, out.lead.cols > 0);
+  const Outcomes there = Outcomes::make(inner, rows, out.xi.cols, true, out.lead.cols > 0);
   follow_pairs(forward, step, moved, follow, there, arena);
   flat(out.slope) = (flat(there.xi) - flat(out.xi)) * (1 / kShare);
 }

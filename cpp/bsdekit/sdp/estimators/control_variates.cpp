@@ -3,28 +3,12 @@
 #include "bsdekit/support/eigen.hpp"
 
 namespace bsdekit {
-namespace {
-
-/// An estimate, taken back through the events at its time.
-void evaluate_before(const Forward& forward, const Events& events, const Estimate& estimate,
-                     Points x, Block out, Arena& arena) {
-  if (events.changes.empty()) return estimate.evaluate(forward, x, out, arena);
-  Scratch scratch(arena);
-  const Points moved = forward.copy_points(scratch, x);
-  const Block slope = scratch.block(out.rows, 1);
-  flat(slope).setOnes();
-  const Passage passage = events.enter(forward, moved, scratch, arena);
-  estimate.evaluate(forward, moved, out, arena);
-  events.carry_back(passage, Columns::q.of(out), slope, arena);
-  const Block z = Columns(forward.noise_dimension()).z.of(out);
-  for (Index k = 0; k < z.cols; ++k) column(z, k) *= flat(slope);
-}
-
-}  // namespace
 
 void ControlVariates::hedge(ConstBlock z, ConstBlock increments, Block term) const {
   for (Index k = 0; k < z.cols; ++k) {
-    flat(term) -= column(z, k).max(-limit_).min(limit_) * column(increments, k);
+    const Index c = k / increments.cols;
+    column(term, c) -=
+        column(z, k).max(-limit(c)).min(limit(c)) * column(increments, k % increments.cols);
   }
 }
 
@@ -35,7 +19,10 @@ void ControlVariates::guess(const Stages& stages, Index step, Points start, Bloc
   const Block z = problem.columns().z.of(out);
   if (const EstimatePtr& next = stages.estimate(step + 1)) {
     evaluate_before(*problem.forward, stages.rule(step + 1).events(), *next, start, out, arena);
-    flat(z) = flat(z).max(-limit_).min(limit_);
+    for (Index c = 0; c < q.cols; ++c) {
+      auto own = flat(problem.columns().z_of(c).of(out));
+      own = own.max(-limit(c)).min(limit(c));
+    }
   } else if (!stages.rule(step + 1).events().changes.empty()) {
     Scratch scratch(arena);
     stages.terminal_value(problem.forward->copy_points(scratch, start), q, arena);
@@ -50,8 +37,7 @@ void ControlVariates::guess(const Stages& stages, Index step, Points start, Bloc
 void ControlVariates::responses(const Stages& stages, Index step, const Samples& samples,
                                 const Outcomes& outcomes, Block out, Arena& arena) const {
   const Problem& problem = stages.problem();
-  const Block q = problem.columns().q.of(out);
-  const Block z = problem.columns().z.of(out);
+  const Columns columns = problem.columns();
   const ConstBlock increments = samples.noise.increments;
   const double rate = 1 / problem.forward->step_size(step);
   const bool paired = outcomes.odd.cols > 0;
@@ -61,18 +47,22 @@ void ControlVariates::responses(const Stages& stages, Index step, const Samples&
   Scratch scratch(arena);
   auto for_q = flat(scratch.block(out.rows, 1));
   auto for_z = flat(scratch.block(out.rows, 1));
-  for_q = flat(outcomes.xi) - flat(q);
-  for_z = for_q;
-  if (paired) for_z = flat(outcomes.odd);
-  for (Index k = 0; k < z.cols; ++k) for_z -= column(z, k) * column(increments, k);
-  if (!paired) for_q = for_z;
-  if (outcomes.lead.cols > 0) for_z += flat(outcomes.lead);
-  if (samples.weights.cols > 0) {
-    for_q *= flat(samples.weights);
-    for_z *= flat(samples.weights);
+  for (Index c = 0; c < columns.q.count; ++c) {
+    auto q = column(columns.q.of(out), c);
+    const Block z = columns.z_of(c).of(out);
+    for_q = column(outcomes.xi, c) - q;
+    for_z = for_q;
+    if (paired) for_z = column(outcomes.odd, c);
+    for (Index k = 0; k < z.cols; ++k) for_z -= column(z, k) * column(increments, k);
+    if (!paired) for_q = for_z;
+    if (outcomes.lead.cols > 0) for_z += column(outcomes.lead, c);
+    if (samples.weights.cols > 0) {
+      for_q *= flat(samples.weights);
+      for_z *= flat(samples.weights);
+    }
+    q += for_q;
+    for (Index k = 0; k < z.cols; ++k) column(z, k) += for_z * column(increments, k) * rate;
   }
-  flat(q) += for_q;
-  for (Index k = 0; k < z.cols; ++k) column(z, k) += for_z * column(increments, k) * rate;
 }
 
 }  // namespace bsdekit

@@ -11,7 +11,7 @@ class ControlVariates {
  public:
   /// A fit passes through a lone sample in a tail, whose wild z would return amplified. So z is
   /// limited to a multiple of what the survey saw.
-  explicit ControlVariates(const Survey& survey) : limit_(3 * survey.largest) {}
+  explicit ControlVariates(const Survey& survey) : largest_(survey.largest) {}
 
   /// Subtracts z . increments from a term of Xi.
   void hedge(ConstBlock z, ConstBlock increments, Block term) const;
@@ -24,7 +24,9 @@ class ControlVariates {
  private:
   void guess(const Stages& stages, Index step, Points start, Block out, Arena& arena) const;
 
-  double limit_;
+  [[nodiscard]] double limit(Index component) const { return 3 * largest_[component]; }
+
+  std::vector<double> largest_;
 };
 
 }  // namespace bsdekit

@@ -8,15 +8,21 @@
 namespace bsdekit {
 namespace {
 
+Index jump_draws(const Problem& problem) {
+  return problem.jumps.empty() ? 0 : problem.jumps.front().draws();
+}
+
 /// How many random numbers a sample needs for its start and its first `steps` steps.
 Index draws_of(const Problem& problem, Index steps) {
   const Forward& forward = *problem.forward;
-  return problem.start->draws() + steps * (forward.noise_dimension() + forward.extra_draws());
+  return problem.start->draws() +
+         steps * (forward.noise_dimension() + forward.extra_draws() + jump_draws(problem));
 }
 
-Noise make_noise(const Forward& forward, Scratch& scratch, Index rows) {
+Noise make_noise(const Problem& problem, Scratch& scratch, Index rows) {
+  const Forward& forward = *problem.forward;
   return {scratch.block(rows, forward.noise_dimension()),
-          scratch.block(rows, forward.extra_draws())};
+          scratch.block(rows, forward.extra_draws()), scratch.block(rows, jump_draws(problem))};
 }
 
 }  // namespace
@@ -48,7 +54,7 @@ Samples Estimator::draw(Index first, Index count, Scratch& scratch, Arena& arena
   const Index rows = round_up(cloud.observations(count), kRowMultiple);
   const Index noises = forward.noise_dimension();
   const Samples samples{cloud.observations(first), cloud.observations(count),
-                        forward.make_points(scratch, rows), make_noise(forward, scratch, rows),
+                        forward.make_points(scratch, rows), make_noise(problem, scratch, rows),
                         scratch.block(rows, importance_.acts() ? 1 : 0)};
   const Block exponents = samples.weights;
   const double deviation = std::sqrt(forward.step_size(step));
@@ -61,17 +67,23 @@ Samples Estimator::draw(Index first, Index count, Scratch& scratch, Arena& arena
                       samples.start.coordinates, arena);
   exponentials(exponents.data, exponents.size(), samples.weights.data);
   forward.update_states(samples.start);
-  stream_.normals(noises + problem.start->draws(), samples.first, samples.noise.extra);
+  draw_rest(step, noises + problem.start->draws(), samples.first, samples.noise);
   return samples;
 }
 
 Noise Estimator::draw(const Samples& samples, Index later, Scratch& scratch) const {
   const Forward& forward = *stages.problem().forward;
   const Index dimension = draws_of(stages.problem(), later - step);
-  const Noise noise = make_noise(forward, scratch, samples.weights.rows);
+  const Noise noise = make_noise(stages.problem(), scratch, samples.weights.rows);
   stream_.normals(dimension, samples.first, noise.increments, std::sqrt(forward.step_size(later)));
-  stream_.normals(dimension + noise.increments.cols, samples.first, noise.extra);
+  draw_rest(later, dimension + noise.increments.cols, samples.first, noise);
   return noise;
+}
+
+void Estimator::draw_rest(Index at, Index dimension, Index first, const Noise& noise) const {
+  stream_.normals(dimension, first, noise.extra);
+  if (noise.jumps.cols == 0) return;
+  stages.problem().jumps[at].draw(stream_, dimension + noise.extra.cols, first, noise.jumps);
 }
 
 Block Estimator::spare_increments(const Samples& samples, Scratch& scratch) const {

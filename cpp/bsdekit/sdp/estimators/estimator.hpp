@@ -11,7 +11,7 @@ namespace bsdekit {
 /// The random numbers of one cloud, and the variance reductions that apply to it.
 ///
 /// A sample's random numbers are, in order: the first Brownian increment, the start, the first
-/// step's extra normals, and then the increment and extra normals of each later step.
+/// step's extra normals and its jumps, and then those three for each later step.
 class Estimator {
  public:
   /// The paths run from `step` to `end`, and `stages` is prepared for them.
@@ -33,6 +33,8 @@ class Estimator {
   std::optional<ControlVariates> control_variates;
 
  private:
+  void draw_rest(Index at, Index dimension, Index first, const Noise& noise) const;
+
   Stream stream_;
   Importance importance_;
 };

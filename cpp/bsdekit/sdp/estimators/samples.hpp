@@ -10,6 +10,8 @@ struct Noise {
   Block increments;
   /// The standard normals that the process needs besides.
   Block extra;
+  /// What its jumps need, if it has any.
+  Block jumps;
 };
 
 /// A block of a cloud's observations. Only the first `count` rows count.
@@ -31,7 +33,7 @@ struct Departure {
   double sign;
 };
 
-/// What the samples' paths gave, in one column each.
+/// What the samples' paths gave, in one column for each component.
 struct Outcomes {
   /// The paper's Xi, less the control variates of the steps after the first.
   Block xi;
@@ -47,11 +49,11 @@ struct Outcomes {
   Block nudges;
   Block slope;
 
-  static Outcomes make(Scratch& scratch, Index rows, bool paired, bool leads) {
-    return {scratch.block(rows, 1),
-            scratch.block(rows, 1),
-            scratch.block(rows, paired ? 1 : 0),
-            scratch.block(rows, leads ? 1 : 0),
+  static Outcomes make(Scratch& scratch, Index rows, Index components, bool paired, bool leads) {
+    return {scratch.block(rows, components),
+            scratch.block(rows, components),
+            scratch.block(rows, paired ? components : 0),
+            scratch.block(rows, leads ? components : 0),
             {},
             {}};
   }

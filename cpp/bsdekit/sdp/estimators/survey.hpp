@@ -8,8 +8,8 @@ namespace bsdekit {
 
 /// What z looks like one step later, on a few fixed points. The variance reductions adapt to it.
 struct Survey {
-  /// The largest entry of z; zero in the last step.
-  double largest = 0;
+  /// The largest entry of each component's z; zero in the last step.
+  std::vector<double> largest;
   /// The unit vector along which z mostly lies; empty if there is none, or none was asked for.
   std::vector<double> direction;
 };

@@ -31,6 +31,9 @@ class Tail(NamedTuple):
     mass: float
     unreached: float
 
+    def times(self, unit: float) -> "Tail":
+        return self._replace(mass=unit * self.mass, unreached=unit * self.unreached)
+
     def drift(self, t: float) -> Array:
         return self.final_drift * (
             math.exp(self.rate * (t - self.horizon)) if t < self.horizon else 0

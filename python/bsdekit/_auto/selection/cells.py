@@ -47,7 +47,7 @@ def _quietest(engine: Engine, even: LocalFamily, tolerance: Tolerance, seed: int
     )
     if (run := pilots.run(even.basis(1), samples)) is None:
         return even
-    allowed = tolerance.at(run.y0)
+    allowed = tolerance.at(np.abs(run.y0).max())
     noise = _distance(pilots, run, pilots.run(even.basis(1), samples, 1))
     if noise < tuning.QUIET * allowed:
         return even

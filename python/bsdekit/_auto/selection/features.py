@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..._bases import AdditiveBasis, arguments_of, most_functions
 from ..._bases.features import (
     Feature,
@@ -101,32 +103,36 @@ class Search:
         missed, uncertainty, total = left
         negligible = tuning.NEGLIGIBLE_VARIANCE * total
         if surely:
-            return max(missed, 0) + 2 * uncertainty <= negligible
-        return missed <= negligible and uncertainty <= tuning.UNCERTAIN_VARIANCE * negligible
+            return bool(np.all(np.maximum(missed, 0) + 2 * uncertainty <= negligible))
+        return bool(
+            np.all((missed <= negligible) & (uncertainty <= tuning.UNCERTAIN_VARIANCE * negligible))
+        )
 
     def _has_many_features(self) -> bool:
         """A network then costs less than their splines, if one run of it will do."""
         others = len(self.features) - len(unlearnable(self.grid, self.features))
-        return others > tuning.FEW_FEATURES and self.grid.equation.is_plain_mean
+        equation = self.grid.equation
+        return others > tuning.FEW_FEATURES * equation.terminal.width and equation.is_plain_mean
 
     def _curvature(self) -> float:
         """The tolerances that the driver makes of a poor fit. NaN unless the check gives it all."""
         run, left = self.best.run, self._left()
         if run is None or left is None or not self.grid.equation.is_plain_mean:
             return math.nan
-        bias = curvature_bias(run, tuning.LEARN_SHARE * left.total).size
-        return bias / (self.tolerance.at(run.y0) + 1e-300)
+        return self._bias(run, tuning.LEARN_SHARE * left.total)
+
+    def _bias(self, run: Run, variance: Array) -> float:
+        """In tolerances, for the worst component."""
+        allowed = np.array([self.tolerance.at(y0) for y0 in np.ravel(run.y0)])
+        return float(np.max(curvature_bias(run, variance).size / (allowed + 1e-300)))
 
     def _has_to_learn(self) -> bool:
         """Whether there is no telling feature, or the driver would make too much of the rest."""
         run, left = self.best.run, self._left()
         if run is None or left is None or self._has_many_features():
             return True
-        bias = curvature_bias(run, left.missed - left.uncertainty).size
-        return (
-            left.missed > tuning.LEARN_SHARE * left.total
-            and bias > tuning.LEARN_FROM * self.tolerance.at(run.y0)
-        )
+        poor = bool(np.any(left.missed > tuning.LEARN_SHARE * left.total))
+        return poor and self._bias(run, left.missed - left.uncertainty) > tuning.LEARN_FROM
 
     def _learning(self) -> LearnedFamily:
         return LearnedFamily(self.dimension, unlearnable(self.grid, self.features))

@@ -34,9 +34,11 @@ def steered(budget: Budget, setting: Setting) -> Setting:
     if (setting.steps, setting.regressions) == (last.steps, last.regressions):
         return setting
     learns = setting.is_lone and isinstance(setting.family, LearnedFamily)
-    if not (learns and check and check.drift_square > tuning.STEER_FROM):
+    if not (learns and check and check.passes.drift_square > tuning.STEER_FROM):
         return setting
-    return setting._replace(steering=budget.evidence.replicates.engine.steering_by(check.runs[0]))
+    return setting._replace(
+        steering=budget.evidence.replicates.engine.steering_by(check.passes.runs[0])
+    )
 
 
 def dear_setting(equation: Equation, family: Family, steps: int) -> Setting:
@@ -46,7 +48,7 @@ def dear_setting(equation: Equation, family: Family, steps: int) -> Setting:
         return Setting(steps, family, 1, family.samples(1))
     # A guide's error in z enters y0 squared, and of first order it would take some sixty steps.
     affordable = process.matches_moments or process.noise_dimension <= tuning.LEARNED_NOISES
-    order = 2 if affordable and equation.driver is not None else 1
+    order = 2 if affordable and not process.is_coupled and equation.driver is not None else 1
     return Setting(steps, family, 1, family.samples(1), replicates=1, order=order)
 
 

@@ -44,6 +44,7 @@ class Pilots:
         self._seed = seed
         self.grid = pilot_grid(engine)
         self.moves = list(residuals.fresh_paths(self.grid, paths, seed))
+        self._weights: Array | None = None
 
     def run(self, basis: Basis, samples: int, replicate: int = 0) -> Run | None:
         scheme = self._engine.scheme(steps=self.grid.steps, basis=basis, samples=samples)
@@ -52,10 +53,19 @@ class Pilots:
         except (DivergenceError, NonFiniteError):
             return None
 
+    def _summed(self, errors: Array) -> Array:
+        """Over the components of a system, each relative to the first run's."""
+        if errors.ndim == 1:
+            return errors
+        if self._weights is None:
+            sizes = errors.mean(axis=0)
+            self._weights = 1 / (sizes + 1e-18 * sizes.max() + 1e-300)
+        return np.asarray(errors @ self._weights)
+
     def scores(self, run: Run | None) -> Array:
         with contextlib.suppress(DivergenceError, NonFiniteError), np.errstate(all="ignore"):
             if run is not None:
                 errors = residuals.squared_residuals(run, self.moves)
                 if errors.max() < FAILED:
-                    return errors
+                    return self._summed(errors)
         return np.full(len(self.moves[0].x), FAILED)

@@ -37,9 +37,8 @@ class Lengthening:
             return None
         short, replicates = evidence.values[-1][:, 0], evidence.replicates
         try:
-            long = replicates.values(replicates.schemes(setting).levels[-1], len(short), False)[
-                :, 0
-            ]
+            scheme = replicates.schemes(setting).levels[-1]
+            long = evidence.own(replicates.values(scheme, len(short), False))[:, 0]
         except (DivergenceError, NonFiniteError):
             return None
         # The noise is that of equal work.

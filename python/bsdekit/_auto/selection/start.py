@@ -9,6 +9,7 @@ from ..replicates import Replicates
 from ..setting import Setting, Tolerance
 from .cells import shaped
 from .features import Search
+from .law import settle_law
 from .learning import dear_setting
 from .pilots import pilot_grid
 
@@ -33,6 +34,8 @@ def first_setting(replicates: Replicates, tolerance: Tolerance) -> Setting:
     )
     grid = engine.grid(engine.calendar.fewest_steps(tuning.FEWEST_STEPS))
     engine.calendar = find_calendar(grid, rtol, engine.progress, deadline + tuning.GRACE)
+    if engine.equation.process.is_coupled:
+        settle_law(engine, replicates.seed)
     family = choose_family(replicates.engine, replicates.seed, tolerance)
     large = engine.equation.process.dimension > tuning.LONE_FROM and engine.equation.is_plain_mean
     if large or isinstance(family, LearnedFamily):

@@ -6,6 +6,7 @@ from . import (
     bounds,
     disagreement,
     forward_value,
+    law,
     precision,
     ruggedness,
     sample_bias,
@@ -22,10 +23,11 @@ ESTIMATES: list[Source] = [
     time_step.measure,
     basis.measure,
     sample_bias.measure,
+    law.measure,
 ]
 # Errors that the levels and the check have in common.
 _SHARED: list[Source] = [tails.measure, ruggedness.measure, precision.measure]
 # Added once the limit has been checked.
 CONFIRMING: list[Source] = [disagreement.measure, bounds.measure, *_SHARED]
 # In place of all those, for the check's own value.
-CORRECTING: list[Source] = [forward_value.measure, *_SHARED]
+CORRECTING: list[Source] = [forward_value.measure, law.measure, *_SHARED]

@@ -38,14 +38,17 @@ def _time_error(budget: Budget, check: Check) -> tuple[float, float]:
         slow = 0 < before / change < low
         return _remainder(change, before, noise) if slow else size, noise
     clear = low * change**2 < before * change < high * change**2
-    if clear and not check.runs[0].grid.steps_by_euler:
+    if clear and not check.passes.runs[0].grid.steps_by_euler:
         return size, noise
     size = _remainder(change, before, noise)
     if not clear:
         # Without a clear order, one change may be small by accident.
         size, noise = max(size, (abs(before) - noise) / low), 2 * noise
     # The correction of Euler's step has little noise, and shows how far it is from first order.
-    bend = coarser.euler_correction * coarser.steps / check.steps - check.euler_correction
+    bend = (
+        coarser.euler_correction * coarser.passes.steps / check.passes.steps
+        - check.euler_correction
+    )
     return max(size, tuning.EULER_BEND * abs(bend) - noise / 2), noise
 
 

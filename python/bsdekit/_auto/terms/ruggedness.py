@@ -4,7 +4,7 @@ Every grid sees such a coefficient as its average, so the levels and the check a
 does not: it lingers where the volatility is low, and is held in the troughs of the drift.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -24,7 +24,7 @@ def _unresolved(values: Array) -> Array:
     return np.asarray((4 * near**2 - far**2) / 18)
 
 
-def _at_step(run: Run, step: int) -> float:
+def _at_step(run: Run, step: int, own: Callable[[Array], Array]) -> float:
     """How much y0 may change with each step like this one."""
     grid, process, count = run.grid, run.grid.process, tuning.STATES
     t, duration = grid.times[step], grid.times[step + 1] - grid.times[step]
@@ -51,7 +51,7 @@ def _at_step(run: Run, step: int) -> float:
         return 0.0
     down, _, centre, _, up = points.reshape(shape)
     carried = centre + duration * drifts.mean(axis=0)
-    y = run.y(step + 1, np.concatenate([down, up, carried, centre])).reshape(4, -1)
+    y = own(run.y(step + 1, np.concatenate([down, up, carried, centre]))).reshape(4, -1)
     changes = np.abs((y[0] + y[1]) / 2 - y[3]) + np.abs(y[2] - y[3])
     return min(tuning.RUGGED_DOUBT * float(shares.mean()), 1) * float(np.nanmean(changes))
 
@@ -63,7 +63,9 @@ def measure(budget: Budget) -> Iterator[Term]:
 
     def total() -> float:
         parts = np.array_split(np.arange(run.grid.steps), min(tuning.RUGGED_STEPS, run.grid.steps))
-        return sum(len(part) * _at_step(run, int(part[len(part) // 2])) for part in parts)
+        return sum(
+            len(part) * _at_step(run, int(part[len(part) // 2]), evidence.own) for part in parts
+        )
 
     name = "changes of the drift or the volatility within a step"
     yield Term(name, evidence.remember(__name__, total), Refinement.STEPS)

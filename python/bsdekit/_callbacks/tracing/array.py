@@ -1,5 +1,6 @@
 """The stand-in array, and the record that it writes to."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, ClassVar, NamedTuple, NoReturn
@@ -45,7 +46,7 @@ class Trace:
 
     def input(self, argument: int, shape: tuple[int, ...]) -> "Traced":
         """A stand-in for a batch of one, each sample of which has `shape`."""
-        columns = np.arange(shape[0] if shape else 1, dtype=np.int32)
+        columns = np.arange(math.prod(shape), dtype=np.int32)
         return Traced(self, self.graph.input(argument, columns).reshape(1, *shape))
 
     def nodes(self, value: Any) -> Any:
