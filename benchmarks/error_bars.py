@@ -18,7 +18,10 @@ from measure import OUTPUT, heading, present_unit, row, unit
 
 
 class Result(NamedTuple):
-    """`bars` is the error over the bar. A solve that raises is neither converged nor covered."""
+    """`bars` is the error over the bar, in the worst component.
+
+    A solve that raises is neither converged nor covered.
+    """
 
     time: float
     converged: bool
@@ -26,12 +29,12 @@ class Result(NamedTuple):
     note: str
 
 
-def truth(key: str, value: Any) -> float:
+def truth(key: str, value: Any) -> Any:
     path = OUTPUT / "values" / key
     if not path.exists():
         path.parent.mkdir(exist_ok=True)
-        path.write_text(repr(float(value())))
-    return float(path.read_text())
+        path.write_text(json.dumps(np.asarray(value(), float).tolist()))
+    return np.array(json.loads(path.read_text()))
 
 
 def attempt(family: Any, seed: int, draw: int, u: float, threads: int) -> Result:
@@ -45,9 +48,11 @@ def attempt(family: Any, seed: int, draw: int, u: float, threads: int) -> Result
         except (ArithmeticError, ValueError) as error:
             return Result(5, False, math.inf, repr(error))
     # The reference has an error of its own.
-    miss = max(abs(solution.y0 - exact) - 1e-5 * abs(exact), 0)
-    bars = miss and (miss / solution.y0_error if solution.y0_error else math.inf)
-    note = f"{exact:.6g} {solution} {' '.join(str(warning.message) for warning in caught)}"
+    miss = np.maximum(abs(solution.y0 - exact) - 1e-5 * abs(exact), 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        bars = float(np.where(miss == 0, 0, miss / solution.y0_error).max())
+    shown = ", ".join(f"{component:.6g}" for component in exact.flat)
+    note = f"{shown} {solution} {' '.join(str(warning.message) for warning in caught)}"
     return Result(solution.stats.seconds / u, solution.converged, bars, note)
 
 

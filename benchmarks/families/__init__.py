@@ -1,14 +1,16 @@
 """Families of ordinary problems with random parameters, each with an independent value.
 
 A family takes a generator and returns the problem, and a function that computes its y0 to about
-five digits.
+five digits: an array for a system.
 """
 
 import measure  # noqa: F401  (it puts the tests on the path)
 
+from .coupled import coupled_control, coupled_scalar
 from .dated import asian, dividend_events, funded_note
 from .domains import barrier, exit_interval, moving_ellipsoid, reflected_box, reflected_interval
 from .drivers import funded_basket, funded_spread, saturating_driver, seasonal_driver, stiff_driver
+from .jumps import bates, jump_american, jump_european, jump_utility, state_jumps
 from .options import american_call, american_put, bermudan_put, cash_dividends, digital, european
 from .processes import (
     cir_bond,
@@ -19,6 +21,7 @@ from .processes import (
     local_volatility,
     stepwise_curves,
 )
+from .systems import cross_gradients, regime_switching, swing
 
 ALL = [
     *(american_put, american_call, cash_dividends, bermudan_put, european, digital),
@@ -26,4 +29,6 @@ ALL = [
     *(seasonal_driver, stiff_driver, saturating_driver, funded_spread, funded_basket),
     *(dividend_events, asian, funded_note, barrier, exit_interval, moving_ellipsoid),
     *(reflected_interval, reflected_box),
+    *(regime_switching, cross_gradients, swing, coupled_scalar, coupled_control),
+    *(jump_european, jump_american, state_jumps, jump_utility, bates),
 ]

@@ -18,11 +18,13 @@ void bind_regression(py::module_& module) {
 
   py::class_<LocalPolynomials, Basis, std::shared_ptr<LocalPolynomials>>(module, "LocalPolynomials")
       .def(py::init([](int degree,
-                       const std::vector<std::tuple<double, double, Index, double, double>>& rows) {
+                       const std::vector<std::tuple<double, double, Index, double, double>>& rows,
+                       const std::vector<Numbers>& faces) {
         std::vector<Grid::Axis> axes;
         axes.reserve(rows.size());
         for (const auto& [centre, edge, cells, below, above] : rows) {
-          axes.push_back({centre, edge, cells, below, above});
+          axes.push_back({centre, edge, cells, below, above,
+                          faces.empty() ? Numbers() : faces.at(axes.size())});
         }
         return std::make_shared<LocalPolynomials>(Grid(std::move(axes)), degree);
       }));

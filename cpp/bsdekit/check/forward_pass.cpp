@@ -131,10 +131,11 @@ void ForwardPass::run(std::uint64_t seed, Index branches, const Curve& curve, Bl
     parts.emplace_back(*this, size, branches, scratch, arena);
   }
   Block noise = scratch.block(out.rows, parts[0].noise().cols);
-  const bool thins = branches == 1 && std::any_of(guide.stations.begin(), guide.stations.end(),
-                                                  [](const Station& station) {
-                                                    return station.rule.events().any();
-                                                  });
+  const bool thins =
+      branches == 1 && (!jumps.empty() || std::any_of(guide.stations.begin(), guide.stations.end(),
+                                                      [](const Station& station) {
+                                                        return station.rule.events().any();
+                                                      }));
   const Block offsets = scratch.block(round_up(thins ? forward->steps() : 0, kRowMultiple), 1);
   if (thins)
     Stream(Sampling::kRandom, seed, forward->steps(), kCheckCloud, 1).uniforms(0, 0, offsets);

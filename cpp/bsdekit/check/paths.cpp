@@ -99,6 +99,8 @@ std::optional<JumpDriver> Paths::add_jump_driver(Index k, int side, Scratch& scr
 // Its slope in u changes the rate of the jumps. That acts after the step, as the parts of a
 // residual cancel only if they have the same weight.
 void Paths::follow_jump_driver(const JumpDriver& found, ConstBlock jumped) const {
+  const auto shares = 1 + (flat(jumped) - 2 * flat(found.rate)) * column(found.slope_u, 0);
+  column(carried_, kShare) *= shares.abs().max(0.1);
   flat(found.slope_y) -= flat(found.slope_u);
   scale_rows(found.slope_y, found.rate);
   mix_over(2, found.slope_y, size_, weights_, *arena_);
@@ -231,6 +233,7 @@ void Paths::move_on(Index k, Trial& trial, Block jumped) {
   flat(factors).setOnes();
   const Block stayed = trial.take(branches_, factors, jumped, scratch);
   const End& end = trial.end(0);
+  if (stayed.cols > 0) column(carried_, kShare) *= flat(factors);
   tilt_.observe(k, trial.own_increments(), factors);
   const Block growth = trial.rates(end, scratch);
   exponentials(growth.data, growth.size(), growth.data);

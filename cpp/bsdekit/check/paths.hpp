@@ -21,7 +21,7 @@ class Paths {
   /// One for each path that goes on, and zero for the others.
   [[nodiscard]] const double* alive() const { return carried_.col(kAlive); }
 
-  /// What walls, events and exercise have left of a path. It is a factor of the weight.
+  /// What walls, events, jumps and exercise have left of a path. It is a factor of the weight.
   [[nodiscard]] double share(Index row) const { return carried_.col(kShare)[row] * alive()[row]; }
   void set_share(Index row, double share) const;
   /// Makes a row a copy of another path from here on. Only before an even step.

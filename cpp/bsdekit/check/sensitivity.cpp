@@ -59,13 +59,19 @@ Block coupling_slopes(const Forward& forward, const Guide& guide, Index step, co
           share / dt * (column(fitted, c) - column(base, c)) / bump(k, 1);
     }
   };
-  for (const double sign : {1.0, -1.0}) {
+  // A volatility that feels y acts through the curvature, which takes both signs of the noise.
+  forward.displace(step, from, noise, unmoved.states, arena);
+  for (Index k = 0; k < size; ++k) column(values, k) += bump(k, std::cos(static_cast<double>(k)));
+  forward.displace(step, from, noise, end.states, arena);
+  flat(values) = flat(now.fitted);
+  const int signs = (flat(end.states) != flat(unmoved.states)).any() ? 2 : 1;
+  for (int side = 0; side < signs; ++side) {
     flat(noise) = -flat(noise);
     forward.advance(step, noise, {}, from, unmoved, arena);
     guide.fit(step + 1, unmoved, fitted, arena);
     flat(base) = flat(columns.q.of(fitted));
-    for (Index k = 0; k < size; ++k) add(k, 0.5);
-    if (sign < 0) break;
+    for (Index k = 0; k < size; ++k) add(k, 1.0 / signs);
+    if (side > 0) break;
     // Only the drift can depend on z, and one step in a general direction shows whether it does.
     for (Index k = columns.z.first; k < columns.z.end(); ++k) {
       column(values, k) += bump(k, std::cos(static_cast<double>(k)));

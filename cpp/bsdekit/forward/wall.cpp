@@ -20,6 +20,15 @@ void Wall::measure(ConstBlock x, Block out, Arena& arena) const {
   require_finite("distance", time, {x}, out);
 }
 
+void Wall::flag(ConstBlock x, Block outside, Arena& arena) const {
+  flat(outside).setZero();
+  if (sides == 0) return;
+  Scratch scratch(arena);
+  const Block distances = scratch.block(x.rows, sides);
+  measure(x, distances, arena);
+  flat(outside) = (matrix(distances).rowwise().minCoeff().array() <= 0).cast<double>();
+}
+
 void Wall::worth(ConstBlock x, Block out, Arena& arena) const {
   value->evaluate({x}, out, arena);
   if (!payoff) return;
@@ -40,10 +49,7 @@ void Wall::pay(ConstBlock x, ConstBlock shares, Block out, Arena& arena) const {
 Exits Wall::absorb(Block x, Scratch& scratch, Arena& arena) const {
   if (sides == 0) return {};
   const Exits exits{scratch.block(x.rows, 1), scratch.block(x.rows, components)};
-  Scratch inner(arena);
-  const Block distances = inner.block(x.rows, sides);
-  measure(x, distances, arena);
-  flat(exits.outside) = (matrix(distances).rowwise().minCoeff().array() <= 0).cast<double>();
+  flag(x, exits.outside, arena);
   if (flat(exits.outside).sum() == 0) return {};
   pay(x, exits.outside, exits.paid, arena);
   const double* outside = exits.outside.data;

@@ -32,6 +32,8 @@ struct Wall {
   }
   /// Infinite distances become large ones.
   void measure(ConstBlock x, Block out, Arena& arena) const;
+  /// One for the rows that are on or outside it, and zero for the others.
+  void flag(ConstBlock x, Block outside, Arena& arena) const;
   /// What an exit pays. It need not be finite.
   void worth(ConstBlock x, Block out, Arena& arena) const;
   /// That times `shares`. It need not be finite where they are zero.

@@ -7,7 +7,7 @@
 
 namespace bsdekit {
 
-/// Equal boxes ("cubes") side by side, numbered with the last axis running fastest.
+/// Boxes ("cubes") side by side, numbered with the last axis running fastest.
 class Grid {
  public:
   struct Axis {
@@ -18,6 +18,10 @@ class Grid {
     /// How far the first and the last cell reach beyond the grid, in edges.
     double below = 0;
     double above = 0;
+    /// For cells of unequal widths, their faces in order. They then replace the centre and the
+    /// edge.
+    // NOLINTNEXTLINE(readability-redundant-member-init): or GCC warns where it is left out.
+    std::vector<double> faces{};
   };
 
   explicit Grid(std::vector<Axis> axes);

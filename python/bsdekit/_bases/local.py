@@ -14,6 +14,8 @@ from .._runtime.types import Array
 from .interface import Basis, Layout, require_functions
 
 _DEFAULT_CELLS = {1: 16, 2: 6, 3: 3, 4: 2}
+_QUANTILES = 257
+_EVENNESS = 0.4  # 1 gives equal widths, and 0 equal masses
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,10 @@ class LocalLayout(Layout):
     ) -> core.Basis:
         if len(self.axes) != grid.process.dimension or not 0 <= self.degree <= MAX_DEGREE:
             raise IndexError("the layout does not fit the problem")
-        return core.LocalPolynomials(self.degree, self.axes)
+        return core.LocalPolynomials(self.degree, self.axes, self._faces())
+
+    def _faces(self) -> list[list[float]]:
+        return []
 
     def cells(self) -> list[tuple[Array, Array]]:
         found: list[tuple[Any, Any]] = []
@@ -57,6 +62,27 @@ class LocalLayout(Layout):
                 (centres, centre + edge * faces if edge > 0 else np.array([-np.inf, np.inf]))
             )
         return found
+
+
+@dataclass(frozen=True)
+class UnevenLayout(LocalLayout):
+    """An axis that has `faces` takes them in place of its centre and its edge."""
+
+    kind = "uneven"
+    faces: list[list[float]]
+
+    def _faces(self) -> list[list[float]]:
+        return self.faces
+
+    def cells(self) -> None:  # type: ignore[override]
+        return None
+
+
+def _uneven_faces(values: Array, cells: int, low: float, high: float) -> list[float]:
+    """Between equal widths and equal masses, for a narrow law with the wide one of its jumps."""
+    marks = np.clip(np.quantile(values, np.linspace(0, 1, _QUANTILES)), low, high)
+    shares = np.append(0, np.cumsum(np.diff(marks) ** _EVENNESS))
+    return list(np.unique(np.interp(np.linspace(0, shares[-1], cells + 1), shares, marks)).tolist())
 
 
 def cells_to_cover(width: float, edge: float) -> int:
@@ -90,8 +116,8 @@ class LocalPolynomials(Basis):
     The grid lies in the forward model's natural coordinates (logarithms for geometric Brownian
     motion) and is centred on their mean. Give `cells` per axis or their `edge`, and the grid's
     `half_width`; each is one number or one per coordinate. The default width follows the law of X
-    at that time, and with `cells` the outer ones then stretch over its tails. `cells=1` is a global
-    polynomial.
+    at that time, and with `cells` the outer ones then stretch over its tails. With jumps,
+    its cells are also narrower where that law is denser. `cells=1` is a global polynomial.
     """
 
     def __init__(
@@ -117,6 +143,7 @@ class LocalPolynomials(Basis):
     def _layout(self, grid: GridProblem, step: int) -> LocalLayout:
         dimension = grid.process.dimension
         axes = []
+        faces: list[list[float]] = []
         for k, (mean, low, high, cells, edge, half_width) in enumerate(
             zip(
                 *(values.tolist() for values in grid.extent(step)),
@@ -124,6 +151,7 @@ class LocalPolynomials(Basis):
                 strict=True,
             )
         ):
+            faces.append([])
             width = high - low if half_width is None else 2 * half_width
             centre = (low + high) / 2 if half_width is None else mean
             if edge is None:
@@ -134,12 +162,23 @@ class LocalPolynomials(Basis):
                 axes.append((centre, edge, cells or cells_to_cover(width, edge), 0.0, 0.0))
             elif half_width is not None or cells < 3:
                 axes.append((centre, width / cells, cells, 0.0, 0.0))
+            elif (
+                grid.process.jumps
+                and len(own := _uneven_faces(grid.coordinates(step, 2048)[:, k], cells, low, high))
+                > 1
+            ):
+                reach = 1.5 if self.degree <= 2 else 1.0
+                below = (own[0] - low + (reach - 1) * (mean - low)) / (own[1] - own[0])
+                above = (high - own[-1] + (reach - 1) * (high - mean)) / (own[-1] - own[-2])
+                axes.append((centre, width / cells, len(own) - 1, min(below, 1e6), min(above, 1e6)))
+                faces[-1] = own
             else:
                 # A pool has few distinct points in the corners, so its outer cells are wider.
                 wide = dimension > 1 and not grid.process.has_exact_law
                 tails = grid.tails(step, k, min((2.5 if wide else 1.5) / cells**2, 0.2))
                 axes.append(_with_long_ends(self.degree, low, high, cells, *tails))
         layout = LocalLayout(self.degree if any(axis[1] for axis in axes) else 0, axes)
+        layout = UnevenLayout(layout.degree, axes, faces) if any(faces) else layout
         remedy = "Use fewer cells or a lower degree, or AdditiveBasis in high dimension"
         require_functions(self, layout.terms, remedy)
         if (cubes := layout.cubes) > MAX_CUBES:

@@ -147,7 +147,11 @@ class Basis:
 
 class LocalPolynomials(Basis):
     def __init__(
-        self, degree: int, axes: Sequence[tuple[float, float, int, float, float]], /
+        self,
+        degree: int,
+        axes: Sequence[tuple[float, float, int, float, float]],
+        faces: Sequence[_Numbers],
+        /,
     ) -> None: ...
 
 class FunctionBasis(Basis):

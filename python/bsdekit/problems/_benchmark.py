@@ -9,13 +9,13 @@ from .._runtime.types import Array
 class Benchmark:
     """A problem with its reference value.
 
-    `y0` is None where no value is known for that dimension, and `y0_error` is the uncertainty of a
-    value that is itself an estimate. `y(t, x)` and `z(t, x)` are the exact solution on an (n, D)
-    batch, where it is known.
+    `y0` is (m,) for a system, and None where no value is known for that dimension. `y0_error` is
+    the uncertainty of a value that is itself an estimate. `y(t, x)` and `z(t, x)` are the exact
+    solution on an (n, D) batch, where it is known.
     """
 
     problem: Problem
-    y0: float | None
+    y0: float | Array | None
     source: str
     y: Callable[[float, Array], Array] | None = None
     z: Callable[[float, Array], Array] | None = None

@@ -204,6 +204,10 @@ class Search:
                 return self._learning()
         elif not costly:
             self._try([AdditiveBasis(0, features=[], coordinate_knots=tuning.KNOTS)])
+        if self.grid.equation.shape or self.grid.process.is_coupled:
+            # Each function is dear there, as a step evaluates it several times.
+            for degree in (2, 1):
+                self._try([AdditiveBasis(degree, features=[])], simpler=True)
         if self.dimension <= tuning.MOST_LOCAL_DIMENSIONS and not (
             costly and (self._explains_all() or progress.seconds > self.deadline)
         ):
