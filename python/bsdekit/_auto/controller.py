@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._bases.features import default_features
-from .._recursion import Engine, without_solution
+from .._recursion import NO_SOLUTION, Engine, without_solution
 from .._runtime.arrays import Component
 from .._runtime.errors import DivergenceError, NonFiniteError
 from .._runtime.limits import MAX_SAMPLES, MAX_STEPS, LimitError
@@ -186,7 +186,7 @@ def _is_better(old: list[Budget], new: list[Budget]) -> bool:
     """An older result counts only if the newer one does not contradict it."""
     pairs = list(zip(old, new, strict=True))
     first, second = max(pairs, key=lambda pair: max(budget.excess for budget in pair))
-    return first.error < second.error and all(
+    return first.error < second.error < math.inf and all(
         abs(a.value - b.value) <= a.error + b.error / 2 for a, b in pairs
     )
 
@@ -217,4 +217,5 @@ def solve_to_tolerance(engine: Engine, tolerance: Tolerance, seed: int) -> Outco
         engine.progress.deadline = math.inf
     if budgets := controller.best or controller.last:
         return conclude(budgets, reason)
-    return rough_guess(engine, seed, f"{controller.obstacle}{reason}")
+    doubt = f"; {NO_SOLUTION}" * engine.equation.process.is_coupled
+    return rough_guess(engine, seed, f"{controller.obstacle}{reason}{doubt}")

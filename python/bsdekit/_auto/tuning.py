@@ -306,7 +306,9 @@ WIDENED_DEVIATIONS = 6
 JUMP_REACH = 8.1  # deviations; beyond, a normal's distribution function rounds to one
 MOST_COUNTED_JUMPS = 24  # of rare ones; a longer run has no chance to speak of
 LAW_ATTEMPTS = 3  # each with four times the steps, before there is said to be no solution
-MOST_LAW_SHIFT = 0.7  # standard deviations between two laws; fits thin out beyond
+# In standard deviations between two laws: where fits thin out, and what noise cannot explain.
+MOST_LAW_SHIFT = 0.7
+LEAST_LAW_SHIFT = 0.12
 
 # ---- Pilot runs, which choose features and cells
 

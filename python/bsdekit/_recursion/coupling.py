@@ -8,7 +8,8 @@ from .engine import Engine
 from .run import Run
 from .scheme import Scheme, with_feed
 
-_MOST_ROUNDS = 12
+_MOST_ROUNDS = 16
+_PATIENCE = 5  # rounds without a gain
 _SETTLED = 0.25  # standard deviations; a fit is as good that far from its samples
 _STATES = 1024
 
@@ -40,17 +41,20 @@ def law_shift(first: GridProblem, second: GridProblem) -> float:
 
 def settled_run(engine: Engine, scheme: Scheme, seed: int) -> Run:
     """Runs the scheme until its samples start where its own paths go, or raises DivergenceError."""
-    fed = scheme
+    fed, shifts = scheme, []
     try:
         for _ in range(_MOST_ROUNDS):
             run = engine.run(engine.job(fed, seed))
             if (shift := law_shift(run.grid, run.own_grid)) < _SETTLED:
                 return run
+            shifts.append(shift)
+            if min(shifts[-_PATIENCE:]) > min(shifts):
+                break
             engine.feed_by(run)
             fed = with_feed(scheme, (fed, seed))
     except DivergenceError as error:
         raise without_solution(error) from error
     raise DivergenceError(
-        f"{NO_SOLUTION}: after {_MOST_ROUNDS} rounds its paths still move by {shift:.2g} standard "
-        "deviations. Try a shorter horizon, or a region that holds them"
+        f"{NO_SOLUTION}: after {len(shifts)} rounds its paths still move by {shift:.2g} standard "
+        "deviations. Try a shorter horizon, or if they have little noise, a region that holds them"
     )
