@@ -42,14 +42,15 @@ def first(x):
 def assert_solves(problem, truth, **options):
     solution = bk.solve(problem, seed=0, max_time=300, **options)
     assert solution.converged
-    assert abs(solution.y0 - truth) <= solution.y0_error
+    assert np.all(np.abs(solution.y0 - truth) <= solution.y0_error)
     return solution
 
 
 def bits(solution):
     """Enough of a solution to tell it from any other, exactly."""
     paths = solution.paths(16, seed=0)
-    return solution.y0, solution.y0_error, paths.y.tobytes(), paths.z.tobytes()
+    numbers = np.asarray(solution.y0).tolist(), np.asarray(solution.y0_error).tolist()
+    return *numbers, paths.y.tobytes(), paths.z.tobytes()
 
 
 def start_python(code, *arguments, **environment):
