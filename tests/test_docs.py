@@ -18,6 +18,9 @@ EXAMPLES = {
     "autocallable": 96.69,
     "exit_in_10_dimensions": -2.302585,
     "bermudan_basket": 13.902,
+    "xva_pair": [5.82355, -0.77099],
+    "merton_put": 3.24125,
+    "maximum_principle": [1.11511, 0.35343, -0.47832],
 }
 
 
