@@ -4,6 +4,7 @@ import copy
 import dis
 import inspect
 import math
+import sys
 import time
 from collections.abc import Callable, Sequence
 from types import FunctionType
@@ -41,12 +42,21 @@ def probe_rows(*sizes: int) -> int:
     return next(rows for rows in (61, 59, 53, 47) if rows not in sizes)
 
 
+def _signature(function: Callable[..., Any]) -> inspect.Signature:
+    """Annotations may name what only a type checker imports, and Python 3.14 evaluates them."""
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        return inspect.signature(function, follow_wrapped=False, annotation_format=Format.STRING)
+    return inspect.signature(function, follow_wrapped=False)
+
+
 def accepts(function: Callable[..., Any], count: int) -> bool:
     """Whether it can take `count` positional arguments, as far as its signature tells."""
     if isinstance(function, np.ufunc):
         return function.nin == count
     try:
-        signature = inspect.signature(function, follow_wrapped=False)
+        signature = _signature(function)
     except (TypeError, ValueError):
         return True
     try:
@@ -104,7 +114,7 @@ class UserFunction:
                 f"{name} must be a function {self.signature}, got {checks.describe(function)}"
             )
         if not accepts(function, len(parameters)):
-            takes = getattr(function, "nin", None) or inspect.signature(function)
+            takes = getattr(function, "nin", None) or _signature(function)
             raise TypeError(
                 f"{name} must accept the arguments of {self.signature}, but takes {takes}"
             )

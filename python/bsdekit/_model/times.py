@@ -2,7 +2,7 @@
 
 import heapq
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set, ValuesView
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -16,8 +16,13 @@ TIME_ROUNDING = 1e-10  # times closer than this share of the horizon are the sam
 
 
 def checked_dates(times: Any) -> Array:
+    """In order and without repeats, so they may come as a set, or as one row or column."""
+    if isinstance(times, Set | ValuesView):
+        times = list(times)
     dates = checks.real_array("times", times)
-    if dates.ndim > 1 or dates.size == 0 or (dates < 0).any():
+    if dates.squeeze().ndim > 1:
+        raise ValueError(f"times must be one row or one column, got shape {dates.shape}")
+    if dates.size == 0 or (dates < 0).any():
         raise ValueError(f"times must be one or more times from 0 on, got {checks.describe(times)}")
     return checks.real_array("times", np.unique(dates))
 

@@ -1,5 +1,7 @@
 """Keeps NumPy's linear algebra on the calling thread."""
 
+import os
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,6 +9,16 @@ from functools import cache
 from typing import Any
 
 _LOCK = threading.RLock()  # The limit is the process's, so two threads must not interleave.
+
+
+def _renew_lock() -> None:
+    """A forked child lacks the thread that may have held it."""
+    global _LOCK
+    _LOCK = threading.RLock()
+
+
+if sys.platform != "win32":
+    os.register_at_fork(after_in_child=_renew_lock)
 
 
 @cache

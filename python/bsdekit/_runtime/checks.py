@@ -4,6 +4,7 @@ import math
 import numbers
 import os
 import reprlib
+from collections.abc import Iterator, MappingView, Set
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,10 @@ def real_array(name: str, value: Any, finite: bool = True) -> Array:
             raise TypeError
         array = raw.astype(float)
     except (TypeError, ValueError):
-        raise TypeError(f"{name} must be real numbers, got {describe(value)}") from None
+        hint = "; pass a list" * isinstance(value, Set | Iterator | MappingView)
+        raise TypeError(f"{name} must be real numbers, got {describe(value)}{hint}") from None
+    except OverflowError:
+        raise ValueError(f"{name} is too large for a float, got {describe(value)}") from None
     if not (np.isfinite(array) if finite else ~np.isnan(array)).all():
         raise ValueError(
             f"{name} must be {'finite' if finite else 'numbers'}, got {describe(value)}"

@@ -5,8 +5,8 @@ import math
 import os
 import sys
 
-from . import checks
-from .native import core
+from . import cgroups, checks
+from .native import threads_available
 
 MAX_DIMENSION = 1000
 MAX_COMPONENTS = 64
@@ -25,10 +25,10 @@ class LimitError(ValueError):
     """A basis is larger than a stated limit."""
 
 
-def _read_numbers(path: str) -> list[int]:
-    with contextlib.suppress(OSError, ValueError), open(path) as file:
-        return [int(word) for word in file.read().split()]
-    return []
+def _pages_in_use() -> int:
+    with contextlib.suppress(OSError), open("/proc/self/statm") as file:
+        return int(file.read().split()[0])
+    return 0
 
 
 def thread_count(threads: object) -> int:
@@ -36,32 +36,25 @@ def thread_count(threads: object) -> int:
     wanted = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
     if threads is not None:
         count = checks.integer("threads", threads, 1, MAX_THREADS)
-    elif wanted.isdigit() and int(wanted) > 0:
+    elif wanted.isdecimal() and int(wanted) > 0:
         count = min(int(wanted), MAX_THREADS)
     else:
         count = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-        quota = _read_numbers("/sys/fs/cgroup/cpu.max") or [
-            *_read_numbers("/sys/fs/cgroup/cpu/cpu.cfs_quota_us"),
-            *_read_numbers("/sys/fs/cgroup/cpu/cpu.cfs_period_us"),
-        ]
-        if len(quota) == 2 and quota[0] > 0:
-            count = min(count, math.ceil(quota[0] / quota[1]))
-    return count if core.threads_available() else 1
+        count = math.ceil(min([count, *cgroups.processor_quotas()]))
+    return count if threads_available() else 1
 
 
 def available_memory() -> float:
-    """The least of the physical memory, the container's limit and the unused address space."""
+    """The least of the physical memory, the control groups' limits and the unused address space."""
     if sys.platform == "win32":
         return math.inf
     import resource
 
     page = os.sysconf("SC_PAGE_SIZE")
-    limits = [page * os.sysconf("SC_PHYS_PAGES")]
-    limits += _read_numbers("/sys/fs/cgroup/memory.max")
-    limits += _read_numbers("/sys/fs/cgroup/memory/memory.limit_in_bytes")
+    limits = [page * os.sysconf("SC_PHYS_PAGES"), *cgroups.memory_limits()]
     cap = resource.getrlimit(resource.RLIMIT_AS)[0]
     if cap != resource.RLIM_INFINITY:
-        limits.append(cap - page * sum(_read_numbers("/proc/self/statm")[:1]))
+        limits.append(cap - page * _pages_in_use())
     return min(limits)
 
 

@@ -5,8 +5,9 @@ import os
 from typing import TYPE_CHECKING
 
 from . import _cpu
+from .forks import may_have_inherited_openmp
 
-__all__ = ["SIMD", "USABLE", "core"]
+__all__ = ["SIMD", "USABLE", "core", "threads_available"]
 
 
 USABLE = ["baseline", "avx2", "avx512"][: 1 + _cpu.level]
@@ -20,8 +21,13 @@ def _choose() -> str:
 
 
 SIMD = _choose()
+_INHERITED_OPENMP = may_have_inherited_openmp()
 
 if TYPE_CHECKING:
     from . import _core as core
 else:
     core = importlib.import_module(f".{SIMD}._core", __package__)
+
+
+def threads_available() -> bool:
+    return core.threads_available() and not _INHERITED_OPENMP
