@@ -2,13 +2,14 @@
 
 from .checkpoint import Checkpoint, open_journal
 from .files import Path, write_atomically
-from .storage import from_bytes, to_bytes
+from .storage import from_file, reading, to_bytes
 
 __all__ = [
     "Checkpoint",
     "Path",
-    "from_bytes",
+    "from_file",
     "open_journal",
+    "reading",
     "to_bytes",
     "write_atomically",
 ]

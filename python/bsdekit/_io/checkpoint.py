@@ -7,9 +7,23 @@ from .._recursion import Job
 from .._recursion.records import decode_step, encode_step, scheme_digest
 from .._runtime import checks
 from .._runtime.native import core
-from .files import Journal, Path
+from .files import Path
+from .journal import Journal
+from .validation import DamageError, check_step
 
 _VERSION = 2
+_MALFORMED = (DamageError, LookupError, TypeError, ValueError, AttributeError, OverflowError)
+
+
+def _mismatch(header: Any, equation: Equation, task: str, seed: int | None) -> str | None:
+    if header["version"] > _VERSION:
+        return "a newer bsdekit"
+    if part := difference(equation, header["problem"]):
+        return f"another problem (its {part} differs)"
+    if header["task"] != task:
+        return "another scheme"
+    own = checks.integer("seed", header["seed"], 0, 2**64 - 1)
+    return None if seed in (None, own) else f"another seed ({own})"
 
 
 def open_journal(
@@ -27,16 +41,12 @@ def open_journal(
             {"version": version, "problem": fingerprint(equation), "task": task, "seed": chosen}
         )
         return journal, chosen
-    if header["version"] > _VERSION:
-        mismatch = "a newer bsdekit"
-    elif part := difference(equation, header["problem"]):
-        mismatch = f"another problem (its {part} differs)"
-    elif header["task"] != task:
-        mismatch = "another scheme"
-    elif seed is not None and header["seed"] != chosen:
-        mismatch = f"another seed ({header['seed']})"
-    else:
-        return journal, header["seed"]
+    try:
+        mismatch = _mismatch(header, equation, task, None if seed is None else chosen)
+    except _MALFORMED as error:
+        raise journal.damaged(error) from error
+    if mismatch is None:
+        return journal, int(header["seed"])
     raise ValueError(
         f"the checkpoint {journal.path} belongs to {mismatch} and was left untouched; "
         "delete it or give another path"
@@ -56,10 +66,16 @@ class Checkpoint:
         return f"{self._last[1]} {step}"
 
     def resume(self, job: Job) -> None:
+        """A step that cannot be used is as if not written, and is computed again."""
         for step in reversed(range(job.grid.steps)):
             if (entry := self._journal.entries.get(self._key(job, step))) is None:
                 break
-            job.estimates[step], job.layouts[step] = decode_step(job.grid, step, *entry, job.scheme)
+            try:
+                check_step(job.grid.equation, *entry)
+                decoded = decode_step(job.grid, step, *entry, job.scheme)
+            except _MALFORMED:
+                break
+            job.estimates[step], job.layouts[step] = decoded
 
     def record(self, job: Job, estimate: core.Estimate) -> None:
         record = encode_step(estimate, job.layouts[estimate.step], with_means=True)

@@ -1,103 +1,75 @@
 """Writing files so that a crash or a full disk damages nothing."""
 
 import contextlib
-import json
+import errno
 import os
-import struct
-import time
-import zlib
-from typing import Any
-
-import numpy as np
+import stat
+import sys
 
 from .._runtime import checks
-from .._runtime.types import Array
 
 Path = str | os.PathLike[str]
 
-_MAGIC = b"bsdekit checkpoint\n"
-_FRAME = struct.Struct("<QI")  # a record's length and CRC-32
-
 
 def write_atomically(path: Path, data: bytes) -> None:
-    target = os.path.realpath(checks.path("path", path))
-    temporary = f"{target}.{os.urandom(4).hex()}.tmp"
+    """Follows links, and keeps a file's permissions. A pipe or a device is written to directly."""
+    given = checks.path("path", path)
     try:
-        with open(temporary, "xb") as file:
+        try:
+            old = os.stat(given)
+        except FileNotFoundError:
+            old = None
+        target = os.path.realpath(given)
+        # An open file that has lost its name still has a link in /dev/fd, which leads nowhere.
+        regular = old is None or (stat.S_ISREG(old.st_mode) and os.path.exists(target))
+        if regular and os.path.basename(given):
+            _replace(target, data, old)
+        else:
+            with open(given, "wb") as file:
+                file.write(data)
+    except OSError as error:
+        if not error.errno:
+            raise
+        raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
+
+
+def _replace(target: str, data: bytes, old: os.stat_result | None) -> None:
+    # Renaming asks only for the right to write to the folder.
+    if old is not None and not os.access(target, os.W_OK):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+    folder, name = os.path.split(target)
+    temporary = os.path.join(folder, f"{name[:48]}.{os.urandom(4).hex()}.tmp")
+    mode = 0o666 if old is None else 0o600
+    try:
+        with open(temporary, "xb", opener=lambda path, flags: os.open(path, flags, mode)) as file:
             file.write(data)
             file.flush()
+            if old is not None:
+                _copy_permissions(old, file.fileno())
             os.fsync(file.fileno())
         os.replace(temporary, target)
-    except BaseException as error:
+    except BaseException:
         with contextlib.suppress(OSError):
             os.remove(temporary)
-        if isinstance(error, OSError) and error.errno:
-            raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
         raise
+    _sync_folder(folder)
 
 
-def _framed(key: str, description: Any, values: Array) -> bytes:
-    body = json.dumps([key, description]).encode() + b"\n" + values.astype("<f8").tobytes()
-    return _FRAME.pack(len(body), zlib.crc32(body)) + body
+def _copy_permissions(old: os.stat_result, descriptor: int) -> None:
+    """As far as the user and the file system allow."""
+    if sys.platform != "win32":
+        for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
+            with contextlib.suppress(OSError):
+                os.fchown(descriptor, owner, group)
+        with contextlib.suppress(OSError):
+            os.fchmod(descriptor, stat.S_IMODE(old.st_mode))
 
 
-class Journal:
-    """A file of keyed records that only grows. A record that was cut short is as if not written.
-
-    `header` is the first record's description, or None if there is no file yet.
-    """
-
-    def __init__(self, path: Path) -> None:
-        self.path = os.path.abspath(path)
-        self.entries: dict[str, tuple[Any, Array]] = {}
-        self.header: Any = None
-        self._intact = len(_MAGIC)
-        self._descriptor: int | None = None
-        self._synced = time.monotonic()
-        with contextlib.suppress(FileNotFoundError), open(self.path, "rb") as file:
-            start = file.read(len(_MAGIC))
-            if start == _MAGIC:
-                self._read(file.read())
-            if start and "header" not in self.entries:
-                raise ValueError(f"{self.path} is not a bsdekit checkpoint; it was left untouched")
-            self.header = self.entries.pop("header", (None,))[0]
-
-    def _read(self, data: bytes) -> None:
-        position = 0
-        while position + _FRAME.size <= len(data):
-            length, checksum = _FRAME.unpack_from(data, position)
-            body = data[position + _FRAME.size : position + _FRAME.size + length]
-            if not body or len(body) != length or zlib.crc32(body) != checksum:
-                break
-            text, _, values = body.partition(b"\n")
-            key, description = json.loads(text)
-            self.entries[key] = description, np.frombuffer(values, "<f8").astype(float)
-            position += _FRAME.size + length
-        self._intact += position
-
-    def create(self, header: Any) -> None:
-        data = _MAGIC + _framed("header", header, np.empty(0))
-        write_atomically(self.path, data)
-        self.header, self._intact = header, len(data)
-
-    def append(self, key: str, description: Any, values: Array) -> None:
+def _sync_folder(folder: str) -> None:
+    """Makes a new name outlast a power cut. Windows and some file systems cannot."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
         try:
-            if self._descriptor is None:
-                flags = os.O_WRONLY | os.O_APPEND | getattr(os, "O_BINARY", 0)
-                self._descriptor = os.open(self.path, flags)
-                os.ftruncate(self._descriptor, self._intact)
-            data = memoryview(_framed(key, description, values))
-            while data:
-                data = data[os.write(self._descriptor, data) :]
-            # A killed process loses nothing that it wrote. This is for a machine that goes down.
-            if time.monotonic() - self._synced > 5:
-                os.fsync(self._descriptor)
-                self._synced = time.monotonic()
-        except OSError as error:
-            message = f"{error.strerror}; the checkpoint still holds the steps before this one"
-            raise OSError(error.errno, message, self.path) from None
-
-    def close(self) -> None:
-        if self._descriptor is not None:
-            os.close(self._descriptor)
-            self._descriptor = None
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

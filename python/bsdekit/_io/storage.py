@@ -1,12 +1,12 @@
 """The file format of a solution; docs/files.md describes it."""
 
-import io
-import json
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._callbacks import Compiler
+from .._callbacks import Compiler, agree
 from .._model import Equation, GridProblem, difference, fingerprint
 from .._recursion import Combination, Run, Scheme
 from .._recursion.records import (
@@ -21,16 +21,15 @@ from .._recursion.records import (
 from .._runtime.arrays import plain
 from .._runtime.facade import internal
 from .._runtime.types import Array
-
-_FORMAT = "bsdekit solution"
-_VERSION = 2
+from .archive import pack, unpack
+from .validation import DamageError, check_metadata, check_step, require
 
 
 def _version_of(run: Run) -> int:
     """The oldest that holds it."""
     learned = any(layout.kind == "learned" for step in run.layouts for layout in step)
     new = learned or run.grid.calendar.order == 2 or run.grid.equation.needs_version_two
-    return _VERSION if new else 1
+    return 2 if new else 1
 
 
 def _scheme_record(run: Run) -> dict[str, Any] | None:
@@ -66,7 +65,6 @@ def to_bytes(combination: Combination, summary: dict[str, Any], equation: Equati
     step = finest.grid.steps // 2
     x = finest.grid.states(step, 4)
     metadata = {
-        "format": _FORMAT,
         "version": _version_of(finest),
         "problem": fingerprint(equation) if equation else None,
         "summary": summary,
@@ -77,84 +75,69 @@ def to_bytes(combination: Combination, summary: dict[str, Any], equation: Equati
         "runs": runs,
         "spot": {"step": step, "x": x.tolist(), "values": _spot_values(finest, step, x).tolist()},
     }
-    arrays["metadata"] = np.frombuffer(json.dumps(metadata).encode(), np.uint8)
-    buffer = io.BytesIO()
-    np.savez_compressed(buffer, **arrays)
-    return buffer.getvalue()
+    return pack(metadata, arrays)
 
 
-def _read(data: bytes, name: str) -> tuple[dict[str, Any], dict[str, Any]]:
-    foreign = ValueError(f"{name} is not a solution saved by bsdekit")
-    if not data.startswith(b"PK"[: len(data)]):
-        raise foreign
+@contextmanager
+def reading(name: str) -> Iterator[None]:
+    """Gives the name of a file to whatever goes wrong with its content."""
     try:
-        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-            arrays = dict(archive) if "metadata" in archive else {}
-    except Exception as error:
-        raise ValueError(f"{name} is truncated or damaged ({error})") from error
-    try:
-        metadata = json.loads(arrays["metadata"].tobytes())
-        known, version = metadata["format"] == _FORMAT, int(metadata["version"])
-    except (KeyError, TypeError, ValueError, AttributeError):
-        raise foreign from None
-    if not known:
-        raise foreign
-    if version > _VERSION:
-        raise ValueError(
-            f"{name} has format version {version}, which is newer than this bsdekit's "
-            f"{_VERSION}; upgrade bsdekit"
-        )
-    return metadata, arrays
+        yield
+    except DamageError as error:
+        raise ValueError(f"{name} is damaged ({error})") from error
+    except (LookupError, TypeError, AttributeError, ArithmeticError) as error:
+        raise ValueError(f"{name} is damaged ({error!r})") from error
+    except ValueError as error:
+        if str(error).startswith(name):
+            raise
+        raise ValueError(f"{name} cannot be loaded: {error}") from error
 
 
 def _decode_run(
-    grid: GridProblem, record: dict[str, Any], numbers: Array, given: Scheme | None
+    grid: GridProblem, record: dict[str, Any], numbers: Array, given: Scheme | None, sound: bool
 ) -> Run:
     own = decode_calendar(record.get("calendar"))
-    scheme = (record["scheme"] and decode_scheme(record["scheme"], own)) or given
+    scheme = decode_scheme(record["scheme"], own) if record["scheme"] is not None else None
+    scheme = scheme or given
     if scheme is not None and scheme.steps != grid.steps:
         raise ValueError(f"scheme has {scheme.steps} steps, but the solution has {grid.steps}")
     ends = np.cumsum([step_size(grid, description) for description in record["steps"]])
-    if len(ends) != grid.steps or ends[-1] != len(numbers):
-        raise IndexError("the numbers do not match the steps")
-    steps = [
-        decode_step(grid, step, description, part, scheme)
-        for step, (description, part) in enumerate(
-            zip(record["steps"], np.split(numbers, ends[:-1]), strict=True)
-        )
-    ]
+    require(ends[-1] == len(numbers), "size")
+    parts = list(zip(record["steps"], np.split(numbers.astype(float), ends[:-1]), strict=True))
+    if not sound:
+        for part in parts:
+            check_step(grid.equation, *part)
+    steps = [decode_step(grid, step, *part, scheme) for step, part in enumerate(parts)]
     return Run(grid, scheme, record["seed"], [e for e, _ in steps], [own for _, own in steps])
 
 
-def from_bytes(
-    data: bytes, name: str, equation: Equation, scheme: Scheme | None
+def from_file(
+    file: BinaryIO, name: str, equation: Equation, scheme: Scheme | None
 ) -> tuple[Combination, dict[str, Any]]:
-    metadata, arrays = _read(data, name)
-    try:
-        if metadata["problem"] and (part := difference(equation, metadata["problem"])):
-            raise ValueError(f"{name} was saved for another problem: its {part} differs")
-        compiler = Compiler(
-            "auto" if metadata["compile"] else False, metadata.get("distrusted", ())
+    """Call it within `reading`."""
+    metadata, arrays, sound = unpack(file, name)
+    if metadata["problem"] and (part := difference(equation, metadata["problem"])):
+        raise ValueError(f"{name} was saved for another problem: its {part} differs")
+    if not sound:
+        check_metadata(equation, metadata)
+    compiler = Compiler("auto" if metadata["compile"] else False, metadata.get("distrusted", ()))
+    grids: dict[Any, GridProblem] = {}
+    terms = []
+    for index, record in enumerate(metadata["runs"]):
+        own, times = decode_calendar(record.get("calendar")), record["times"]
+        calendar = equation.calendar_like(own, record.get("order", 1))
+        if (key := (calendar, *times)) not in grids:
+            grids[key] = GridProblem(equation, times, compiler, calendar)
+        run = _decode_run(grids[key], record, arrays[f"run{index}"], scheme, sound)
+        terms.append((plain(record["weight"]), run))
+    combination = Combination(terms, plain(metadata["shift"]), metadata.get("lean"))
+    spot = metadata["spot"]
+    x, saved = np.array(spot["x"], float), np.array(spot["values"], float)
+    require(x.shape == (len(saved), equation.process.dimension), "spot")
+    values = _spot_values(combination.finest, spot["step"], x)
+    if values.shape != saved.shape or not agree(values, saved, 1e-5):
+        raise ValueError(
+            f"{name} does not give the values that it was saved with; its features are built "
+            "from the problem's callbacks, which must be written as they were"
         )
-        grids: dict[int, GridProblem] = {}
-        terms = []
-        for index, record in enumerate(metadata["runs"]):
-            own, times = decode_calendar(record.get("calendar")), record["times"]
-            calendar = equation.calendar_like(own, record.get("order", 1))
-            grid = grids.setdefault(len(times), GridProblem(equation, times, compiler, calendar))
-            terms.append(
-                (plain(record["weight"]), _decode_run(grid, record, arrays[f"run{index}"], scheme))
-            )
-        combination, spot = (
-            Combination(terms, plain(metadata["shift"]), metadata.get("lean")),
-            metadata["spot"],
-        )
-        values = _spot_values(combination.finest, spot["step"], np.array(spot["x"]))
-        if np.abs(values - spot["values"]).max() > 1e-5 * np.abs(spot["values"]).max():
-            raise ValueError(
-                f"{name} does not give the values that it was saved with; its features are built "
-                "from the problem's callbacks, which must be written as they were"
-            )
-        return combination, metadata["summary"]
-    except (KeyError, IndexError, TypeError) as error:
-        raise ValueError(f"{name} is damaged ({error!r})") from error
+    return combination, metadata["summary"]

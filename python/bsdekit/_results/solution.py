@@ -1,15 +1,16 @@
 """What `solve` returns."""
 
+import io
 import math
 import pickle
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 import numpy as np
 
 from .._callbacks import agree
-from .._io import Path, from_bytes, to_bytes, write_atomically
+from .._io import Path, from_file, reading, to_bytes, write_atomically
 from .._model import Problem
 from .._recursion import Combination, Scheme
 from .._runtime import checks
@@ -287,18 +288,27 @@ class Solution(Facade[ValueFunction]):
         )
 
 
-def _restore(data: bytes, name: str, problem: Problem, scheme: Scheme | None) -> Solution:
-    combination, summary = from_bytes(data, name, internal(problem), scheme)
-    stats = Stats(**summary["stats"])
-    z0_error = None if summary.get("z0_error") is None else np.array(summary["z0_error"])
-    error = None if summary["y0_error"] is None else plain(summary["y0_error"])
-    errors = error, z0_error, summary["converged"]
-    return Solution(problem, combination, summary["seed"], stats, *errors)
+def _restore(file: BinaryIO, name: str, problem: Problem, scheme: Scheme | None) -> Solution:
+    with reading(name):
+        combination, summary = from_file(file, name, internal(problem), scheme)
+        stats = Stats(**summary["stats"])
+        z0_error = None if summary.get("z0_error") is None else np.array(summary["z0_error"])
+        error = None if summary["y0_error"] is None else plain(summary["y0_error"])
+        errors = error, z0_error, summary["converged"]
+        solution = Solution(problem, combination, summary["seed"], stats, *errors)
+        scale = np.abs(solution.y0) + combination.finest.magnitude()
+        same = np.all(np.abs(solution.y0 - plain(summary["y0"])) <= 1e-5 * scale)
+    if not same:  # A random driver does this too, and its files must open.
+        warn(
+            f"{name} was saved with y0 = {summary['y0']} and now gives {solution.y0}, so it is "
+            "damaged or the problem's callbacks give other values than they did"
+        )
+    return solution
 
 
 def unpickle(code: bytes, data: bytes) -> Solution:
     """Pickles refer to this function by name, so moving it takes an entry in `_released`."""
-    return _restore(data, "the pickle", *pickle.loads(code))
+    return _restore(io.BytesIO(data), "the pickle", *pickle.loads(code))
 
 
 def load(path: Path, problem: Problem, scheme: Scheme | None = None) -> Solution:
@@ -310,4 +320,4 @@ def load(path: Path, problem: Problem, scheme: Scheme | None = None) -> Solution
     if scheme is not None:
         checks.instance("scheme", scheme, Scheme, "a Scheme or None")
     with open(checks.path("path", path), "rb") as file:
-        return _restore(file.read(), file.name, problem, scheme)
+        return _restore(file, file.name, problem, scheme)
