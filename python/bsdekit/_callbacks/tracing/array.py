@@ -232,6 +232,9 @@ class Traced(NDArrayOperatorsMixin):
     def transpose(self, *axes: Any) -> "Traced":
         return self.like(self.nodes.transpose(*axes))
 
+    def copy(self, order: Any = "C") -> "Traced":
+        return self.like(self.nodes.copy(order))
+
     def flatten(self) -> "Traced":
         return self.like(self.nodes.flatten())
 

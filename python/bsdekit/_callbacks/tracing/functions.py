@@ -1,6 +1,7 @@
 """NumPy's reductions, products and rearrangements on stand-in arrays."""
 
 import math
+import string
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -47,12 +48,15 @@ def _mean(trace: Trace, a: Traced, axis: Any = None, *, keepdims: bool = False) 
 def _average(trace: Trace, a: Any, axis: int | None = None, weights: Any = None) -> Any:
     if weights is None:
         return _mean(trace, a, axis)
+    if np.ndim(weights) > 1:
+        weights = _lift(trace, weights)
+        return np.sum(a * weights, axis) / np.sum(weights, axis)
     return _dot(trace, np.moveaxis(a, axis or 0, -1), weights) / np.sum(weights)
 
 
 def _var(trace: Trace, a: Traced, axis: Any = None, *, ddof: int = 0, **options: Any) -> Any:
     total = _reduce("add", trace, (a - _mean(trace, a, axis, keepdims=True)) ** 2, axis, **options)
-    return total / (a.size // total.size - ddof)
+    return total / max(a.size // total.size - ddof, 0)
 
 
 def _norm(trace: Trace, x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
@@ -81,19 +85,30 @@ def _dot(trace: Trace, a: Any, b: Any) -> Any:
     return _matmul(trace, a, b) if a.ndim and b.ndim else a * b
 
 
-def _einsum(trace: Trace, subscripts: str, *operands: Any, optimize: Any = False) -> Any:
+def _spelled_out(subscripts: str, ranks: list[int]) -> tuple[list[str], str]:
+    """The letters of each operand and of the result, with unused ones in place of "..."."""
     given, arrow, wanted = subscripts.replace(" ", "").replace("...", "*").partition("->")
     once = sorted(letter for letter in set(given) - {",", "*"} if given.count(letter) == 1)
-    wanted = wanted if arrow else "*" * ("*" in given) + "".join(once)
-    letters = wanted + "".join(sorted(set(given) - set(wanted) - {","}))
+    spare = "".join(letter for letter in string.ascii_letters if letter not in subscripts)
+    parts = given.split(",")
+    hidden = [rank - len(own.replace("*", "")) for own, rank in zip(parts, ranks, strict=True)]
+    parts = [own.replace("*", spare[:k][::-1]) for own, k in zip(parts, hidden, strict=True)]
+    wanted = wanted if arrow else "*" + "".join(once)
+    return parts, wanted.replace("*", spare[: max(hidden)][::-1])
+
+
+def _einsum(trace: Trace, subscripts: str, *operands: Any, optimize: Any = False) -> Any:
+    arrays = [np.asarray(trace.nodes(operand)) for operand in operands]
+    parts, wanted = _spelled_out(subscripts, [nodes.ndim for nodes in arrays])
+    letters = wanted + "".join(sorted(set("".join(parts)) - set(wanted)))
+    if len(operands) == 1 and letters == wanted:  # A view, through which a diagonal may be set.
+        return operands[0].like(np.einsum(subscripts, arrays[0]))
     product: Any = 1.0
-    for own, operand in zip(given.split(","), operands, strict=True):
-        nodes = np.asarray(trace.nodes(operand))
-        own = own.replace("*", "") if nodes.ndim < len(own) else own
+    for own, nodes in zip(parts, arrays, strict=True):
         order = "".join(letter for letter in letters if letter in own)
-        nodes = np.einsum(f"{own}->{order}".replace("*", "Z"), nodes)
         missing = [k for k, letter in enumerate(letters) if letter not in own]
-        product = product * Traced(trace, np.expand_dims(nodes, missing))
+        ordered = np.einsum(f"{own}->{order}", nodes)
+        product = product * Traced(trace, np.expand_dims(ordered, missing))
     return np.sum(product, tuple(range(len(wanted), len(letters))))
 
 
@@ -105,12 +120,12 @@ def _scan(ufunc: np.ufunc, trace: Trace, a: Any, axis: int) -> Any:
 
 
 def _sort(trace: Trace, a: Any, axis: int = -1) -> Any:
-    """Odd-even transposition sort, which needs no branches."""
+    """Odd-even transposition sort, which needs no branches. As in NumPy, NaN comes last."""
     parts = np.moveaxis(a, axis, 0).copy()
     for sweep in range(len(parts)):
         low, high = parts[sweep % 2 : -1 : 2], parts[sweep % 2 + 1 :: 2]
         if len(low):
-            low[...], high[...] = np.minimum(low, high), np.maximum(low, high)
+            low[...], high[...] = np.fmin(low, high), np.maximum(low, high)
     return np.moveaxis(parts, 0, axis)
 
 
