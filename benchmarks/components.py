@@ -1,6 +1,7 @@
 """What a system of m calls at different strikes costs, over m scalar solves."""
 
 import time
+from typing import Any
 
 import numpy as np
 
@@ -15,8 +16,8 @@ FORWARDS = {
 COUNTS = (2, 4, 8)
 
 
-def calls(forward, strikes):
-    def terminal(x):
+def calls(forward: Any, strikes: Any) -> bk.Problem:
+    def terminal(x: Any) -> Any:
         spot = x[:, :1] if forward.dimension < 3 else x.mean(axis=1, keepdims=True)
         return np.maximum(spot - strikes, 0)
 
@@ -29,7 +30,7 @@ def calls(forward, strikes):
     )
 
 
-def seconds(problem, scheme):
+def seconds(problem: bk.Problem, scheme: bk.Scheme | None) -> float:
     times = []
     for seed in range(3):
         start = time.perf_counter()

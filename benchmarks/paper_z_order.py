@@ -6,6 +6,7 @@ moment of Ξ ΔW / Δ there, times the mean of one over its samples if it has an
 
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -22,7 +23,7 @@ NEAR = 3  # standard deviations of X_t
 BENCHMARK = bk.problems.bender_meyer()
 
 
-def cubes(scheme, grid, step):
+def cubes(scheme: Any, grid: Any, step: int) -> tuple[Any, Any]:
     """The centres and the probabilities of those of z."""
     basis = scheme.z_basis(internal(scheme).step(step, grid.times[step]))
     axes, deviation = layout_of(basis, grid, step).cells(), math.sqrt(grid.times[step])
@@ -31,7 +32,7 @@ def cubes(scheme, grid, step):
     return centres.reshape(-1, 2)[chances > 1e-16], chances[chances > 1e-16]
 
 
-def predicted(t, duration, x, chances, samples):
+def predicted(t: float, duration: float, x: Any, chances: Any, samples: int) -> float:
     nodes, weights = np.polynomial.hermite_e.hermegauss(5)
     second = sum(
         v * w * (a * a + b * b) * BENCHMARK.y(t, x + math.sqrt(duration) * np.array([a, b])) ** 2
@@ -43,7 +44,7 @@ def predicted(t, duration, x, chances, samples):
     return chances @ (second * np.where(means > 100, 1 / np.maximum(means, 1), inverse))
 
 
-def by_theory(steps):
+def by_theory(steps: int) -> float:
     scheme, total = bk.problems.bender_meyer_scheme(steps, ALPHA), 0.0
     grid = internal(scheme).grid(internal(BENCHMARK.problem), Compiler("auto"))
     for step, (t, later) in list(enumerate(itertools.pairwise(grid.times)))[1:]:
@@ -52,7 +53,7 @@ def by_theory(steps):
     return total / steps
 
 
-def measured(steps, seed):
+def measured(steps: int, seed: int) -> Any:
     scheme, total = bk.problems.bender_meyer_scheme(steps, ALPHA), np.zeros(3)
     run = internal(bk.solve(BENCHMARK.problem, scheme, seed=seed, progress=False)).finest
     for step, t in list(enumerate(run.grid.times))[1:-1]:
@@ -63,7 +64,7 @@ def measured(steps, seed):
     return total / steps
 
 
-def main():
+def main() -> None:
     heading("N", "runs", "all cubes", f"within {NEAR} deviations", "beyond", "noise by theory")
     table = []
     for steps, runs in RUNS.items():

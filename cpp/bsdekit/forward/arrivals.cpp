@@ -87,7 +87,9 @@ Block second_chances(double duration, const FirstJump& first, ConstBlock rate, S
     const double size = gap[i];
     const double mean = size < 1e-5 ? 1 - (size / 2) : (1 - out.col(1)[i]) / size;
     const double none = a[i] * out.data[i] * mean / (first.chance.data[i] + 1e-300);
-    out.data[i] = std::min(first.chance.data[i], rate.data[i]) > 0 ? 1 - none : 0;
+    const double after = duration * rate.data[i];
+    const double chance = std::max(a[i], after) < 1e-6 ? after / 2 : 1 - none;
+    out.data[i] = std::min(first.chance.data[i], after) > 0 ? chance : 0;
   }
   return out.columns(0, 1);
 }
@@ -146,6 +148,29 @@ void jump_once(const Jumps& jumps, ConstBlock sums, ConstBlock marks, Block x, A
                     {own, all ? normals : gather(normals, rows, count, inner)}, change, arena);
     flat(own) += flat(change);
     if (!all) spread(own, rows, count, x);
+  }
+}
+
+// The share that is dealt out evenly shrinks with the room that the chance leaves, so that no
+// weight exceeds one.
+void favour_rare_sources(ConstBlock sums, ConstBlock chance, Block marks, Block weights) {
+  double* picks = marks.col(marks.cols - 1);
+  for (Index i = 0; sums.cols > 1 && i < sums.rows; ++i) {
+    const double total = sums.col(sums.cols - 1)[i];
+    const double even = 0.25 * (1 - chance.data[i]);
+    double low = 0;
+    double left = picks[i];
+    for (Index s = 0; total > 0 && s < sums.cols; ++s) {
+      const double own = sums.col(s)[i] / total - low;
+      const double odds = ((1 - even) * own) + (even / static_cast<double>(sums.cols));
+      if (left < odds || s + 1 == sums.cols) {
+        weights.data[i] *= own / (odds + 1e-300);
+        picks[i] = own > 0 ? low + (own / 2) : picks[i];
+        break;
+      }
+      left -= odds;
+      low += own;
+    }
   }
 }
 

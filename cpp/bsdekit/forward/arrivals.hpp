@@ -34,6 +34,11 @@ inline ConstBlock total_of(ConstBlock sums) { return sums.columns(sums.cols - 1,
 /// Makes one jump from each row that has a rate. A size sees only the rows of its source.
 void jump_once(const Jumps& jumps, ConstBlock sums, ConstBlock marks, Block x, Arena& arena);
 
+/// Makes rare sources likelier in a step that has this `chance` of a jump. The mark's last column
+/// is mapped into the chosen source's own share, and `weights` is multiplied by the likelihood
+/// ratio.
+void favour_rare_sources(ConstBlock sums, ConstBlock chance, Block marks, Block weights);
+
 /// Where a first jump came from, with the total rate there and its chance in the step.
 struct FirstJump {
   ConstBlock origin;

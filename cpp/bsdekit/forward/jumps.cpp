@@ -19,12 +19,25 @@ constexpr double kWidest = 6;
 constexpr double kWideChance = 0.5;
 constexpr double kWideJumps = 2;
 
-/// A copy of the first marks, with wider normals where the chance allows. `weights` is multiplied
+/// Of at least one jump.
+void fill_chances(double duration, ConstBlock rate, Block out) {
+  const auto mean = duration * flat(rate);
+  flat(out) = -mean.min(700.0);
+  exponentials(out.data, out.rows, out.data);
+  for (Index i = 0; i < out.rows; ++i) {
+    const double few = mean[i] * (1 - (mean[i] / 2));
+    out.data[i] = mean[i] < 1e-6 ? few : 1 - out.data[i];
+  }
+}
+
+/// A copy of the first marks, with rare sources and wide normals where the chance allows.
+/// `weights` is multiplied
 /// by their likelihood ratios.
-Block widened(const DrawOrder& order, ConstBlock draws, ConstBlock chance, Index steps,
-              Block weights, Scratch& scratch) {
+Block widened(const DrawOrder& order, ConstBlock draws, ConstBlock sums, ConstBlock chance,
+              Index steps, Block weights, Scratch& scratch) {
   const Block marks = scratch.block(draws.rows, order.mark);
   flat(marks) = flat(draws.columns(0, order.mark));
+  favour_rare_sources(sums, chance, marks, weights);
   if (order.normals == 0) return marks;
   const double most = std::min(kWideChance, kWideJumps / static_cast<double>(steps));
   const Block ratios = scratch.block(draws.rows, 1);
@@ -108,15 +121,14 @@ Leap Jumps::leap(const Forward& forward, const Crossing* crossing, const Stride&
   copy_rows(early, stride.from.states, origin);
 
   const Block sums = summed_rates(*this, origin, inner, arena);
-  flat(out.chance) = (-duration * flat(total_of(sums))).max(-700.0);
-  exponentials(out.chance.data, rows, out.chance.data);
-  flat(out.chance) = 1 - flat(out.chance);
+  fill_chances(duration, total_of(sums), out.chance);
 
   const Points landed = forward.make_points(inner, rows);
   const Block outside = inner.block(rows, 1);
   flat(landed.states) = flat(origin);
   flat(out.weight) = flat(out.chance);
-  jump_once(*this, sums, widened(order, draws, out.chance, forward.steps(), out.weight, inner),
+  jump_once(*this, sums,
+            widened(order, draws, sums, out.chance, forward.steps(), out.weight, inner),
             landed.states, arena);
   jump_on(*this, duration, draws, {origin, total_of(sums), out.chance}, landed.states, outside,
           arena);
@@ -149,9 +161,9 @@ Hop Jumps::hop(const Forward& forward, Index step, Points from, ConstBlock draws
     const Block sums = summed_rates(*this, from.states, inner, arena);
     const Block chance = inner.block(rows, 1);
     flat(out.rate) = flat(total_of(sums));
-    flat(chance) = 1 - (-forward.step_size(step) * flat(out.rate)).max(-700.0).exp();
+    fill_chances(forward.step_size(step), out.rate, chance);
     jump_once(*this, sums,
-              widened(DrawOrder(sources), draws, chance, forward.steps(), out.rate, inner),
+              widened(DrawOrder(sources), draws, sums, chance, forward.steps(), out.rate, inner),
               out.to.states, arena);
   }
   flat(out.change) = flat(out.to.states) - flat(from.states);

@@ -25,7 +25,7 @@ struct Stride {
 
 /// The same step, given that it has at least one jump.
 struct Leap {
-  /// Of that. `weight` is the chance times the likelihood ratio of the jump's size.
+  /// Of that. `weight` is the chance times the likelihood ratio of the jump's source and size.
   Block chance;
   Block weight;
   Points to;

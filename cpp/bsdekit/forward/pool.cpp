@@ -102,8 +102,9 @@ void PathPool::prepare(Team& team) {
   }
 }
 
-// The share of paths that jump is raised to the root of its own, up to a quarter. Some of that
-// comes in the first step, or the early fits would have next to no samples there.
+// The share of paths that jump is raised to the root of its own, within bounds. Some of that comes
+// in the first step, or the early fits would have next to no samples there. A source that is rare
+// among the others gets a few paths in a hundred.
 void PathPool::jump(const Stream& stream, Index first, const Stride& stride, Arena& arena) const {
   const Jumps& jumps = jumps_[stride.step];
   const auto steps = static_cast<double>(forward_->steps());
@@ -116,7 +117,11 @@ void PathPool::jump(const Stream& stream, Index first, const Stride& stride, Are
   const Leap leap = jumps.leap(*forward_, nullptr, stride, draws, scratch, arena);
   const auto chance = flat(leap.chance) + 1e-300;
   const double share = stride.step == 0 ? 0.4 : 0.6 / steps;
-  if (boost_) flat(leap.weight) *= (share * (steps * chance).sqrt().min(0.25) / chance).max(1.0);
+  if (boost_) {
+    const double least = jumps.sources.size() > 1 ? 0.25 : 0.0;
+    flat(leap.weight) = flat(leap.weight).max(least * flat(leap.chance).min(1 / steps));
+    flat(leap.weight) *= (share * (steps * chance).sqrt().max(0.1).min(0.25) / chance).max(1.0);
+  }
   copy_rows(chosen(draws, leap.weight, scratch), leap.to, stride.to);
 }
 

@@ -8,13 +8,20 @@ import numpy as np
 
 from .._recursion import Engine, Job, Pending, Run, Scheme, Step, require_bounded
 from .._runtime.checks import derived_seed
+from .._runtime.errors import DivergenceError
 from .._runtime.limits import MAX_SAMPLES, MAX_STEPS
 from .._runtime.types import Array
 from . import tuning
 from .bridges import has_rough_walls
 from .half_order import has_half_order
 from .setting import Setting
-from .stiffness import StiffError, backward_stiffness, domain_stiffness, forward_stiffness
+from .stiffness import (
+    StiffError,
+    backward_stiffness,
+    domain_stiffness,
+    forward_stiffness,
+    terminal_stiffness,
+)
 from .terminal_control import TerminalControl, TerminalMean
 
 
@@ -165,6 +172,15 @@ class Replicates:
             return np.array([[self.control.value(run)] for run in runs])
         return np.array([values for _, values in self._runs[scheme][:count]])
 
+    def _driver_stiffness(self, scheme: Scheme) -> float:
+        try:
+            return backward_stiffness(self.runs(scheme, 1)[0])
+        except DivergenceError:
+            stiffness = terminal_stiffness(self.engine.grid(scheme.steps))
+            if stiffness > 2 * tuning.MOST_STIFFNESS:
+                return stiffness
+            raise
+
     def require_stable(self, scheme: Scheme) -> None:
         """Raises StiffError unless the scheme's steps are short enough."""
         if scheme.steps >= self._stable_steps:
@@ -173,7 +189,7 @@ class Replicates:
         if stiffness <= tuning.MOST_STIFFNESS:
             name, stiffness = "domain", domain_stiffness(self.engine.grid(scheme.steps))
         if stiffness <= tuning.MOST_STIFFNESS:
-            name, stiffness = "driver", backward_stiffness(self.runs(scheme, 1)[0])
+            name, stiffness = "driver", self._driver_stiffness(scheme)
         if stiffness > tuning.MOST_STIFFNESS:
             raise StiffError(name, stiffness / tuning.MOST_STIFFNESS, scheme.steps)
         self._stable_steps = scheme.steps

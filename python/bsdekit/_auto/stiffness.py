@@ -84,6 +84,10 @@ def domain_stiffness(grid: GridProblem) -> float:
     return worst
 
 
+def _fastest(slopes: Array) -> float:
+    return float(np.abs(np.linalg.eigvals(np.median(finite_or_zero(slopes), axis=0))).max())
+
+
 def backward_stiffness(run: Run) -> float:
     """Likewise for the driver in y, and for the jump driver."""
     grid, equation, worst = run.grid, run.grid.equation, 0.0
@@ -93,8 +97,7 @@ def backward_stiffness(run: Run) -> float:
         t, x = grid.times[step], grid.states(step)
         duration, (q, z) = grid.times[step + 1] - t, run.fitted(step, x)
         if equation.shape:
-            slopes = np.median(finite_or_zero(run.driver_slopes(step, x)), axis=0)
-            worst = max(worst, duration * float(np.abs(np.linalg.eigvals(slopes)).max()))
+            worst = max(worst, duration * _fastest(run.driver_slopes(step, x)))
             continue
         first = driver(t, x, q, z)[:, 0]
         second = driver(t, x, q + duration * first, z)[:, 0]
@@ -109,3 +112,14 @@ def backward_stiffness(run: Run) -> float:
         slope = float(np.max(_size(rate[:, None] * change) / bump)) / len(x)
         worst = max(worst, slope * (grid.times[step + 1] - t))
     return worst
+
+
+def terminal_stiffness(grid: GridProblem) -> float:
+    """That of the driver at ξ, for when no run survives."""
+    equation, x = grid.equation, grid.states(grid.steps)
+    if equation.driver is None:
+        return 0.0
+    y, z = equation.final(x), np.zeros((len(x), *equation.shape, grid.process.noise_dimension))
+    return _fastest(equation.driver_slopes(grid.times[-2], x, y, z)) * (
+        grid.times[-1] - grid.times[-2]
+    )

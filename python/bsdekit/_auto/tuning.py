@@ -300,11 +300,19 @@ MOST_TAILS = 4  # each takes an equal share of the paths
 
 # ---- Jumps and coupling
 
-# As in the core: with fewer jumps on a path, the first normal of a size goes so far.
+# As in the core. With fewer jumps on a path, the first normal of a size goes so far, and the
+# logarithm of its odds gains this times its square. With fewer jumps in a step, a rare source gets
+# this share of the paths.
 WIDENED_JUMPS = 2
 WIDENED_DEVIATIONS = 6
+WIDENING = 0.25
+CROWDED_STEP = 0.7
+FAVOURED_SHARE = 0.02
 JUMP_REACH = 8.1  # deviations; beyond, a normal's distribution function rounds to one
-MOST_COUNTED_JUMPS = 24  # of rare ones; a longer run has no chance to speak of
+JUMP_PROBES = 2048  # paths; dozens for each tilt of a few sources
+JUMP_TILTS = (3, 4.5, 6)  # deviations of a count or a size; each reaches about one further
+CALM = 0.6  # of the Brownian motion, on paths whose jumps are tilted
+MOST_PROBED_JUMPS = 24  # in a step; a sum of more is like a diffusion
 LAW_ATTEMPTS = 3  # each with four times the steps, before there is said to be no solution
 # In standard deviations between two laws: where fits thin out, and what noise cannot explain.
 MOST_LAW_SHIFT = 0.7

@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from .._runtime.checks import derived_seed
-from .._runtime.errors import warn
-from .._runtime.progress import OutOfTimeError
+from .._runtime.types import Array
 from . import terminal_control, tuning
 from .budget import Budget
-from .check import Check, Passes, Tail, find_tails, summarised
+from .check import Check, Passes, Tail, examined, find_tails, tails_of_system
 from .replicates import Replicates
 from .terms import CONFIRMING, CORRECTING
 
@@ -19,52 +18,45 @@ class Verifier:
 
     def __init__(self, replicates: Replicates) -> None:
         self._replicates = replicates
-        self._tails: list[Tail] | None = None
+        self._tails: list[tuple[Tail, Array]] | None = None
         self._checks: list[Check] = []
-        # What one of the tails' mass is in each component, and y0 in the tails' terms.
-        self._units, self._y0 = np.ones(1), 0.0
 
-    def _all_tails(self, budgets: list[Budget]) -> list[Tail]:
-        if self._tails is None:
-            engine = self._replicates.engine
-            steps = min(budgets[0].evidence.setting.steps, 4 * self._replicates.coarsest)
-            process = engine.equation.process
-            if process.steps_exactly and steps * process.noise_dimension > tuning.TAIL_NUMBERS:
-                steps = self._replicates.coarsest
-            grid, self._y0 = engine.grid(steps), budgets[0].value
-            if engine.equation.shape:
-                y0, self._units = np.transpose([(b.value, b.allowed) for b in budgets])
-                grid, self._y0 = summarised(grid, y0, self._units)
-            try:
-                self._tails = find_tails(grid, engine.calendar.dates, self._y0)
-            except OutOfTimeError:
-                raise
-            except Exception as error:
-                self._tails = []
-                warn(f"the tails were not examined ({error!r}), so the error bar may miss them")
-        return self._tails
+    def _find_tails(self, budgets: list[Budget]) -> list[tuple[Tail, Array]]:
+        """Each with what one of its mass is in each component."""
+        engine, coarsest = self._replicates.engine, self._replicates.coarsest
+        steps, process = (
+            min(budgets[0].evidence.setting.steps, 4 * coarsest),
+            engine.equation.process,
+        )
+        if process.steps_exactly and steps * process.noise_dimension > tuning.TAIL_NUMBERS:
+            steps = coarsest
+        if engine.equation.shape:
+            y0, allowed = np.transpose([(budget.value, budget.allowed) for budget in budgets])
+            return tails_of_system(engine.grid(steps), budgets[0].finest[0], y0, allowed)
+        found = find_tails(engine.grid(steps), engine.calendar.dates, budgets[0].value)
+        return [(tail, np.ones(1)) for tail in found]
 
     def _start_checks(self, budgets: list[Budget]) -> None:
         evidence, replicates = budgets[0].evidence, self._replicates
-        setting, tails = evidence.setting, self._all_tails(budgets)
+        if self._tails is None:
+            self._tails = examined(lambda: self._find_tails(budgets)) or []
+        setting, runs = evidence.setting, budgets[0].finest
         seed = derived_seed(replicates.seed, 0, setting.steps, setting.resolution, setting.samples)
-        pairs = list(zip(budgets, self._units.tolist(), strict=True))
-        heavy = tuning.HEAVY_TAIL * min((b.allowed / unit for b, unit in pairs if unit), default=1)
-        sent = [tail for tail in tails if tail.mass > heavy]
-        passes = Passes(replicates.engine, budgets[0].finest, sent, abs(self._y0), seed)
+        heavy = tuning.HEAVY_TAIL * np.array([budget.allowed for budget in budgets])
+        sizes = np.abs(runs[0].held0) + 1e-300
+        sent = [
+            tail.times(float(np.minimum(units / sizes, 1e300).max()))
+            for tail, units in self._tails
+            if (min(tail.mass, 1e300) * units > heavy).any()
+        ]
+        passes = Passes(replicates.engine, runs, sent, seed)
         mean = (
             replicates.terminal_mean if terminal_control.is_available(evidence.equation) else None
         )
-        self._checks = [
-            Check(
-                passes,
-                b.evidence.component,
-                [t.times(unit) for t in tails if unit],
-                heavy * unit,
-                mean,
-            )
-            for b, unit in pairs
-        ]
+        self._checks = []
+        for k, budget in enumerate(budgets):
+            own = [tail.times(float(units[k])) for tail, units in self._tails if units[k]]
+            self._checks.append(Check(passes, budget.evidence.component, own, heavy[k], mean))
 
     def checked(self, levels: list[Budget]) -> list[list[Budget]]:
         """For each component: the limit with what the check leaves open, and where it can, the

@@ -12,7 +12,7 @@ from .grid import DEVIATIONS_COVERED, SOBOL, GridProblem
 from .jumps import Jump, JumpDiffusion, some_normals
 from .moves import Move
 from .problem import Problem
-from .process import Feed, Process
+from .process import Feed, Process, Source
 from .reflected import Reflected
 from .square_root import CoxIngersollRoss, Heston
 from .step_rule import Values
@@ -42,6 +42,7 @@ __all__ = [
     "Problem",
     "Process",
     "Reflected",
+    "Source",
     "Values",
     "difference",
     "fingerprint",

@@ -143,6 +143,15 @@ class Equation:
         """Whether all that is wanted is y0, as a mean over paths from x0 that nobody stops."""
         return not self.can_stop and self.region is None
 
+    def driver_slopes(self, t: float, x: Array, y: Array, z: Array) -> Array:
+        """∂f/∂y by differences, as (n, m, m). It need not be finite."""
+        if (driver := self.driver) is None:
+            return np.zeros((len(x), self.terminal.width, self.terminal.width))
+        sizes = np.abs(y).reshape(len(x), -1).max(axis=0)
+        bumps, value = 1e-6 * np.where(sizes > 0, sizes, sizes.max()) + 1e-300, driver(t, x, y, z)
+        rises = [driver(t, x, y + bump.reshape(self.shape), z) - value for bump in np.diag(bumps)]
+        return np.asarray(np.stack(rises, axis=2) / bumps)
+
     def payoff_at(self, t: float) -> UserFunction | None:
         """What a path that stops at t is paid, if it may stop then."""
         right = self.exercise

@@ -189,7 +189,10 @@ class GridProblem:
     def _survey(self) -> core.StartLaw:
         if self._exact_law:
             return self._exact_law(self.dynamics, self.origin, *self._region)
-        pool = self.start_law(_SURVEY_PATHS, SOBOL, 0)
+        return self._small_pool(boost=True)
+
+    def _small_pool(self, boost: bool) -> core.StartLaw:
+        pool = self.start_law(_SURVEY_PATHS, SOBOL, 0, boost)
         pool.prepare(core.Crew(1, self.compiler.poll))
         return pool
 
@@ -216,6 +219,11 @@ class GridProblem:
     def coordinates(self, step: int, count: int) -> Array:
         """A fixed sample of the law that the step's regressions see."""
         return self._survey.sample(self.dynamics, step, count)
+
+    def true_coordinates(self, step: int, count: int) -> Array:
+        """Likewise, with jumps as rare as they are."""
+        law = self._small_pool(boost=False) if self._jumps else self._survey
+        return law.sample(self.dynamics, step, count)
 
     def states(self, step: int, count: int | None = None) -> Array:
         return self.process.states(self.coordinates(step, count or self._probe_rows))

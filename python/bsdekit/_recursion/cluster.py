@@ -60,7 +60,8 @@ class Cluster:
         self, job: Job, guide: Run | None, progress: Progress
     ) -> Callable[[], list[core.Estimate]] | None:
         """Starts the job on one worker, unless its steps are large enough to be shared."""
-        if job.plan.cost.path_steps >= 2 * _LEAST_PATH_STEPS * job.grid.steps:
+        large = job.plan.cost.path_steps >= 2 * _LEAST_PATH_STEPS * job.grid.steps
+        if large and not job.plan.keeps_samples:
             return None
         job.detached(guide)  # This tries the callbacks here, where their faults can be reported.
         derived = [job.derived(step) for step in range(job.grid.steps)]

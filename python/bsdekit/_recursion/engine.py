@@ -130,6 +130,9 @@ class Engine:
         if self._store is not None:
             self._store.resume(job)
         cluster = self._cluster_for(job)
+        whole = cluster and job.plan.keeps_samples and not job.estimates
+        if cluster and whole and (fetch := cluster.whole(job, None, self.progress)):
+            return self._fetch(job, fetch)
         elsewhere = cluster.by_steps(job, self.progress) if cluster else None
         finished = partial(self._finished, job) if self._store or elsewhere else None
         recursion = job.recursion(job.start_law(), finished, elsewhere)

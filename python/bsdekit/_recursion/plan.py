@@ -105,6 +105,11 @@ class Plan(NamedTuple):
     built: dict[int, core.StepPlan]
 
     @property
+    def keeps_samples(self) -> bool:
+        """If so, its steps cannot be shared between workers."""
+        return all(step.regressions[0].layout.sample_bytes for step in self.steps)
+
+    @property
     def usual_samples(self) -> int:
         counts = sorted(max(step.samples, step.z_samples) for step in self.steps)
         return counts[len(counts) // 2]

@@ -69,15 +69,7 @@ class Run:
         )
 
     def driver_slopes(self, step: int, x: Array) -> Array:
-        """∂f/∂y at the step's fit, by differences, as (n, m, m). It need not be finite."""
-        t, driver = self.grid.times[step], self.grid.equation.driver
-        count = self.grid.equation.columns.q.count
-        if driver is None:
-            return np.zeros((len(x), count, count))
-        q, z = self.fitted(step, x)
-        bumps, value = 1e-6 * np.abs(q).reshape(len(x), -1).max(axis=0) + 1e-300, driver(t, x, q, z)
-        moved = [driver(t, x, q + bump.reshape(q.shape[1:]), z) - value for bump in np.diag(bumps)]
-        return np.asarray(np.stack(moved, axis=2) / bumps)
+        return self.grid.equation.driver_slopes(self.grid.times[step], x, *self.fitted(step, x))
 
     @cached_property
     def start(self) -> Values:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 from .._callbacks import Compiler
 from .._model import Equation, difference
 from .._runtime.facade import internal
+from .._runtime.limits import thread_count
 from .._runtime.native import SIMD, core
 from .._runtime.types import Array
 from .job import Derived, Job
@@ -47,7 +48,11 @@ def _job(setup: bytes, run: bytes) -> Job:
                 "differently; set BSDEKIT_SIMD=baseline everywhere"
             )
         require_same_problem(equation, proof)
-        _kept.equation, _kept.compiler, _kept.threads = equation, Compiler(*compiler), threads
+        _kept.equation, _kept.compiler, _kept.threads = (
+            equation,
+            Compiler(*compiler),
+            thread_count(threads),
+        )
         if feed is not None:
             scheme, records = feed
             grid = internal(scheme).grid(equation, _kept.compiler)

@@ -1,71 +1,55 @@
-"""What lies beyond the jumps that samples make: larger ones, and longer runs of them."""
+"""What lies beyond the jumps that samples make: larger ones, more or fewer, or from rare states."""
 
 import math
 
 import numpy as np
 
-from ..._model import SOBOL
-from ..._recursion import Run
+from ..._model import GridProblem, Source
 from ..._runtime.arrays import finite_or_zero, leading
-from ..._runtime.native import core
-from ..._runtime.types import Array
+from ..._runtime.types import Array, Flags
 from .. import tuning
+from .probe import Probe
 
 
-def _of_sizes(run: Run) -> Array:
-    """Along each normal of each source, from an ordinary state."""
-    grid, equation = run.grid, run.grid.equation
-    t, total = grid.times[grid.steps // 2], np.zeros(equation.shape)
-    states = grid.states(grid.steps, tuning.FEW_STATES)
-    centre = states[np.argsort(states[:, 0])[len(states) // 2], None]
-    rates = [
-        equation.horizon * float(rate(t, states).mean()) for rate, *_ in equation.process.jumps
-    ]
-    for count, (_, size, normals) in zip(rates, equation.process.jumps, strict=True):
-        for axis in range(min(normals, tuning.MOST_TAIL_AXES)):
-            widened = axis == 0 and sum(rates) < tuning.WIDENED_JUMPS
-            first = tuning.WIDENED_DEVIATIONS if widened else tuning.SAMPLED_DEVIATIONS
-            radii = np.arange(first, tuning.JUMP_REACH, tuning.TAIL_SPACING)
-            x, chances = (
-                centre.repeat(len(radii), 0),
-                np.exp(-(radii**2) / 2) / math.sqrt(2 * math.pi),
-            )
-            for sign in (1, -1):
-                dx = finite_or_zero(size(t, x, sign * radii[:, None] * np.eye(normals)[axis]))
-                y = equation.shaped(equation.terminal(equation.horizon, x))
-                u = gain = equation.shaped(equation.terminal(equation.horizon, x + dx)) - y
-                if equation.jump_driver is not None:
-                    gain = u + equation.shaped(equation.jump_driver(t, x, y, dx, u))
-                masses = count * finite_or_zero(np.abs(gain - gain[0])) * leading(chances, u)
-                endless = (masses[-1] > masses[-2]) & (
-                    masses[-1] > tuning.ROUNDING * np.abs(run.y0)
-                )
-                total += np.where(endless, math.inf, tuning.TAIL_SPACING * masses.sum(axis=0))
-    return total
+def _is_endless(grid: GridProblem, source: Source, y0: Array) -> Flags:
+    """Whether ξ or the jump driver grows along a normal faster than its law falls."""
+    equation, t = grid.equation, grid.equation.horizon / 2
+    radii = tuning.JUMP_REACH - np.array([tuning.TAIL_SPACING, 0.0])
+    axes = np.eye(source.normals)[: tuning.MOST_TAIL_AXES]
+    e = np.multiply.outer(radii, np.vstack([axes, -axes])).reshape(-1, source.normals)
+    x = np.tile(equation.process.x0, (len(e), 1))
+    dx = finite_or_zero(source.size(t, x, e))
+    y, after = (equation.shaped(equation.terminal(equation.horizon, s)) for s in (x, x + dx))
+    gains = after - y
+    if equation.jump_driver is not None:
+        gains = gains + equation.shaped(equation.jump_driver(t, x, y, dx, gains))
+    masses = np.abs(finite_or_zero(gains)).reshape(2, -1, *equation.shape)
+    near, far = masses * leading(np.exp(-(radii**2) / 2), masses)
+    return np.asarray(((far > near) & (near > tuning.ROUNDING * np.abs(y0))).any(axis=0))
 
 
-def _of_counts(run: Run) -> Array:
-    """From states that make one jump after another, as far as the check's paths do not."""
-    grid, equation = run.grid, run.grid.equation
-    step, total = grid.steps // 2, np.zeros(equation.shape)
-    x = np.tile(equation.process.x0, (tuning.FEW_STATES, 1))
-    chance, seen, least = np.ones(len(x)), None, None
-    for count in range(1, tuning.MOST_COUNTED_JUMPS):
-        normals = core.Stream(SOBOL, count, 0, 0, grid.draws).normals(len(x), grid.draws)
-        y = finite_or_zero(equation.shaped(equation.terminal(equation.horizon, x)))
-        if float(chance.mean()) > tuning.SEEN_CHANCE:
-            seen = np.abs(y).max(axis=0)
-        elif seen is not None:
-            total += np.mean(leading(chance, y) * np.maximum(np.abs(y) - seen, 0), axis=0)
-        rate, dx = grid.hop(step, x, normals)
-        least = float(rate.mean()) * equation.horizon if least is None else least
-        chance *= rate * equation.horizon / count
-        x = np.where(equation.inside(grid.times[step], x + dx)[:, None], x + dx, x)
-        if least > tuning.WIDENED_JUMPS or chance.mean() < tuning.ROUNDING:
-            break
-    return total
+class FarJumps:
+    """Finds what paths that no sample resembles get beyond the range of all the others."""
 
+    def __init__(self, grid: GridProblem, y0: Array) -> None:
+        probe = Probe(grid, y0)
+        self._stakes, log_weights = probe.stakes(), probe.log_weights()
+        self._weights = np.exp(np.minimum(log_weights + probe.driven, 600))
+        self._weights /= self._weights.sum() if grid.equation.jump_driver else len(log_weights)
+        self._chances = log_weights + probe.widened - math.log(len(log_weights))
+        counts = np.where(probe.counts > 0, probe.counts, np.inf)[:, None]
+        self._favour = np.log(
+            np.max((probe.made > 0) * tuning.FAVOURED_SHARE / counts, 0, initial=1)
+        )
+        self._endless = np.any([_is_endless(grid, s, y0) for s in grid.process.jumps], axis=0)
+        self.jumps = float(probe.counts.sum())  # on a path
 
-def far_jumps(run: Run) -> Array:
-    """About how much of each component's y0 lies there."""
-    return np.asarray(tuning.TAIL_DOUBT * (_of_sizes(run) + _of_counts(run)))
+    def mass(self, least: float, favoured: bool) -> Array:
+        """About how much of each component's y0 has less than the `least` chance to be sampled.
+
+        Rare sources are `favoured` unless a step has too many jumps.
+        """
+        seen = self._stakes[:, self._chances + favoured * self._favour > math.log(least)]
+        low, high = seen.min(axis=1, keepdims=True), seen.max(axis=1, keepdims=True)
+        beyond = np.abs(self._stakes - np.clip(self._stakes, low, high)).sum(axis=0)
+        return np.where(self._endless, math.inf, tuning.TAIL_DOUBT * (self._weights @ beyond))

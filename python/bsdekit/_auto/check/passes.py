@@ -29,7 +29,7 @@ def _summary(results: Results) -> Array:
 class Passes:
     """Fresh paths on a finer grid, guided by the first of `runs`, and sent into the `tails`.
 
-    `table` has a `_summary` for each batch. `size` is that of y0, in the units of the tails.
+    `table` has a `_summary` for each batch. The tails' masses are shares of y0.
     """
 
     def __init__(
@@ -37,7 +37,6 @@ class Passes:
         engine: Engine,
         runs: list[Run],
         tails: list[Tail],
-        size: float,
         seed: int,
         coarsening: int = 1,
     ) -> None:
@@ -45,7 +44,6 @@ class Passes:
         self.tails = tails
         self.table = np.empty((0, 0))
         self._engine = engine
-        self._size = size
         self._seed = seed
         self._coarsening = coarsening
         self._times = forward_pass.finer_times(runs[0].grid, coarsening)
@@ -74,7 +72,7 @@ class Passes:
             [share * tail.drift((s + t) / 2) for tail in tails for share in tuning.TAIL_SHARES]
             for s, t in itertools.pairwise(self._times)
         ]
-        mass = sum(tail.mass for tail in tails) / (self._size + 1e-300)
+        mass = sum(tail.mass for tail in tails)
         odds = np.clip(math.sqrt(tuning.EVEN_TAIL / (mass + 1e-300)), 1, tuning.MOST_TAIL_ODDS)
         return forward_pass.build(
             self.runs[0], compiler, np.ravel(drifts), odds, coarsening=self._coarsening
@@ -127,9 +125,7 @@ class Passes:
         """Those of the next coarser level. If that has the same run, they have half the steps."""
         if self._coarser is None:
             coarsening = 2 * self._coarsening if runs[0] is self.runs[0] else 1
-            self._coarser = Passes(
-                self._engine, runs, self.tails, self._size, self._seed + 1, coarsening
-            )
+            self._coarser = Passes(self._engine, runs, self.tails, self._seed + 1, coarsening)
         return self._coarser
 
     @cached_property

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._model import Equation, GridProblem
+from ..._runtime.arrays import leading
 from ..._runtime.types import Array
 from .. import tuning
 
@@ -50,20 +51,23 @@ def _offers(equation: Equation, t: float, x: Array, y0: float) -> Iterator[Array
         x = change.state(change.nearest(t), x) if change.state else x
 
 
-class _Rays:
+class Rays:
     """Paths through events and walls. One that has exited keeps its last state, and what it got."""
 
     def __init__(self, equation: Equation, count: int) -> None:
         self._equation = equation
         self.x = np.tile(equation.process.x0, (count, 1))
-        self._living, self._paid = np.ones(count, bool), np.zeros(count)
+        self.living, self._paid = np.ones(count, bool), np.zeros((count, *equation.shape))
 
     def go(self, t: float, x: Array) -> None:
         if (walls := self._equation.walls) is not None:
-            exits = self._living & ~walls.inside(t, x)
+            exits = self.living & ~walls.inside(t, x)
             if exits.any():
-                self._paid[exits], self._living[exits] = walls.value(t, x[exits])[:, 0], False
-            x = np.where(self._living[:, None], x, self.x)
+                self._paid[exits], self.living[exits] = (
+                    self._equation.shaped(walls.value(t, x[exits])),
+                    False,
+                )
+            x = np.where(self.living[:, None], x, self.x)
         self.x = x
 
     def pass_events(self, t: float) -> None:
@@ -71,7 +75,7 @@ class _Rays:
             self.go(t, self._equation.moved(t, self.x))
 
     def unless_paid(self, values: Array) -> Array:
-        return np.where(self._living, values, self._paid)
+        return np.where(leading(self.living, values), values, self._paid)
 
 
 def stakes(
@@ -82,7 +86,7 @@ def stakes(
     Each comes with the share of that distance which has been gone by then.
     """
     equation, noises = grid.equation, grid.process.noise_dimension
-    rays, end = _Rays(equation, len(ends)), grid.times[len(shares)]
+    rays, end = Rays(equation, len(ends)), grid.times[len(shares)]
     normals, gone, path = np.zeros((len(ends), grid.draws)), 0.0, []
     # Euler's step owes its drift of second order to the noise, so the paths keep some.
     signs = np.resize([1.0, -1.0], grid.steps) * (not grid.process.steps_exactly)

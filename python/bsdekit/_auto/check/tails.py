@@ -2,12 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ..._model import SOBOL, GridProblem
+from ..._runtime.errors import warn
 from ..._runtime.native import core
 from ..._runtime.progress import OutOfTimeError
 from ..._runtime.types import Array
@@ -15,6 +16,8 @@ from .. import tuning
 from ..stiffness import drift_rate
 from .rare import Region, rare_region
 from .stakes import grows_unevenly, stakes
+
+T = TypeVar("T")
 
 
 class Tail(NamedTuple):
@@ -135,7 +138,7 @@ def _pulled(grid: GridProblem, directions: Array, rises: Array, out: Array, y0: 
 
 
 def _along_rays(
-    grid: GridProblem, rate: float, steps: int, reach: float, y0: float
+    grid: GridProblem, rate: float, steps: int, reach: float, y0: float, lean: float
 ) -> Iterator[Tail]:
     shares, final_drift = _profile(grid, rate, steps)
     directions, region = _explore(grid, shares, y0)
@@ -148,7 +151,7 @@ def _along_rays(
         # Where a function is not finite, its domain has ended.
         rises = np.nan_to_num(table - table[:, :1], posinf=0, neginf=0)
         far, width = out > tuning.SAMPLED_DEVIATIONS, share * tuning.TAIL_SPACING
-        masses += np.abs(rises) * _density(out) * width * far
+        masses += np.abs(rises) * _density(np.maximum(out - lean * share, 0)) * width * far
         unreached += _pulled(grid, directions, rises, out, y0)
     totals = masses.sum(axis=1)
     if region is not None:
@@ -183,8 +186,13 @@ def _ends(grid: GridProblem, dates: tuple[float, ...]) -> list[int]:
     return [grid.steps, *np.searchsorted(grid.times, some).tolist()]
 
 
-def find_tails(grid: GridProblem, dates: tuple[float, ...], y0: float) -> list[Tail]:
-    """The heaviest first, in different directions. Raises if not even the nearest can be seen."""
+def find_tails(
+    grid: GridProblem, dates: tuple[float, ...], y0: float, lean: float = 0.0
+) -> list[Tail]:
+    """The heaviest first, in different directions. Raises if not even the nearest can be seen.
+
+    The driver may move the law by `lean` deviations in a way that the check's paths do not follow.
+    """
     step = grid.steps // 2
     duration = grid.times[step + 1] - grid.times[step]
     rate = drift_rate(grid.process, grid.times[step], grid.states(step), duration)
@@ -194,7 +202,7 @@ def find_tails(grid: GridProblem, dates: tuple[float, ...], y0: float) -> list[T
     rays = list(itertools.product(rates, _ends(grid, dates)))
     for reach in tuning.TAIL_REACHES:
         try:
-            found = [tail for r, end in rays for tail in _along_rays(grid, r, end, reach, y0)]
+            found = [tail for r, end in rays for tail in _along_rays(grid, r, end, reach, y0, lean)]
             break
         except OutOfTimeError:
             raise
@@ -209,3 +217,15 @@ def find_tails(grid: GridProblem, dates: tuple[float, ...], y0: float) -> list[T
         if all(np.sum(own * other) < tuning.SAME_DIRECTION for other in others):
             kept.append(tail)
     return kept[: tuning.MOST_TAILS]
+
+
+def examined(search: Callable[[], T]) -> T | None:
+    """A search that fails says so."""
+    try:
+        with np.errstate(all="ignore"):
+            return search()
+    except OutOfTimeError:
+        raise
+    except Exception as error:
+        warn(f"the tails were not examined ({error!r}), so the error bar may miss them")
+        return None

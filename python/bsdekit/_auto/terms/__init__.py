@@ -5,6 +5,7 @@ from . import (
     basis,
     bounds,
     disagreement,
+    far_jumps,
     forward_value,
     law,
     precision,
@@ -26,7 +27,7 @@ ESTIMATES: list[Source] = [
     law.measure,
 ]
 # Errors that the levels and the check have in common.
-_SHARED: list[Source] = [tails.measure, ruggedness.measure, precision.measure]
+_SHARED: list[Source] = [tails.measure, far_jumps.measure, ruggedness.measure, precision.measure]
 # Added once the limit has been checked.
 CONFIRMING: list[Source] = [disagreement.measure, bounds.measure, *_SHARED]
 # In place of all those, for the check's own value.

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 
 from ..budget import Budget, Kind, Refinement, Term
-from ..check import far_jumps
 
 
 def measure(budget: Budget) -> Iterator[Term]:
@@ -15,9 +14,5 @@ def measure(budget: Budget) -> Iterator[Term]:
     )
     name = "tails that the check does not reach"
     yield Term(name, check.unreached_tails, Refinement.NONE, kind=Kind.FLOOR)
-    if budget.evidence.equation.process.jumps:
-        name = "jumps that are larger or more than any path has"
-        size = budget.evidence.remember(__name__, lambda: far_jumps(budget.finest[0]))
-        yield Term(name, float(budget.evidence.own(size)), Refinement.NONE, kind=Kind.FLOOR)
     if any(tail.mass == math.inf for tail in check.tails):
         yield Term("tails that grow faster than the law falls", math.inf, Refinement.NONE)
