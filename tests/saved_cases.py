@@ -33,6 +33,19 @@ CASES = {
         ),
         small_scheme(),
     ),
+    "jumping_system": (
+        bk.Problem(
+            forward=bk.JumpDiffusion(
+                bk.CoupledDiffusion(1, lambda t, x, y, z: -0.2 * y[:, 0], lambda t, x, y: 0.3),
+                [bk.Jump(0.5, lambda t, x, e: 0.4 * e - 0.3)],
+            ),
+            horizon=1,
+            components=2,
+            terminal=lambda x: np.hstack([x, np.cos(x)]),
+            jump_driver=lambda t, x, y, dx, u: 0.1 * u[:, ::-1],
+        ),
+        small_scheme(),
+    ),
     "functions": (problems.funding_call().problem, small_scheme(basis=FUNCTIONS)),
 }
 
@@ -44,4 +57,5 @@ def solve(name, **options):
 def values(solution):
     x = solution.problem.forward.x0 * np.array([[0.95], [1.04]])
     t = 0.6 * solution.problem.horizon
-    return [solution.y0, *solution.z0, *solution.y(t, x), *solution.z(t, x).ravel()]
+    parts = solution.y0, solution.z0, solution.y(t, x), solution.z(t, x)
+    return np.concatenate([np.ravel(part) for part in parts]).tolist()

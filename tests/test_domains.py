@@ -153,7 +153,7 @@ BOXED = bk.Reflected(bk.BrownianMotion(0), -1, 1)
         (lambda: bk.Boundary(lambda x: x, 0), r"distance\(t, x\)"),
         (lambda: bk.Boundary(UNIT, lambda x: x), r"boundary value\(t, x\)"),
         (lambda: bk.Boundary(UNIT, math.nan), "boundary's value must be finite"),
-        (lambda: bk.Boundary(UNIT, [0, 1]), "boundary's value must be one number"),
+        (lambda: bk.Boundary(UNIT, [[0, 1]]), "boundary's value must be one number"),
         (lambda: line(first, boundary=UNIT), "boundary must be a Boundary"),
         (lambda: line(first, boundary=bk.Boundary(lambda t, x: x.T, 0)), "distance.* wrong shape"),
         (

@@ -26,13 +26,13 @@ def test_saving_and_pickling_keep_everything(name, mode, tmp_path):
         assert bits(copy) == bits(solution)
         assert (copy.stats, copy.seed, copy.converged) == (solution.stats, 1, solution.converged)
         run = copy.runs[-1]
-        assert bk.solve(problem, run.scheme, seed=run.seed, compile=mode).y0 == run.y0
+        assert np.all(bk.solve(problem, run.scheme, seed=run.seed, compile=mode).y0 == run.y0)
     assert sorted(os.listdir(tmp_path)) == ["first", "second"]
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_files_of_every_version_open(name):
-    version = 2 if name in ("second_order", "learned", "walls") else 1
+    version = 2 if name in ("second_order", "learned", "walls", "jumping_system") else 1
     expected = json.loads((TESTS / f"data/version{version}.json").read_text())[name]
     solution = bk.load(TESTS / f"data/version{version}_{name}.npz", *CASES[name])
     # A network works in single precision, whose rounding depends on the instruction set.

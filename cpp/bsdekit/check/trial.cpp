@@ -147,6 +147,11 @@ Block Trial::likelihoods(ConstBlock drift, Scratch& scratch) const {
 
 // Likewise, z times the increment of one sign, with the drift.
 Block Trial::hedges(int side, ConstBlock drift, Scratch& scratch) const {
+  if (!tilt_.acts() && drift.data == tilt_.mean().data) {
+    const Block out = scratch.block(hedge_.rows, hedge_.cols);
+    flat(out) = kSigns[side] * flat(hedge_);
+    return out;
+  }
   const Block out = row_products(drift, columns_.z.of(now_.fitted), scratch);
   flat(out) = kSigns[side] * flat(hedge_) + dt_ * flat(out);
   return out;
