@@ -73,12 +73,14 @@ def second_moments(forward, steps):
     times = np.linspace(0, 1, steps + 1).tolist()
     grid = GridProblem(equation, times, Compiler("auto"), equation.calendar_like(None, 2))
     nodes, weights = np.polynomial.hermite_e.hermegauss(4)
-    normals = np.array(list(itertools.product(nodes, repeat=grid.draws)))
-    weights = np.prod(list(itertools.product(weights / weights.sum(), repeat=grid.draws)), axis=1)
+    normals = np.array(list(itertools.product(nodes, repeat=grid.stepper.draws)))
+    weights = np.prod(
+        list(itertools.product(weights / weights.sum(), repeat=grid.stepper.draws)), axis=1
+    )
     moments = np.outer(forward.x0, forward.x0)
     for step in range(steps):
         starts = (np.tile(unit, (len(normals), 1)) for unit in np.eye(forward.dimension))
-        maps = np.stack([grid.advance(step, x, normals) for x in starts], axis=2)
+        maps = np.stack([grid.stepper.advance(step, x, normals) for x in starts], axis=2)
         moments = np.einsum("n,nij,jk,nlk->il", weights, maps, moments, maps)
     return moments
 

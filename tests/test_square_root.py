@@ -20,8 +20,8 @@ USUAL |= {"volatility": 0.5, "correlation": -0.7}
 
 def one_step(forward, duration):
     grid = GridProblem(internal(simple_problem(forward=forward)), [0, duration], Compiler("auto"))
-    normals = core.Stream(SOBOL, 0, 0, 0, grid.draws).normals(2**17, grid.draws)
-    return grid.advance(0, np.tile(forward.x0, (len(normals), 1)), normals)
+    normals = core.Stream(SOBOL, 0, 0, 0, grid.stepper.draws).normals(2**17, grid.stepper.draws)
+    return grid.stepper.advance(0, np.tile(forward.x0, (len(normals), 1)), normals)
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -19,7 +19,7 @@ def _next_to_walls(
 ) -> tuple[Array, Array]:
     """Where paths exit, and states a short way back from there."""
     x = grid.states(step, tuning.MOST_STATES)
-    move = grid.move(step, x, random.normal(size=(len(x), grid.draws))).end
+    move = grid.stepper.move(step, x, random.normal(size=(len(x), grid.stepper.draws))).end
     exits = np.where(move.chance < 1, 1 - move.chance, 0)
     if not exits.any():
         return x[:0], x[:0]
@@ -53,11 +53,11 @@ def _is_inconsistent(grid: GridProblem, step: int, x: Array, random: np.random.G
     long, short = (
         GridProblem.between(grid.equation, own, x, grid.compiler) for own in (times[::4], times)
     )
-    normals, chance, now = random.normal(size=(4, len(x), grid.draws)), np.ones(len(x)), x
+    normals, chance, now = random.normal(size=(4, len(x), grid.stepper.draws)), np.ones(len(x)), x
     for k, part in enumerate(normals):
-        move = short.move(k, now, part).end
+        move = short.stepper.move(k, now, part).end
         chance, now = chance * move.chance, move.after
-    at_once = long.move(0, x, normals.sum(axis=0) / 2).end.chance
+    at_once = long.stepper.move(0, x, normals.sum(axis=0) / 2).end.chance
     noise = float(np.std(chance - at_once)) / math.sqrt(len(x))
     defect = abs(float(np.mean(chance - at_once))) - tuning.BRIDGE_DOUBT * noise
     return defect > tuning.BRIDGE_DEFECT * float(np.mean(1 - at_once)) + tuning.ROUNDING

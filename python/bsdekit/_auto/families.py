@@ -27,11 +27,6 @@ class Family(ABC):
         """Whether it approaches every function. If not, only residuals show what it misses."""
         return False
 
-    @property
-    def is_global(self) -> bool:
-        """Whether its functions reach everywhere, so that a local error spreads."""
-        return False
-
     def dearness(self, resolution: int) -> float:
         """How much more a run's samples cost than usual, beside the check's paths."""
         return 1.0
@@ -78,10 +73,6 @@ class AdditiveFamily(Family):
     dimension: int
     first: AdditiveBasis
 
-    @property
-    def is_global(self) -> bool:
-        return True
-
     def basis(self, resolution: int) -> AdditiveBasis:
         first, growth = self.first, tuning.KNOT_GROWTH ** (resolution - 1)
         if first.knots * growth > MAX_KNOTS:
@@ -114,10 +105,6 @@ class AdditiveFamily(Family):
 class LearnedFamily(Family):
     dimension: int
     features: tuple[Feature, ...]
-
-    @property
-    def is_global(self) -> bool:
-        return True
 
     def dearness(self, resolution: int) -> float:
         return tuning.LEARNING_COST

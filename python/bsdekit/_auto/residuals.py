@@ -41,7 +41,7 @@ def fresh_paths(grid: GridProblem, count: int, seed: int) -> Iterator[Move]:
     x = np.tile(grid.process.x0, (count, 1))
     for step in range(grid.steps):
         x = grid.whole_rule(step).enter(x) if grid.equation.is_interrupted else x
-        move = grid.move(step, x, _normals(seed, step, len(x), grid.draws))
+        move = grid.stepper.move(step, x, _normals(seed, step, len(x), grid.stepper.draws))
         yield move
         x = move.outcome.after
 
@@ -90,14 +90,14 @@ def unexplained(run: Run, count: int, seed: int) -> Unexplained:
     for step, weight in some_steps(grid):
         x = grid.states(step, count)
         now = run.at(step, x)
-        normals = _normals(seed, step, 2 * count, grid.draws)
+        normals = _normals(seed, step, 2 * count, grid.stepper.draws)
         pair = normals[:count], normals[count:]
         even, odd = [], []
         for draw in pair:
             mirrored = np.hstack(
-                [-draw[:, : grid.diffusion_draws], draw[:, grid.diffusion_draws :]]
+                [-draw[:, : grid.stepper.diffusion_draws], draw[:, grid.stepper.diffusion_draws :]]
             )
-            up, down = grid.move(step, x, draw), grid.move(step, x, mirrored)
+            up, down = grid.stepper.move(step, x, draw), grid.stepper.move(step, x, mirrored)
             high, low = (move.expected(partial(run.y, step + 1)) for move in (up, down))
             even.append((high + low) / 2 - now.q)
             odd.append((high - low - _hedge(now, up) + _hedge(now, down)) / 2)

@@ -105,8 +105,10 @@ def backward_stiffness(run: Run) -> float:
     for step in _some_steps(grid, False) if jump_driver else ():
         assert jump_driver is not None
         t, x = grid.times[step], grid.states(step)
-        normals = core.Stream(SOBOL, 1, step, 0, grid.draws).normals(len(x), grid.draws)
-        (rate, dx), y = grid.hop(step, x, normals), run.y(step + 1, x)
+        normals = core.Stream(SOBOL, 1, step, 0, grid.stepper.draws).normals(
+            len(x), grid.stepper.draws
+        )
+        (rate, dx), y = grid.stepper.hop(step, x, normals), run.y(step + 1, x)
         u, bump = run.y(step + 1, x + dx) - y, 1e-6 * np.abs(y).max(axis=0) + 1e-300
         change = jump_driver(t, x, y + bump, dx, u - bump) - jump_driver(t, x, y, dx, u)
         slope = float(np.max(_size(rate[:, None] * change) / bump)) / len(x)

@@ -56,16 +56,18 @@ class TerminalMean:
             self._largest = 0.0
 
     def _shifted_batch(self, grid: GridProblem, shifts: Array, seed: int) -> float:
-        normals = core.Stream(SOBOL, seed, 0, 0, grid.draws).normals(tuning.BATCH // 2, grid.draws)
+        normals = core.Stream(SOBOL, seed, 0, 0, grid.stepper.draws).normals(
+            tuning.BATCH // 2, grid.stepper.draws
+        )
         terminal, noises, total = grid.callback(grid.equation.terminal, 1), shifts.shape[1], 0.0
         x0 = np.broadcast_to(grid.process.x0, (len(normals), grid.process.dimension))
         for shift in shifts:
             grid.compiler.poll()
-            moved = normals + np.pad(shift, (0, grid.draws - noises))
+            moved = normals + np.pad(shift, (0, grid.stepper.draws - noises))
             scores = (
                 np.einsum("ki,ni->kn", shifts, moved[:, :noises]) - (shifts**2).sum(1)[:, None] / 2
             )
-            values = terminal([grid.advance(0, x0, moved)], 1)[:, 0]
+            values = terminal([grid.stepper.advance(0, x0, moved)], 1)[:, 0]
             values = values / np.exp(scores).sum(axis=0)
             total += float(values.mean())
             self._largest = max(self._largest, 2 * float(np.abs(values).max()))
@@ -85,7 +87,7 @@ class TerminalMean:
         wide = factor * plain[:, 0] + random.uniform(-0.1, 0.1)
         weights = np.exp((plain[:, 0] ** 2 - wide**2) / 2)
         plain[:, 0] = np.clip(wide, low, high)
-        x = grid.advance(
+        x = grid.stepper.advance(
             0, np.broadcast_to(grid.process.x0, (len(plain), grid.process.dimension)), plain
         )
         values = grid.callback(grid.equation.terminal, 1)([x], 1)[:, 0]
@@ -114,7 +116,7 @@ class TerminalMean:
     def _start_batch(self, size: int, index: int) -> Callable[[], float]:
         (engine, scheme), seed = self._one_step, derived_seed(self._seed, size, index)
         grid = engine.grid(1, engine.equation.calendar)
-        if grid.draws == 1:
+        if grid.stepper.draws == 1:
             return partial(self._line_batch, grid, size, seed)
         if self._shifts is not None:
             return partial(self._shifted_batch, grid, self._shifts, seed)
@@ -130,7 +132,7 @@ class TerminalMean:
     def extend(self, batches: int) -> None:
         """To at least so many. With few noises, Sobol points gain more from larger ones."""
         engine = self._one_step[0]
-        draws, size = engine.grid(1, engine.equation.calendar).draws, self._size
+        draws, size = engine.grid(1, engine.equation.calendar).stepper.draws, self._size
         if draws == 1:
             grows = size < tuning.LARGEST_LINE_BATCH
         else:

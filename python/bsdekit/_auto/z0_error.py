@@ -34,7 +34,9 @@ def _of_first_exits(evidence: Evidence) -> float:
     if grid.equation.walls is None or grid.equation.starts_outside:
         return 0.0
     x = np.tile(grid.whole_rule(0).enter(process.x0[None]), (tuning.STATES, 1))
-    move = grid.move(0, x, core.Stream(SOBOL, 0, 0, 0, grid.draws).normals(len(x), grid.draws)).end
+    move = grid.stepper.move(
+        0, x, core.Stream(SOBOL, 0, 0, 0, grid.stepper.draws).normals(len(x), grid.stepper.draws)
+    ).end
     if not (share := float(np.mean(exits := 1 - move.chance))) > tuning.ROUNDING:
         return 0.0
     _, y, _, z = run.at(0, x[:1])

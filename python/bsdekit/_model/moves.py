@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime.arrays import leading
+from .._runtime.native import core
 from .._runtime.types import Array, Flags
+from .equation import Equation
 
 
 class Ending(NamedTuple):
@@ -59,3 +61,65 @@ class Move(NamedTuple):
             return without
         change = leap.end.reached(y(leap.end.after)) - without
         return np.asarray(without + leading(leap.weight, change) * change)
+
+
+class Stepper(NamedTuple):
+    """Takes the steps of a grid, through the core."""
+
+    equation: Equation
+    times: list[float]
+    dynamics: core.Forward
+    crossings: list[core.Crossing]
+    jumps: list[core.Jumps]
+
+    def move(self, step: int, x: Array, normals: Array) -> Move:
+        """As `advance`, with what the wall does, and with jumps."""
+        increments, extra, rest = self._split(step, normals)
+        move = self.cross(step, x, increments, self.dynamics.advance(step, x, increments, extra))
+        if not self.jumps:
+            return move
+        crossing = self.crossings[step] if self.crossings else None
+        table = self.jumps[step].leap(self.dynamics, crossing, step, x, increments, extra, rest)
+        after, wall = np.hsplit(table[:, 2:], [self.equation.process.dimension])
+        end = Ending.free(after, move.end.paid)
+        if crossing:
+            paid, touch = np.hsplit(wall[:, 1:], [self.equation.columns.q.count])
+            end = Ending(after, wall[:, 0], self.equation.shaped(paid), touch)
+        return move._replace(leap=Leap(end, table[:, 0], table[:, 1] > 0))
+
+    def hop(self, step: int, x: Array, normals: Array) -> tuple[Array, Array]:
+        """One jump from each state: its weighted rate, and the change of the state."""
+        table = self.jumps[step].hop(self.dynamics, step, x, self._split(step, normals)[2])
+        return table[:, 0], table[:, 1:]
+
+    def cross(self, step: int, x: Array, increments: Array, after: Array) -> Move:
+        """A path that ends outside stays at x."""
+        if not self.crossings:
+            end = Ending.free(after, np.zeros((len(x), *self.equation.shape)))
+            return Move(step, x, increments, np.zeros((len(x), 1)), end)
+        table = self.crossings[step].apply(self.dynamics, step, increments, x, after)
+        ends = np.cumsum([self.equation.columns.q.count, increments.shape[1], x.shape[1]])
+        paid, overshoot, touch, after = np.hsplit(table[:, 1:], ends)
+        end = Ending(after, table[:, 0], self.equation.shaped(paid), touch)
+        return Move(step, x, increments, overshoot, end)
+
+    def _split(self, step: int, normals: Array) -> tuple[Array, Array, Array]:
+        """Into the increments, the process's extra normals, and those of the jumps."""
+        noises, root = (
+            self.equation.process.noise_dimension,
+            (self.times[step + 1] - self.times[step]) ** 0.5,
+        )
+        end = self.diffusion_draws
+        return root * normals[:, :noises], normals[:, noises:end], normals[:, end:]
+
+    def advance(self, step: int, x: Array, normals: Array) -> Array:
+        """One step from x without jumps. `normals` has `self.draws` columns, the noises' first."""
+        return self.dynamics.advance(step, x, *self._split(step, normals)[:2])
+
+    @property
+    def diffusion_draws(self) -> int:
+        return self.equation.process.noise_dimension + self.dynamics.extra_draws
+
+    @property
+    def draws(self) -> int:
+        return self.diffusion_draws + (self.jumps[0].draws if self.jumps else 0)

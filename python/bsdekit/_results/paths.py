@@ -33,8 +33,8 @@ def simulate(
                 y[thrown] = equation.shaped(equation.walls.value.finite(t, x[thrown]))
                 living = np.setdiff1d(living, thrown)
         if len(living):
-            normals = random.standard_normal((len(living), grid.draws))
-            move = grid.move(step, x[living], normals).outcome
+            normals = random.standard_normal((len(living), grid.stepper.draws))
+            move = grid.stepper.move(step, x[living], normals).outcome
             x[living] = move.after
             if equation.walls is not None:
                 exits = random.random(len(living)) >= move.chance

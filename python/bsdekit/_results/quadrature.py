@@ -16,7 +16,7 @@ def _jump_driver(grid: GridProblem, x: Array, normals: Array) -> Array:
     """Its share of the step, from one jump at each state."""
     equation = grid.equation
     assert equation.jump_driver is not None
-    (rate, dx), y = grid.hop(0, x, normals), equation.final(x)
+    (rate, dx), y = grid.stepper.hop(0, x, normals), equation.final(x)
     gain = equation.jump_driver.finite(grid.times[0], x, y, dx, equation.final(x + dx) - y)
     return equation.shaped((grid.times[1] - grid.times[0]) * rate[:, None] * gain)
 
@@ -25,7 +25,7 @@ def _of_rows(grid: GridProblem, normals: Array, x: Array, bumps: Array) -> tuple
     equation, count = grid.equation, len(normals)
     starts, repeated = np.repeat(x, count, 0), np.tile(normals, (len(x), 1))
     duration, noises = grid.times[1] - grid.times[0], equation.process.noise_dimension
-    move, shape = grid.move(0, starts, repeated), (len(x), count, *equation.shape)
+    move, shape = grid.stepper.move(0, starts, repeated), (len(x), count, *equation.shape)
     values = move.expected(equation.final)
     if equation.jump_driver is not None:
         values = values + _jump_driver(grid, move.end.after, repeated)
@@ -33,10 +33,10 @@ def _of_rows(grid: GridProblem, normals: Array, x: Array, bumps: Array) -> tuple
     z /= count * math.sqrt(duration)
     if equation.walls is not None:
         # The chance to survive depends on the start as well as on the end.
-        ends, final = grid.advance(0, starts, repeated), equation.final(move.end.after)
+        ends, final = grid.stepper.advance(0, starts, repeated), equation.final(move.end.after)
 
         def reached(near: Array) -> Array:
-            end = grid.cross(0, np.repeat(near, count, 0), move.increments, ends).end
+            end = grid.stepper.cross(0, np.repeat(near, count, 0), move.increments, ends).end
             return np.asarray(end.reached(final).reshape(shape).mean(axis=1))
 
         z += equation.process.to_z(grid.times[0], x, differences(reached, x, bumps))
@@ -45,7 +45,9 @@ def _of_rows(grid: GridProblem, normals: Array, x: Array, bumps: Array) -> tuple
 
 def by_quadrature(grid: GridProblem, x: Array, bumps: Array) -> tuple[Array, Array]:
     """On a grid of one step."""
-    half = core.Stream(SOBOL, 0, 0, 0, grid.draws).normals(max(128, 2 * grid.draws), grid.draws)
+    half = core.Stream(SOBOL, 0, 0, 0, grid.stepper.draws).normals(
+        max(128, 2 * grid.stepper.draws), grid.stepper.draws
+    )
     # Antithetic and with exact second moments, so that quadratics come out exact.
     half = np.linalg.qr(half)[0] * math.sqrt(len(half))
     normals = np.vstack([half, -half])

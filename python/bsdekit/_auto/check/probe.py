@@ -140,13 +140,13 @@ class Probe:
             self._means[k] += means
             for made in range(counts.max()):
                 self._jump(k, t + duration / 2, np.flatnonzero(counts > made))
-        normals = self._random.normal(size=(len(self._ends), grid.draws))
+        normals = self._random.normal(size=(len(self._ends), grid.stepper.draws))
         own, root = normals[:, : self._ends.shape[1]], math.sqrt(duration / grid.equation.horizon)
         # The diffusion's own tails are found elsewhere, and are not to pass for those of jumps.
         own *= np.where(self._factor == 1, 1, tuning.CALM)[:, None]
         own += root * self._shift
         self._ends += root * own
-        self.rays.go(grid.times[step + 1], grid.advance(step, self.rays.x, normals))
+        self.rays.go(grid.times[step + 1], grid.stepper.advance(step, self.rays.x, normals))
 
     def stakes(self) -> Array:
         """Runs the paths. What each has collected, and the most that it was offered to stop."""

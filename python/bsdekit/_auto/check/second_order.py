@@ -101,8 +101,10 @@ def _bends(run: Run, variance: Array) -> Iterator[Array]:
             down, middle, up = (driver(t, x, q + k * dy, z + k * dz) for k in (-1, 0, 1))
             yield duration * equation.shaped((down + up) / 2 - middle)
         if jump_driver is not None:
-            draws = core.Stream(SOBOL, 2, 0, 0, grid.draws).normals(count, grid.draws)
-            rate, dx = grid.hop(step, x, draws)
+            draws = core.Stream(SOBOL, 2, 0, 0, grid.stepper.draws).normals(
+                count, grid.stepper.draws
+            )
+            rate, dx = grid.stepper.hop(step, x, draws)
             u = run.y(step + 1, x + dx) - run.y(step + 1, x)
             du = np.roll(errors, 1, axis=0) / math.sqrt(max(rate.mean(), 1e-300))
             du = np.clip(du, -np.abs(u).max(axis=0), np.abs(u).max(axis=0))

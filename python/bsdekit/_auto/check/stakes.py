@@ -87,7 +87,7 @@ def stakes(
     """
     equation, noises = grid.equation, grid.process.noise_dimension
     rays, end = Rays(equation, len(ends)), grid.times[len(shares)]
-    normals, gone, path = np.zeros((len(ends), grid.draws)), 0.0, []
+    normals, gone, path = np.zeros((len(ends), grid.stepper.draws)), 0.0, []
     # Euler's step owes its drift of second order to the noise, so the paths keep some.
     signs = np.resize([1.0, -1.0], grid.steps) * (not grid.process.steps_exactly)
     stops = [t for t in grid.times[: len(shares)] if equation.payoff_at(t) or equation.values_at(t)]
@@ -101,7 +101,7 @@ def stakes(
             source, slope = _with_slope(grid, step, rays.x, np.full(len(ends), y0))
             yield math.sqrt(gone), source / np.maximum(-slope, 1 / equation.horizon)
         normals[:, :noises] = shares[step] * ends + signs[step] * np.resize([1, 1, -1], noises)
-        rays.go(grid.times[step + 1], grid.advance(step, rays.x, normals))
+        rays.go(grid.times[step + 1], grid.stepper.advance(step, rays.x, normals))
         gone += shares[step] ** 2
         path += [rays.x] * growth
     if growth:

@@ -35,7 +35,7 @@ def _summarised(grid: GridProblem, y0: Array, units: Array) -> tuple[GridProblem
         return UserFunction(function.name, own, parameters)
 
     right, walls = equation.exercise, equation.walls
-    grid.states(0)  # The copy shares the paths, which have to be made for the system itself.
+    _ = grid.states(0), grid.stepper  # The copy shares these, which need the system itself.
     seen = copy.copy(grid)
     seen.equation = replace(
         equation,
