@@ -15,7 +15,6 @@ from .interface import Basis, Layout, require_functions
 
 _DEFAULT_CELLS = {1: 16, 2: 6, 3: 3, 4: 2}
 _QUANTILES = 257
-_WIDE_GAP = 0.25  # of the range
 _EVENNESS = 0.4  # 1 gives equal widths, and 0 equal masses
 
 
@@ -82,12 +81,8 @@ class UnevenLayout(LocalLayout):
 def _uneven_faces(values: Array, cells: int, low: float, high: float) -> list[float]:
     """Between equal widths and equal masses, for a narrow law with the wide one of its jumps."""
     marks = np.clip(np.quantile(values, np.linspace(0, 1, _QUANTILES)), low, high)
-    gaps = np.diff(marks)
-    shares = np.append(0, np.cumsum(gaps**_EVENNESS))
-    # No cell may span a wide gap, as between the living and the defaulted.
-    middles = (marks[:-1] + gaps / 2)[gaps > _WIDE_GAP * gaps.sum()][: cells - 1]
-    faces = np.interp(np.linspace(0, shares[-1], cells + 1 - len(middles)), shares, marks)
-    return list(np.union1d(faces, middles).tolist())
+    shares = np.append(0, np.cumsum(np.diff(marks) ** _EVENNESS))
+    return list(np.unique(np.interp(np.linspace(0, shares[-1], cells + 1), shares, marks)).tolist())
 
 
 def cells_to_cover(width: float, edge: float) -> int:
