@@ -309,6 +309,7 @@ WIDENING = 0.25
 CROWDED_STEP = 0.7
 FAVOURED_SHARE = 0.02
 JUMP_REACH = 8.1  # deviations; beyond, a normal's distribution function rounds to one
+SEEN_PATHS = 10  # of the check, for its noise to show what they meet
 JUMP_PROBES = 2048  # paths; dozens for each tilt of a few sources
 JUMP_TILTS = (3, 4.5, 6)  # deviations of a count or a size; each reaches about one further
 CALM = 0.6  # of the Brownian motion, on paths whose jumps are tilted

@@ -11,18 +11,18 @@ from ..check import FarJumps, examined, influence
 
 def measure(budget: Budget) -> Iterator[Term]:
     evidence, run = budget.evidence, budget.finest[0]
-    if not evidence.equation.process.jumps:
+    if budget.check is None or not evidence.equation.process.jumps:
         return
     grid = evidence.replicates.engine.grid(4 * evidence.replicates.coarsest)
     found = grid.remember(__name__, lambda: examined(lambda: FarJumps(grid, np.asarray(run.y0))))
     if found is None:
         return
     crowded = found.jumps > tuning.CROWDED_STEP * evidence.setting.steps
-    least = min(tuning.SEEN_CHANCE, 1 / (evidence.setting.samples * evidence.setting.replicates))
+    least = min(tuning.SEEN_CHANCE, tuning.SEEN_PATHS / budget.check.paths)
     sizes, name = found.mass(least, not crowded), "jumps that no path makes"
     if np.isinf(sizes).any():
         yield Term(name, np.inf, Refinement.NONE)
         return
     size = float(evidence.own((influence(run) @ sizes.reshape(-1)).reshape(sizes.shape)))
     steps_help = crowded and np.any(found.mass(least, True) < tuning.HELPFUL * sizes)
-    yield Term(name, size, Refinement.STEPS if steps_help else Refinement.SAMPLES, kind=Kind.FLOOR)
+    yield Term(name, size, Refinement.STEPS if steps_help else Refinement.PATHS, kind=Kind.FLOOR)
