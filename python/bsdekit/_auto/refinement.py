@@ -148,7 +148,8 @@ def _refined(budget: Budget, needs: Needs, first: Refinement) -> Setting:
     # More steps leave the check as noisy, so one that gives the value need not start small again.
     if first is Refinement.STEPS and budget.check and not budget.rests_on_levels:
         old, equation = budget.evidence.setting, budget.evidence.equation
-        pooled = not equation.process.has_exact_law
+        # A coupled process follows its guide, whose time step only other levels can show.
+        pooled = not (equation.process.has_exact_law or equation.process.is_coupled)
         if pooled and not old.is_lone and equation.process.dimension > tuning.CUBE_DIMENSIONS:
             # Levels are dear there, and the check needs only a guide.
             order = dear_setting(equation, old.family, old.steps).order
