@@ -1,4 +1,7 @@
-"""Programs, files, checkpoints and pickles of release 46d605d keep working."""
+"""Programs, files, checkpoints and pickles of release 46d605d keep working.
+
+test_promises_a28683a.py does the same for what the next release added.
+"""
 
 import ast
 import json

@@ -1,7 +1,8 @@
 """Records what the installed bsdekit gives. Run it in tests/, with a release installed:
 
-python -m released.record digests      prints a digest of the bits of each explicit scheme's fits
-python -m released.record archive ZIP  writes signatures, values, files, checkpoints and pickles
+python -m released.record digests              prints a digest of each explicit scheme's fits
+python -m released.record archive RELEASE ZIP  writes signatures, values, files, checkpoints and
+                                               pickles for the cases of that release
 """
 
 import hashlib
@@ -23,7 +24,15 @@ import numpy as np
 
 import bsdekit as bk
 
-from . import cases
+from . import cases, cases_a28683a
+
+# The cases of each release, and the instruction sets on which their values are recorded.
+RELEASES = {
+    "46d605d": (cases, ("baseline", "avx2", "avx512")),
+    "a28683a": (cases_a28683a, ("baseline",)),
+}
+# This checkpoint would double the size of its archive.
+WITHOUT_CHECKPOINT = {"automatic lq_control"}
 
 
 def callables():
@@ -61,27 +70,32 @@ def _forget_folders():
             module.__file__ = name
 
 
-def _values_on(simd):
-    command = [sys.executable, "-m", "released.record", "values"]
+def _values(release):
+    cases, _ = RELEASES[release]
+    return {name: cases.values(cases.solve(case)) for name, case in cases.EXPLICIT.items()}
+
+
+def _values_on(simd, release):
+    command = [sys.executable, "-m", "released.record", "values", release]
     return subprocess.check_output(command, env=os.environ | {"BSDEKIT_SIMD": simd})
 
 
-def _archive(folder, path):
+def _archive(folder, release, path):
+    cases, instruction_sets = RELEASES[release]
     _forget_folders()
     with zipfile.ZipFile(path, "w", zipfile.ZIP_LZMA) as archive:
         signatures = {name: parameters(f) for name, f in callables().items()}
         archive.writestr("signatures.json", json.dumps(signatures))
-        for simd in ("baseline", "avx2", "avx512"):
-            archive.writestr(f"{simd}.json", _values_on(simd))
+        for simd in instruction_sets:
+            archive.writestr(f"{simd}.json", _values_on(simd, release))
         for name, case in cases.KEPT.items():
             solution = cases.solve(case, checkpoint=folder / f"{name}.checkpoint")
             solution.save(folder / f"{name}.npz")
-            for suffix in ("checkpoint", "npz"):
+            for suffix in ("npz",) if name in WITHOUT_CHECKPOINT else ("checkpoint", "npz"):
                 archive.write(folder / f"{name}.{suffix}", f"{name}.{suffix}")
             archive.writestr(f"{name}.pickle", pickle.dumps(solution))
-            archive.writestr(
-                f"{name}.json", json.dumps([solution.y0_error, cases.values(solution)])
-            )
+            error = np.asarray(solution.y0_error).tolist()
+            archive.writestr(f"{name}.json", json.dumps([error, cases.values(solution)]))
         archive.writestr("others.pickle", cloudpickle.dumps(cases.other_objects()))
 
 
@@ -91,7 +105,6 @@ if __name__ == "__main__":
         if sys.argv[1] == "digests":
             _digests()
         elif sys.argv[1] == "archive":
-            _archive(Path(temporary), sys.argv[2])
+            _archive(Path(temporary), *sys.argv[2:])
         else:
-            found = {name: cases.values(cases.solve(case)) for name, case in cases.EXPLICIT.items()}
-            print(json.dumps(found))
+            print(json.dumps(_values(sys.argv[2])))
