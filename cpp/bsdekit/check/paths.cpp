@@ -78,7 +78,7 @@ void Paths::step(Index k, Arena& arena) {
 
 void Paths::collect(Block residual) const {
   for (Index i = 0; branches_ > 1 && i < residual.size(); i += branches_) {
-    auto own = flat(Block(residual.data + i, branches_, 1));
+    auto own = flat(residual.part(i, branches_, 1));
     own.setConstant(own.mean());
   }
   add_product(weights_, residual, size_, result(ForwardPass::kValue));

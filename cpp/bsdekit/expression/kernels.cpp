@@ -13,15 +13,17 @@ namespace bsdekit {
 namespace {
 
 using Lanes = Eigen::Array<double, kLanes, 1>;
-using Source = Eigen::Map<const Lanes>;
-using Sink = Eigen::Map<Lanes>;
+
+auto lanes_from(const double* values) { return packet_at<Lanes>(values); }
+auto lanes_to(double* values) { return packet_at<Lanes>(values); }
+using Source = decltype(lanes_from(nullptr));
 
 /// Applies a function of three Eigen arrays.
 template <class Function>
 void by_lanes(const Operands& operands, double* out, Index count, Function function) {
   auto [a, b, c] = operands;
   for (Index i = 0; i < count; i += kLanes) {
-    Sink(out + i) = function(Source(a.values), Source(b.values), Source(c.values));
+    lanes_to(out + i) = function(lanes_from(a.values), lanes_from(b.values), lanes_from(c.values));
     a.values += a.step;
     b.values += b.step;
     c.values += c.step;
@@ -36,7 +38,7 @@ void by_value(const Operands& operands, double* out, Index count, Function funct
     Lanes result;
     BSDEKIT_VECTOR_LOOP
     for (Index k = 0; k < kLanes; ++k) result[k] = function(a.values[k], b.values[k], c.values[k]);
-    Sink(out + i) = result;
+    lanes_to(out + i) = result;
     a.values += a.step;
     b.values += b.step;
     c.values += c.step;
@@ -63,7 +65,7 @@ void power_kernel(const Operands& operands, double* out, Index count) {
   // A negative, zero or infinite base leaves this sum without a finite value.
   Lanes special = Lanes::Zero();
   for (Index i = 0; i < count; i += kLanes) {
-    special += Sink(values.data() + i) *= Source(at(exponent, i));
+    special += lanes_to(values.data() + i) *= lanes_from(at(exponent, i));
   }
   if (std::isfinite(special.sum())) return exponentials(values.data(), count, out);
   exponentials(values.data(), count, values.data());

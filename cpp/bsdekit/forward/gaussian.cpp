@@ -50,11 +50,11 @@ Loading Gaussian::root(double duration, bool given_increment) const {
   if (volatility_.is_diagonal()) {
     std::vector<double> entries(size);
     for (Index k = 0; k < size; ++k) entries[k] = std::sqrt(std::max(covariance(k, k), 0.0));
-    return Loading::diagonal(std::move(entries));
+    return Loading::diagonal(entries);
   }
   // Cholesky's method, passing over the pivots that are zero to rounding, where Eigen's stops.
-  std::vector<double> values(size * size, 0.0);
-  Eigen::Map<Eigen::MatrixXd> upper(values.data(), size, size);
+  AlignedVector values(size * size, 0.0);
+  auto upper = matrix_at(values.data(), size, size);
   for (Index k = 0; k < size; ++k) {
     const double pivot = covariance(k, k) - upper.col(k).squaredNorm();
     if (pivot <= 1e-13 * volatility_.covariance(k, k) * decayed(2 * rate_[k], duration)) continue;
@@ -63,7 +63,7 @@ Loading Gaussian::root(double duration, bool given_increment) const {
           (covariance(k, j) - upper.col(k).head(k).dot(upper.col(j).head(k))) / std::sqrt(pivot);
     }
   }
-  return {std::move(values), size, size};
+  return {{values.begin(), values.end()}, size, size};
 }
 
 void Gaussian::advance(Index step, ConstBlock increments, ConstBlock extra, Points from, Points to,

@@ -8,22 +8,22 @@
 
 namespace bsdekit {
 
-Loading::Loading(std::vector<double> values, Index rows, Index cols)
-    : values_(std::move(values)), rows_(rows), cols_(cols), diagonal_(rows == cols) {
+Loading::Loading(const std::vector<double>& values, Index rows, Index cols)
+    : values_(values.begin(), values.end()), rows_(rows), cols_(cols), diagonal_(rows == cols) {
   require(static_cast<Index>(values_.size()) == rows * cols, "the matrix has another shape");
   for (Index k = 0; diagonal_ && k < rows * cols; ++k) {
     diagonal_ = values_[k] == 0 || k % (cols + 1) == 0;
   }
   if (!diagonal_) return;
-  std::vector<double> entries(rows);
+  AlignedVector entries(rows);
   for (Index k = 0; k < rows; ++k) entries[k] = values_[k * (cols + 1)];
   values_ = std::move(entries);
 }
 
-Loading Loading::diagonal(std::vector<double> values) {
+Loading Loading::diagonal(const std::vector<double>& values) {
   Loading loading;
   loading.rows_ = loading.cols_ = static_cast<Index>(values.size());
-  loading.values_ = std::move(values);
+  loading.values_.assign(values.begin(), values.end());
   return loading;
 }
 

@@ -11,8 +11,8 @@ class Loading {
  public:
   Loading() = default;
   /// `values` is row-major.
-  Loading(std::vector<double> values, Index rows, Index cols);
-  static Loading diagonal(std::vector<double> values);
+  Loading(const std::vector<double>& values, Index rows, Index cols);
+  static Loading diagonal(const std::vector<double>& values);
 
   [[nodiscard]] Index rows() const { return rows_; }
   [[nodiscard]] Index cols() const { return cols_; }
@@ -28,7 +28,7 @@ class Loading {
   void apply_transposed(ConstBlock in, Block out) const;
 
  private:
-  std::vector<double> values_;
+  AlignedVector values_;
   Index rows_ = 0;
   Index cols_ = 0;
   bool diagonal_ = true;

@@ -160,14 +160,14 @@ void PathPool::store_sorted(ConstBlock unsorted, const bool* absorbed, Team& tea
   }
 
   // The threads share the work of touching fresh memory, which is most of this function's.
-  double* sorted = coordinates_.emplace_back(new double[unsorted.size()]).get();
+  double* sorted = coordinates_.emplace_back(unsorted.size()).data();
   team.for_each(dimension_, true, [&](Index k, Team& /*own*/) {
     for (Index i = 0; i < size_; ++i) sorted[k * size_ + i] = unsorted.col(k)[order[i]];
   });
 }
 
 ConstBlock PathPool::points(Index step) const {
-  return {coordinates_.at(step).get(), size_, dimension_};
+  return {coordinates_.at(step).data(), size_, dimension_};
 }
 
 double PathPool::repeats(Index samples) const {

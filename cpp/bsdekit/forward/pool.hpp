@@ -64,7 +64,7 @@ class PathPool final : public StartLaw {
   bool boost_;
   Index dimension_;
   Curve curve_;
-  std::vector<std::unique_ptr<double[]>> coordinates_;  // NOLINT(modernize-avoid-c-arrays)
+  std::vector<AlignedVector> coordinates_;
 };
 
 }  // namespace bsdekit

@@ -67,8 +67,8 @@ void Stream::normals(Index dimension, Index first, Block out, double scale) cons
   if (mirror_.empty() || out.cols != static_cast<Index>(mirror_.size())) return;
   for (Index row = 0; row < out.rows; row += kRowMultiple) {
     Tile along = Tile::Zero();
-    for (Index k = 0; k < out.cols; ++k) along += mirror_[k] * Tile::Map(out.col(k) + row);
-    for (Index k = 0; k < out.cols; ++k) Tile::Map(out.col(k) + row) -= mirror_[k] * along;
+    for (Index k = 0; k < out.cols; ++k) along += mirror_[k] * tile_at(out.col(k) + row);
+    for (Index k = 0; k < out.cols; ++k) tile_at(out.col(k) + row) -= mirror_[k] * along;
   }
 }
 

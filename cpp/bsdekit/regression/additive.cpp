@@ -16,9 +16,9 @@ namespace {
 // Splines of related features are nearly collinear, and what tells them apart is mostly noise.
 constexpr double kCutoff = 1e-8;
 
-Eigen::Map<Tile> tile(Block block, Index col, Index row) { return Tile::Map(block.col(col) + row); }
-Eigen::Map<const Tile> tile(ConstBlock block, Index col, Index row) {
-  return Tile::Map(block.col(col) + row);
+TileMap<double> tile(Block block, Index col, Index row) { return tile_at(block.col(col) + row); }
+TileMap<const double> tile(ConstBlock block, Index col, Index row) {
+  return tile_at(block.col(col) + row);
 }
 
 }  // namespace
@@ -70,13 +70,13 @@ void Additive::unpack(const double* half, Block gram, Arena& arena) const {
   matrix(gram).topLeftCorner(one.rows, one.cols) = matrix(one);
 }
 
-void Additive::add_leads(const double* sums, Block moments, Arena& arena) const {
+void Additive::add_leads(ConstBlock sums, Block moments, Arena& arena) const {
   if (!lone_spline()) {
-    flat(moments) += flat(ConstBlock(sums, moments.rows, components_));
-  } else if ((flat(ConstBlock(sums, half_count(), 1)) != 0).any()) {
+    flat(moments) += flat(sums.part(0, moments.rows, components_));
+  } else if ((flat(sums.part(0, half_count(), 1)) != 0).any()) {
     Scratch scratch(arena);
     const Block gram = scratch.block(moments.rows + components_, moments.rows + components_);
-    unpack(sums, gram, arena);
+    unpack(sums.data, gram, arena);
     matrix(moments) += matrix(gram).bottomLeftCorner(components_, moments.rows).transpose();
   }
 }
@@ -200,14 +200,13 @@ Coefficients Additive::solve(const Collected& collected, const Caution& caution,
   both([&](Index half, Arena& own) { unpack(sums + half * half_count(), halves[half], own); });
   const Block total = scratch.block(width, width);
   flat(total) = flat(halves[0]) + flat(halves[1]);
-  Coefficients result{std::vector<double>(2 * size_ * count, 0.0)};
-  const Block values(result.values.data(), 2 * size_, count);
+  const Block values = scratch.block(2 * size_, count);
+  flat(values).setZero();
   const double samples = total.data[0];
   if (samples <
       2 * std::max<double>(kRowMultiple, caution.needed[0] * static_cast<double>(size_))) {
     matrix(values).row(0) = matrix(total).bottomLeftCorner(count, 1).transpose() / samples;
-    result.starved = true;
-    return result;
+    return {{values.data, values.data + values.size()}, true};
   }
 
   const Block joint = scratch.block(2 * size_, 2 * count);
@@ -227,10 +226,12 @@ Coefficients Additive::solve(const Collected& collected, const Caution& caution,
     }
   }
   matrix(whole) = matrix(total).bottomLeftCorner(count, whole.rows).transpose();
-  add_leads(sums + 2 * half_count(), whole, arena);
+  const Index leads = 2 * half_count();
+  const ConstBlock all(sums, sum_count(count), 1);
+  add_leads(all.part(leads, all.rows - leads, 1), whole, arena);
   both([&](Index part, Arena& own) { solve_leading(total, part == 0 ? whole : crossed, own); });
   matrix(values) << matrix(crossed), matrix(whole).bottomRows(size_);
-  return result;
+  return {{values.data, values.data + values.size()}};
 }
 
 void Additive::evaluate(const double* coefficients, Points points, Block out, Arena& arena) const {

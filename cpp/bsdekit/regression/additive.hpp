@@ -44,7 +44,7 @@ class Additive final : public Basis {
   /// The Gram matrix of one half of the sums.
   void unpack(const double* half, Block gram, Arena& arena) const;
   /// Adds the sums of the leads to the right side of the normal equations.
-  void add_leads(const double* sums, Block moments, Arena& arena) const;
+  void add_leads(ConstBlock sums, Block moments, Arena& arena) const;
   /// Solves in place, with as many leading rows and columns of the sums as there are moments.
   void solve_leading(ConstBlock sums, Block moments, Arena& arena) const;
   void evaluate_one(const double* coefficients, const Variables::At& at, Block out,

@@ -10,8 +10,8 @@ namespace bsdekit {
 
 /// A tile of samples that a basis has kept, in a form of its own.
 struct Example {
-  std::vector<float> inputs;
-  std::vector<double> responses;
+  AlignedFloats inputs;
+  AlignedVector responses;
 };
 
 /// By the position of each tile in its cloud.

@@ -8,11 +8,11 @@
 
 namespace bsdekit {
 
-FunctionBasis::FunctionBasis(CallbackPtr functions, Index count, std::vector<double> whitening,
-                             double time)
+FunctionBasis::FunctionBasis(CallbackPtr functions, Index count,
+                             const std::vector<double>& whitening, double time)
     : functions_(std::move(functions)),
       count_(count),
-      whitening_(std::move(whitening)),
+      whitening_(whitening.begin(), whitening.end()),
       time_(time) {
   const auto entries = static_cast<Index>(whitening_.size());
   require(functions_ && count > 0 && entries > 0 && entries % count == 0,

@@ -13,7 +13,8 @@ class FunctionBasis final : public Basis {
   /// `whitening` is a column-major matrix with K rows. The sums are taken over the functions times
   /// this matrix, which should make them nearly orthogonal: normal equations square the condition
   /// number. `time` is only for error messages.
-  FunctionBasis(CallbackPtr functions, Index count, std::vector<double> whitening, double time);
+  FunctionBasis(CallbackPtr functions, Index count, const std::vector<double>& whitening,
+                double time);
 
   [[nodiscard]] Index sum_count(Index responses) const override;
   [[nodiscard]] Index coefficient_count(Index responses) const override;
@@ -30,7 +31,7 @@ class FunctionBasis final : public Basis {
   CallbackPtr functions_;
   Index count_;
   Index rank_ = 0;
-  std::vector<double> whitening_;
+  AlignedVector whitening_;
   double time_;
 };
 

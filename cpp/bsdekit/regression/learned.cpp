@@ -22,8 +22,8 @@ constexpr double kLeadPasses = 0.4;
 /// nudges if those differ.
 enum Response : std::uint8_t { kMean, kSlope, kOdd, kLead, kWeight, kResponses };
 
-Eigen::Map<const Tile> response(const Example& example, Response which) {
-  return Tile::Map(example.responses.data() + (which * kRowMultiple));
+TileMap<const double> response(const Example& example, Response which) {
+  return tile_at(example.responses.data() + (which * kRowMultiple));
 }
 
 /// What brings the examples to size one.
@@ -41,9 +41,9 @@ Sizes sizes_of(const Examples& examples, Index inputs) {
     const auto weights = response(example, kWeight);
     weight += weights.sum();
     centre += (weights * response(example, kMean)).sum();
-    const Eigen::Map<const Eigen::ArrayXXf> moves(example.inputs.data() + (inputs * kRowMultiple),
-                                                  kRowMultiple, inputs);
-    move += (weights * moves.square().rowwise().mean().cast<double>()).sum();
+    const auto moves =
+        matrix_at(example.inputs.data() + (inputs * kRowMultiple), kRowMultiple, inputs);
+    move += (weights * moves.array().square().rowwise().mean().cast<double>()).sum();
   }
   Sizes sizes{centre / weight, move > 0 ? std::sqrt(move / weight) : 1, 0};
   double odd = 0;
@@ -57,8 +57,13 @@ Sizes sizes_of(const Examples& examples, Index inputs) {
   return sizes;
 }
 
+/// Copies coefficients into single precision.
+void narrow(const double* from, Index size, float* to) {
+  std::transform(from, from + size, to, [](double value) { return static_cast<float>(value); });
+}
+
 /// Multiplies the function by a factor.
-void magnify(const Network& network, double factor, std::vector<float>& parameters) {
+void magnify(const Network& network, double factor, AlignedFloats& parameters) {
   for (Index k = 0; k < network.size(); ++k) {
     if (k < network.start(Network::kDirections) || k >= network.start(Network::kHeights)) {
       parameters[k] = static_cast<float>(factor * parameters[k]);
@@ -88,7 +93,7 @@ void Learned::accumulate(const Observations& observations, double* /*sums*/, Are
     float* next = example.inputs.data();
     for (const Block& part : {at.values, moves, nudges}) {
       for (Index k = 0; k < part.cols; ++k, next += kRowMultiple) {
-        Eigen::ArrayXf::Map(next, kRowMultiple) = Tile::Map(part.col(k) + row).cast<float>();
+        tile_at(next) = tile_at(part.col(k) + row).cast<float>();
       }
     }
     example.responses.assign(kResponses * kRowMultiple, 0.0);
@@ -110,11 +115,10 @@ Coefficients Learned::solve(const Collected& collected, const Caution& caution, 
   const Index inputs = network_.inputs();
   const Index size = network_.size();
   const Sizes sizes = sizes_of(examples, inputs);
-  std::vector<float> targets(3 * kRowMultiple * examples.size());
+  AlignedFloats targets(3 * kRowMultiple * examples.size());
   std::vector<Network::Lesson> lessons;
   const auto set = [&](Index lesson, Index part, const auto& values) {
-    Eigen::ArrayXf::Map(targets.data() + ((3 * lesson + part) * kRowMultiple), kRowMultiple) =
-        values.template cast<float>();
+    tile_at(targets.data() + ((3 * lesson + part) * kRowMultiple)) = values.template cast<float>();
   };
   const double odd_scale = 1 / (sizes.factor * sizes.move);
   bool leads = false;
@@ -123,7 +127,7 @@ Coefficients Learned::solve(const Collected& collected, const Caution& caution, 
     float* moves = example.inputs.data() + (inputs * kRowMultiple);
     const Index rest = static_cast<Index>(example.inputs.size()) - inputs * kRowMultiple;
     const float* nudges = moves + rest - inputs * kRowMultiple;
-    Eigen::ArrayXf::Map(moves, rest) *= static_cast<float>(1 / sizes.move);
+    array_at(moves, rest) *= static_cast<float>(1 / sizes.move);
     const auto weights = response(example, kWeight);
     set(k, 0, (weights > 0).select((response(example, kMean) - sizes.centre) / sizes.factor, 0.0));
     set(k, 1, response(example, kSlope) * odd_scale);
@@ -134,14 +138,13 @@ Coefficients Learned::solve(const Collected& collected, const Caution& caution, 
     leads |= nudges != moves || (response(example, kLead) != 0).any();
   }
 
-  std::vector<float> value = network_.first_parameters();
-  std::vector<float> gradient = value;
+  AlignedFloats value = network_.first_parameters();
+  AlignedFloats gradient = value;
   const auto* later = dynamic_cast<const Learned*>(collected.later_basis);
   const bool warm = later != nullptr && later->network_ == network_;
   if (warm) {
-    const auto copy = [&](Index first, std::vector<float>& to) {
-      Eigen::ArrayXf::Map(to.data(), size) =
-          Eigen::ArrayXd::Map(collected.later_coefficients + first, size).cast<float>();
+    const auto copy = [&](Index first, AlignedFloats& to) {
+      narrow(collected.later_coefficients + first, size, to.data());
       magnify(network_, collected.later_coefficients[1] / sizes.factor, to);
     };
     copy(2, value);
@@ -176,7 +179,7 @@ void Learned::evaluate(const double* coefficients, Points points, Block out, Are
   const Index size = network_.size();
   const auto prepared = [&](const double* from) {
     auto* parameters = scratch.array<float>(network_.prepared_size());
-    Eigen::ArrayXf::Map(parameters, size) = Eigen::ArrayXd::Map(from, size).cast<float>();
+    narrow(from, size, parameters);
     network_.prepare(parameters);
     return parameters;
   };
@@ -187,18 +190,17 @@ void Learned::evaluate(const double* coefficients, Points points, Block out, Are
 
   const Variables::At at = variables_.at(points, scratch, arena);
   const Block slopes = scratch.block(out.rows, inputs);
-  Eigen::Map<Eigen::MatrixXf> tile(scratch.array<float>(kRowMultiple * inputs), kRowMultiple,
-                                   inputs);
-  Eigen::Map<Eigen::MatrixXf> gradients(scratch.array<float>(tile.size()), kRowMultiple, inputs);
-  Eigen::Array<float, kRowMultiple, 1> values;
+  auto tile = matrix_at(scratch.array<float>(kRowMultiple * inputs), kRowMultiple, inputs);
+  auto gradients = matrix_at(scratch.array<float>(tile.size()), kRowMultiple, inputs);
+  auto values = tile_at(scratch.array<float>(kRowMultiple));
   for (Index row = 0; row < out.rows; row += kRowMultiple) {
     tile = matrix(at.values).middleRows(row, kRowMultiple).cast<float>();
     if (!same) network_.evaluate(of_value, tile.data(), values.data(), nullptr, arena);
     network_.evaluate(of_gradient, tile.data(), same ? values.data() : nullptr, gradients.data(),
                       arena);
-    Tile::Map(out.data + row) = coefficients[0] + coefficients[1] * values.cast<double>();
+    tile_at(out.data + row) = coefficients[0] + coefficients[1] * values.cast<double>();
     for (Index v = 0; v < inputs; ++v) {
-      Tile::Map(slopes.col(v) + row) =
+      tile_at(slopes.col(v) + row) =
           gradients.col(v).array().cast<double>() * (coefficients[1] / variables_.scale(v));
     }
   }

@@ -16,7 +16,8 @@ constexpr Index kQuad = CubeSums::kQuad;
 /// sums += weight * values, over whole quads; returns the end of the sums.
 inline double* add_row(double weight, const double* __restrict values, Index length,
                        double* __restrict sums) {
-  for (Index j = 0; j < length; j += kQuad) Quad::Map(sums + j) += weight * Quad::Map(values + j);
+  for (Index j = 0; j < length; j += kQuad)
+    packet_at<Quad>(sums + j) += weight * packet_at<Quad>(values + j);
   return sums + length;
 }
 
@@ -69,9 +70,9 @@ void evaluate_cubes(const Monomials& monomials, const std::int32_t* cubes, Const
     for (Index i = 0; i < out.rows; ++i) {
       evaluate_monomials(monomials, local, i, values);
       const double* cube = coefficients + cubes[i] * terms * stride + first;
-      Sum sum = Sum::Map(cube);
+      Sum sum = packet_at<Sum>(cube);
 #pragma GCC unroll 20
-      for (Index k = 1; k < terms; ++k) sum += values[k] * Sum::Map(cube + k * stride);
+      for (Index k = 1; k < terms; ++k) sum += values[k] * packet_at<Sum>(cube + k * stride);
       for (int r = 0; r < Count; ++r) out.col(first + r)[i] = sum[r];
     }
   };

@@ -16,12 +16,10 @@ constexpr float kKnotReach = 3.5F;
 constexpr Index kRows = kRowMultiple;
 
 using Floats = Eigen::Array<float, kRows, 1>;
-using Table = Eigen::Map<Eigen::MatrixXf>;
-using ConstTable = Eigen::Map<const Eigen::MatrixXf>;
 
-Eigen::Map<Floats> strip(float* tile, Index k) { return Floats::Map(tile + (k * kRows)); }
-Eigen::Map<const Floats> strip(const float* tile, Index k) {
-  return Floats::Map(tile + (k * kRows));
+template <class Scalar>
+TileMap<Scalar> strip(Scalar* tile, Index k) {
+  return tile_at(tile + (k * kRows));
 }
 
 }  // namespace
@@ -58,9 +56,9 @@ Network::Network(Index inputs, Index units, Index knots)
   for (int part = 0; part < kParts; ++part) starts_[part + 1] = starts_[part] + sizes[part];
 }
 
-std::vector<float> Network::first_parameters() const {
-  std::vector<float> parameters(size(), 0.0F);
-  std::vector<double> normals(round_up(start(kHeights) - start(kDirections), kRows));
+AlignedFloats Network::first_parameters() const {
+  AlignedFloats parameters(size(), 0.0F);
+  AlignedVector normals(round_up(start(kHeights) - start(kDirections), kRows));
   Stream(Sampling::kRandom, 0, 0, kSurveyCloud, 0)
       .normals(0, 0, Block(normals.data(), static_cast<Index>(normals.size()), 1));
   for (Index k = start(kDirections); k < start(kHeights); ++k) {
@@ -104,7 +102,7 @@ void Network::finish(float* gradient) const {
       slopes[j + 1] -= below;
     }
   }
-  Table form(gradient, form_size(), form_size());
+  auto form = matrix_at(gradient, form_size(), form_size());
   for (Index k = 0; k < form.cols(); ++k) {
     for (Index j = 0; j < k; ++j) form(j, k) = form(k, j) = form(j, k) + form(k, j);
   }
@@ -117,8 +115,8 @@ Network::Layer Network::forward(const float* prepared, const float* inputs, floa
       scratch.array<float>(kRows * (form + units_)), scratch.array<float>(kRows * units_),
       scratch.array<std::int32_t>(kRows * inputs_),  scratch.array<float>(kRows * inputs_),
       scratch.array<float>(kRows * inputs_),         scratch.array<float>(kRows * inputs_)};
-  Table(at.sums, kRows, form + units_).noalias() =
-      ConstTable(inputs, kRows, inputs_) * ConstTable(prepared, inputs_, form + units_);
+  matrix_at(at.sums, kRows, form + units_).noalias() =
+      matrix_at(inputs, kRows, inputs_) * matrix_at(prepared, inputs_, form + units_);
   Floats total = Floats::Zero();
   for (Index k = 0; k < form; ++k) total += 0.5F * strip(at.sums, k) * strip(inputs, k);
 
@@ -175,11 +173,11 @@ void Network::evaluate(const float* prepared, const float* inputs, float* values
     auto root = strip(at.roots, j);
     root *= heights[j] * strip(at.sums, form_size() + j) + heights[units_ + j] * root.square();
   }
-  Table out(gradients, kRows, inputs_);
-  out = Table(at.slopes, kRows, inputs_);
-  out.leftCols(form_size()) += Table(at.sums, kRows, form_size());
-  out.noalias() += Table(at.roots, kRows, units_) *
-                   ConstTable(prepared + start(kDirections), inputs_, units_).transpose();
+  auto out = matrix_at(gradients, kRows, inputs_);
+  out = matrix_at(at.slopes, kRows, inputs_);
+  out.leftCols(form_size()) += matrix_at(at.sums, kRows, form_size());
+  out.noalias() += matrix_at(at.roots, kRows, units_) *
+                   matrix_at(prepared, inputs_, form_size() + units_).rightCols(units_).transpose();
 }
 
 Network::Misses Network::study(const float* prepared, float level, float value_weight,
@@ -187,13 +185,13 @@ Network::Misses Network::study(const float* prepared, float level, float value_w
   Scratch scratch(arena);
   const Index form = form_size();
   const float* heights = prepared + start(kHeights);
-  const ConstTable moves(lesson.moves, kRows, inputs_);
-  Floats value;
+  const auto moves = matrix_at(lesson.moves, kRows, inputs_);
+  alignas(64) Floats value;
   const Layer at = forward(prepared, lesson.inputs, value.data(), scratch);
   auto* turns = scratch.array<float>(kRows * units_);
   auto* rises = scratch.array<float>(kRows * units_);
-  Table(turns, kRows, units_).noalias() =
-      moves * ConstTable(prepared + start(kDirections), inputs_, units_);
+  matrix_at(turns, kRows, units_).noalias() =
+      moves * matrix_at(prepared, inputs_, form_size() + units_).rightCols(units_);
   Floats change = Floats::Zero();
   for (Index k = 0; k < form; ++k) strip(at.slopes, k) += strip(at.sums, k);
   for (Index k = 0; k < inputs_; ++k) change += strip(at.slopes, k) * strip(lesson.moves, k);
@@ -244,10 +242,11 @@ Network::Misses Network::study(const float* prepared, float level, float value_w
       levels[cells[i]] += value[i];
     }
   }
-  Table(gradient, inputs_, form + units_).noalias() +=
-      ConstTable(lesson.inputs, kRows, inputs_).transpose() * Table(at.sums, kRows, form + units_);
-  Table(gradient + start(kDirections), inputs_, units_).noalias() +=
-      moves.transpose() * Table(rises, kRows, units_);
+  matrix_at(gradient, inputs_, form + units_).noalias() +=
+      matrix_at(lesson.inputs, kRows, inputs_).transpose() *
+      matrix_at(at.sums, kRows, form + units_);
+  matrix_at(gradient, inputs_, form + units_).rightCols(units_).noalias() +=
+      moves.transpose() * matrix_at(rises, kRows, units_);
   return misses;
 }
 

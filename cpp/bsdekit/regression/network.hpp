@@ -54,7 +54,7 @@ class Network {
   [[nodiscard]] bool operator==(const Network& other) const { return starts_ == other.starts_; }
 
   /// Parameters with which the function is zero, and its units point in random directions.
-  [[nodiscard]] std::vector<float> first_parameters() const;
+  [[nodiscard]] AlignedFloats first_parameters() const;
 
   /// What the other functions take: the parameters, followed by the splines' values at the knots.
   [[nodiscard]] Index prepared_size() const { return size() + (inputs_ * knots_); }

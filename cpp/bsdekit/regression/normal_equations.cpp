@@ -12,7 +12,8 @@ namespace bsdekit {
 namespace {
 
 /// Solves L L^T x = b in place. Eigen's blocked solver is slow on the small systems of cubes.
-void substitute(const Eigen::Map<Eigen::MatrixXd>& factor, double* x) {
+void substitute(ConstBlock lower, double* x) {
+  const auto factor = matrix(lower);
   const Index size = factor.rows();
   for (Index k = 0; k < size; ++k) {
     const double value = x[k] /= factor(k, k);
@@ -37,7 +38,7 @@ bool pack(ConstBlock functions, Index first, const Tile& roots, double* panel) {
   if (functions.cols < kPatchRows) std::fill_n(panel, kPatchRows * kRowMultiple, 0.0);
   bool any = false;
   for (Index k = 0; k < functions.cols; ++k) {
-    const Tile values = roots * Tile::Map(functions.col(k) + first);
+    const Tile values = roots * tile_at(functions.col(k) + first);
     any = any || (values != 0).any();
     for (Index i = 0; i < kRowMultiple; ++i) panel[i * kPatchRows + k] = values[i];
   }
@@ -46,7 +47,7 @@ bool pack(ConstBlock functions, Index first, const Tile& roots, double* panel) {
 
 void add_leading(const Strip& values, Index count, double* target) {
   if (count == kPatchRows) {
-    Strip::Map(target) += values;
+    packet_at<Strip>(target) += values;
     return;
   }
   for (Index k = 0; k < count; ++k) target[k] += values[k];
@@ -57,7 +58,7 @@ std::array<Strip, kPatchColumns> patch(const double* left, const double* right, 
   std::array<Strip, kPatchColumns> sums;
   sums.fill(Strip::Zero());
   for (Index i = 0; i < count * kPatchRows; i += kPatchRows) {
-    const Strip values = Strip::Map(left + i);
+    const Strip values = packet_at<Strip>(left + i);
 #pragma GCC unroll 4
     for (Index j = 0; j < kPatchColumns; ++j) sums[j] += right[i + j] * values;
   }
@@ -76,7 +77,7 @@ void add_gram(ConstBlock design, const double* weights, Index count, double* gra
   for (Index first = 0; first < count; first += kRowMultiple) {
     const Index rows = std::min(kRowMultiple, count - first);
     Tile roots = Tile::Ones();
-    if (weights != nullptr) roots = Tile::Map(weights + first).sqrt();
+    if (weights != nullptr) roots = tile_at(weights + first).sqrt();
     for (Index top = 0; top < size; top += kPatchRows) {
       const Index height = std::min(kPatchRows, size - top);
       double* left = panels.col(top / kPatchRows);
@@ -102,7 +103,8 @@ void solve_normal_equations(ConstBlock gram, Block moments, Arena& arena, double
   const Block vectors = scratch.block(size, 2);
   auto scale = column(vectors, 0);
   auto term = column(vectors, 1);
-  auto factor = matrix(scratch.block(size, size));
+  const Block lower = scratch.block(size, size);
+  auto factor = matrix(lower);
   for (Index k = 0; k < size; ++k) {
     const double square = gram.col(k)[k];
     scale[k] = square > 0 ? 1 / std::sqrt(square) : 0.0;
@@ -123,7 +125,7 @@ void solve_normal_equations(ConstBlock gram, Block moments, Arena& arena, double
     term = solution * scale;
     solution.setZero();
     for (int power = 0; power < 3; ++power) {
-      substitute(factor, term.data());
+      substitute(lower, term.data());
       solution += term * scale;
       term *= cutoff;
     }

@@ -87,19 +87,19 @@ void Spline::evaluate(const double* a, const double* b, double factor, ConstBloc
 
 // A hat is the difference of two ramps, each of which rises from one knot to the next.
 void Spline::design(const double* x, const double* move, Block values, Block slopes) const {
-  const auto points = Tile::Map(x);
+  const auto points = tile_at(x);
   Tile last_ramp = Tile::Ones();
   Tile last_integral = points - knots_.front();
   for (Index k = 0; k + 1 < size(); ++k) {
     const Tile ramp = ((points - knots_[k]) * (1 / gap(k))).max(0.0).min(1.0);
     const Tile integral = (gap(k) / 2) * ramp.square() + (points - knots_[k + 1]).max(0.0);
-    Tile::Map(values.col(k)) = last_integral - integral;
-    Tile::Map(slopes.col(k)) = (last_ramp - ramp) * Tile::Map(move);
+    tile_at(values.col(k)) = last_integral - integral;
+    tile_at(slopes.col(k)) = (last_ramp - ramp) * tile_at(move);
     last_ramp = ramp;
     last_integral = integral;
   }
-  Tile::Map(values.col(size() - 1)) = last_integral;
-  Tile::Map(slopes.col(size() - 1)) = last_ramp * Tile::Map(move);
+  tile_at(values.col(size() - 1)) = last_integral;
+  tile_at(slopes.col(size() - 1)) = last_ramp * tile_at(move);
 }
 
 Index Spline::moment_count() const { return (size() + 1) * kCellMoments; }
@@ -119,10 +119,10 @@ void Spline::add_moments(const double* x, const double* move, const double* resp
   }
   for (Index i = 0; i < count; ++i) {
     const double u = table[4 * i + 1];
-    const Quad powers = weights[i] * Quad::Map(&table[4 * i]);
+    const Quad powers = weights[i] * packet_at<Quad>(&table[4 * i]);
     const Quad moved = move[i] * powers;
     double* own = moments + cells[i] * kCellMoments;
-    const auto sum = [&](Index weight) { return Quad::Map(own + 4 * weight); };
+    const auto sum = [&](Index weight) { return packet_at<Quad>(own + 4 * weight); };
     sum(kOne) += powers;
     sum(kU) += u * powers;
     sum(kM) += moved;

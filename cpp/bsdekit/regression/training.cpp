@@ -23,7 +23,7 @@ constexpr float kSquareFloor = 0.05F;
 // Steps shrink like this power of the loss, so a good start is not shaken.
 constexpr double kLossPower = 0.17;
 
-using Vector = Eigen::Map<Eigen::ArrayXf>;
+using Vector = ArrayMap<float>;
 
 /// The step of each part's parameters, with which each part changes the function about alike.
 std::array<double, Network::kParts> rates_of(const Network& network) {
@@ -38,8 +38,8 @@ class Adam {
   Adam(const Network& network, Scratch& scratch)
       : network_(network),
         rates_(rates_of(network)),
-        mean_(scratch.array<float>(network.size()), network.size()),
-        square_(scratch.array<float>(network.size()), network.size()) {
+        mean_(array_at(scratch.array<float>(network.size()), network.size())),
+        square_(array_at(scratch.array<float>(network.size()), network.size())) {
     mean_.setZero();
     square_.setZero();
   }
@@ -54,8 +54,9 @@ class Adam {
       if (length == 0) continue;
       const auto square = square_.segment(first, length);
       const float floor = kSquareFloor * square.mean() + 1e-30F;
-      Vector(parameters + first, length) -= static_cast<float>(pace * rates_[part]) *
-                                            mean_.segment(first, length) / (square + floor).sqrt();
+      array_at(parameters, network_.size()).segment(first, length) -=
+          static_cast<float>(pace * rates_[part]) * mean_.segment(first, length) /
+          (square + floor).sqrt();
     }
   }
 
@@ -87,7 +88,7 @@ Network::Misses Training::study(Index batch, float* parameters, double level,
   });
   for (Index part = 1; part < kBatchParts; ++part) {
     parts[0].add(parts[part]);
-    Vector(gradient, size) += Vector(gradient + part * stride, size);
+    array_at(gradient, size) += array_at(gradient + part * stride, size);
   }
   network_.finish(gradient);
   return parts[0];
@@ -97,7 +98,7 @@ Index Training::batch_size() const {
   return kBatchParts * (network_.inputs() > kOneTileInputs ? 2 : 1);
 }
 
-void Training::improve(std::vector<float>& parameters, double passes) const {
+void Training::improve(AlignedFloats& parameters, double passes) const {
   const double batches = static_cast<double>(lessons_.size()) / static_cast<double>(batch_size());
   const auto steps = static_cast<Index>(std::ceil(passes * batches));
   Scratch scratch(team_.arena());
@@ -118,12 +119,12 @@ void Training::improve(std::vector<float>& parameters, double passes) const {
     if (step == 0) continue;
     const double left = 1 - static_cast<double>(step - 1) / static_cast<double>(steps);
     const double pace = std::pow(std::min(loss, 1.0), kLossPower) * std::min(2 * left, 1.0);
-    adam.step(Vector(gradient, network_.size()), pace, parameters.data());
+    adam.step(array_at(gradient, network_.size()), pace, parameters.data());
   }
   parameters.resize(network_.size());
 }
 
-double Training::level(std::vector<float> parameters) const {
+double Training::level(AlignedFloats parameters) const {
   parameters.resize(network_.prepared_size());
   network_.prepare(parameters.data());
   std::vector<Network::Misses> each(lessons_.size());

@@ -17,9 +17,9 @@ class Training {
       : network_(network), lessons_(lessons), value_weight_(value_weight), team_(team) {}
 
   /// Goes through the lessons so many times, in steps that shrink to nothing.
-  void improve(std::vector<float>& parameters, double passes) const;
+  void improve(AlignedFloats& parameters, double passes) const;
   /// The constant with which the function meets the values in the mean.
-  [[nodiscard]] double level(std::vector<float> parameters) const;
+  [[nodiscard]] double level(AlignedFloats parameters) const;
 
  private:
   /// In lessons.

@@ -4,6 +4,8 @@
 #include <cstdint>
 #include <type_traits>
 
+#include "bsdekit/support/aligned.hpp"
+
 namespace bsdekit {
 
 using Index = std::ptrdiff_t;
@@ -17,6 +19,9 @@ constexpr Index round_up(Index value, Index multiple) {
 }
 
 /// A view of `rows` samples of `cols` quantities, one contiguous array per quantity.
+///
+/// A block either starts at an aligned address or is a part of one that does. Its alignment
+/// therefore depends on shapes alone, and never on where the allocator put the buffer.
 template <class Scalar>
 struct BlockOf {
   Scalar* data = nullptr;
@@ -24,8 +29,9 @@ struct BlockOf {
   Index cols = 0;
 
   BlockOf() = default;
+  /// Views the start of an aligned buffer.
   BlockOf(Scalar* values, Index row_count, Index col_count)
-      : data(values), rows(row_count), cols(col_count) {}
+      : data(require_aligned(values)), rows(row_count), cols(col_count) {}
 
   template <class Other, class = std::enable_if_t<std::is_same_v<const Other, Scalar>>>
   BlockOf(const BlockOf<Other>& other) : data(other.data), rows(other.rows), cols(other.cols) {}
@@ -33,7 +39,15 @@ struct BlockOf {
   [[nodiscard]] Scalar* col(Index column) const { return data + column * rows; }
   [[nodiscard]] Index size() const { return rows * cols; }
   [[nodiscard]] BlockOf columns(Index first, Index count) const {
-    return {col(first), rows, count};
+    return part(first * rows, rows, count);
+  }
+  /// Views the values from position `first` on, in another shape.
+  [[nodiscard]] BlockOf part(Index first, Index row_count, Index col_count) const {
+    BlockOf view;
+    view.data = data + first;
+    view.rows = row_count;
+    view.cols = col_count;
+    return view;
   }
 };
 
