@@ -1,16 +1,17 @@
 cmake_minimum_required(VERSION 3.21)
 project(bsdekit VERSION 0.1.0 LANGUAGES CXX)
 
-option(BSDEKIT_OPENMP "Use OpenMP if the compiler has it" ON)
+include(cpp/cmake/KeptOptions.cmake)
+kept_option(BSDEKIT_OPENMP "Use OpenMP if the compiler has it" ON)
 # An installed C++ library may be linked for any machine.
 if(SKBUILD)
   set(portable OFF)
 else()
   set(portable ON)
 endif()
-option(BSDEKIT_PORTABLE "Also build the instruction sets that this machine cannot run" ${portable})
-option(BSDEKIT_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
-option(BSDEKIT_WERROR "Treat compiler warnings as errors" OFF)
+kept_option(BSDEKIT_PORTABLE "Build every instruction set, and not only the best of this machine" ${portable})
+kept_option(BSDEKIT_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
+kept_option(BSDEKIT_WERROR "Treat compiler warnings as errors" OFF)
 
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release)

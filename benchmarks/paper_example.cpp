@@ -193,6 +193,7 @@ void run(const Calibration& calibration, int threads, std::uint64_t seed) {
   }
   std::printf("C_y_av %.6e\nC_y_0 %.6e\nC_z_av %.6e\n", errors[0] / static_cast<double>(steps),
               errors[1], errors[2] / static_cast<double>(steps));
+  std::printf("threads %d\n", Crew(threads).threads());
   std::printf("path_steps %td\nseconds %.4f\nns_per_path_step %.2f\n", recursion.path_steps(),
               elapsed.count(), 1e9 * elapsed.count() / static_cast<double>(recursion.path_steps()));
 }

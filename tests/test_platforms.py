@@ -8,6 +8,7 @@ import pytest
 import bsdekit as bk
 from bsdekit._runtime import cgroups, limits
 from bsdekit._runtime.native import threads_available
+from bsdekit._runtime.threads import thread_count
 from helpers import run_python, simple_problem, small_scheme
 
 FORK = """
@@ -128,7 +129,7 @@ def test_the_least_limit_holds(monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     monkeypatch.setattr(cgroups, "processor_quotas", lambda: [8, 0.5])
     monkeypatch.setattr(cgroups, "memory_limits", lambda: [9000, 2000])
-    assert (limits.thread_count(None), limits.available_memory()) == (1, 2000)
+    assert (thread_count(None), limits.available_memory()) == (1, 2000)
 
 
 @pytest.mark.skipif(sys.version_info < (3, 14), reason="annotations are evaluated at once")

@@ -19,8 +19,6 @@ foreach(core IN LISTS BSDEKIT_CORES)
   install(TARGETS module_${core} DESTINATION bsdekit/_runtime/${core})
 endforeach()
 
-list(LENGTH BSDEKIT_CORES builds)
 python_add_library(_cpu MODULE WITH_SOABI cpu.cpp)
 target_include_directories(_cpu PRIVATE ${PROJECT_SOURCE_DIR}/cpp)
-target_compile_definitions(_cpu PRIVATE BSDEKIT_BUILDS=${builds})
 install(TARGETS _cpu DESTINATION bsdekit/_runtime)

@@ -6,6 +6,7 @@
 #include "bindings.hpp"
 #include "bsdekit/support/callback.hpp"
 #include "bsdekit/support/crew.hpp"
+#include "bsdekit/support/threads.hpp"
 
 namespace bsdekit::bindings {
 namespace {
@@ -82,6 +83,8 @@ std::unique_ptr<Crew> make_crew(int threads, std::function<void()> poll) {
 void bind_support(py::module_& module) {
   py::register_local_exception_translator(translate);
   module.def("threads_available", threads_available);
+  module.def("bound_processors", bound_processors);
+  module.def("thread_limit", thread_limit);
   using WithoutGil = py::call_guard<py::gil_scoped_release>;
   py::class_<Task>(module, "Task");  // NOLINT(bugprone-unused-raii)
   py::class_<Crew>(module, "Crew")

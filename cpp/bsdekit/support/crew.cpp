@@ -3,12 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#ifdef _OPENMP
-#include <omp.h>
-#endif
-#ifndef _WIN32
-#include <unistd.h>
-#endif
+#include "bsdekit/support/threads.hpp"
 
 namespace bsdekit {
 namespace {
@@ -24,29 +19,7 @@ struct Stopped : std::exception {
   [[nodiscard]] const char* what() const noexcept override { return "the work was stopped"; }
 };
 
-#if defined(_OPENMP) && !defined(_WIN32)
-const pid_t kLoadingProcess = getpid();
-#endif
-
-int thread_number() {
-#ifdef _OPENMP
-  return omp_get_thread_num();
-#else
-  return 0;
-#endif
-}
-
 }  // namespace
-
-bool threads_available() {
-#ifndef _OPENMP
-  return false;
-#elif defined(_WIN32)
-  return true;
-#else
-  return getpid() == kLoadingProcess;
-#endif
-}
 
 struct Crew::Loop {
   Loop(Index count, std::function<void(Index, Team&)> body) : count(count), body(std::move(body)) {}
@@ -82,14 +55,7 @@ void Crew::together(const std::function<void()>& lead) {
       if (!help(thread)) rest(seen);
     }
   };
-  if (threads() == 1) {
-    take_part(0);
-  } else {
-#ifdef _OPENMP
-#pragma omp parallel num_threads(threads())
-#endif
-    take_part(thread_number());
-  }
+  on_threads(threads(), take_part);
   for (Arena& arena : arenas_) arena = Arena();
   if (failure) std::rethrow_exception(failure);
 }

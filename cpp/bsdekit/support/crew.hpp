@@ -13,10 +13,6 @@
 
 namespace bsdekit {
 
-/// Whether this process can run more than one thread. It cannot without OpenMP, nor in a forked
-/// child, where libgomp would hang.
-bool threads_available();
-
 /// Threads that take whole tasks, and help with the loops of others when there are none left.
 ///
 /// There is no barrier: a thread only ever waits for work that another has begun, so one that has

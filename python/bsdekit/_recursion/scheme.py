@@ -10,7 +10,8 @@ from .._callbacks import Compiler, accepts
 from .._model import Calendar, Problem
 from .._runtime import checks
 from .._runtime.facade import Facade, internal
-from .._runtime.limits import MAX_STEPS, thread_count
+from .._runtime.limits import MAX_STEPS
+from .._runtime.threads import thread_count
 from .plan import CHOICES, Cost, Schedule, Step, checked_choice, make_plan, segment_length
 
 

@@ -2,21 +2,31 @@
 
 import importlib
 import os
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from . import _cpu
+from .environment import users_thread_setting
 from .forks import may_have_inherited_openmp
 
 __all__ = ["SIMD", "USABLE", "core", "threads_available"]
 
 
-USABLE = ["baseline", "avx2", "avx512"][: 1 + _cpu.level]
+# The instruction sets that this processor has and that were built, with the widest last.
+USABLE = [
+    name
+    for name in ["baseline", "avx2", "avx512"][: 1 + _cpu.level]
+    if any(Path(_cpu.__file__).with_name(name).glob("_core*"))
+]
 
 
 def _choose() -> str:
     wanted = os.environ.get("BSDEKIT_SIMD") or USABLE[-1]
     if wanted not in USABLE:
-        raise ImportError(f"BSDEKIT_SIMD is {wanted!r}, but this machine can only use {USABLE}")
+        raise ImportError(
+            f"BSDEKIT_SIMD is {wanted!r}, but this installation can only use {USABLE} here. A "
+            "build from source has every instruction set with -Ccmake.define.BSDEKIT_PORTABLE=ON"
+        )
     return wanted
 
 
@@ -26,7 +36,8 @@ _INHERITED_OPENMP = may_have_inherited_openmp()
 if TYPE_CHECKING:
     from . import _core as core
 else:
-    core = importlib.import_module(f".{SIMD}._core", __package__)
+    with users_thread_setting():
+        core = importlib.import_module(f".{SIMD}._core", __package__)
 
 
 def threads_available() -> bool:
