@@ -1,5 +1,6 @@
 """Figures of a solution. matplotlib is imported only when one is drawn."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +15,19 @@ if TYPE_CHECKING:
 _MOST_ROWS = 6
 
 
+def _close_when_displayed(figure: "Figure", **_: Any) -> None:
+    """Remove a figure from pyplot's open figures. IPython calls this as it displays the figure.
+
+    A notebook displays the value of a cell's last line, and then every figure that is still open.
+    This hook returns no representation, so IPython renders the figure in its usual way.
+    """
+    from matplotlib import pyplot
+
+    pyplot.close(figure)
+
+
 def new_figure(rows: int, columns: int) -> tuple["Figure", list[Any]]:
+    """Return a pyplot figure that a notebook shows only once, and its axes row by row."""
     try:
         from matplotlib import pyplot
     except ImportError as error:
@@ -22,6 +35,8 @@ def new_figure(rows: int, columns: int) -> tuple["Figure", list[Any]]:
     figure, axes = pyplot.subplots(
         rows, columns, figsize=(4.6 * columns, 3.6 * rows), layout="constrained", squeeze=False
     )
+    if pyplot.get_backend().endswith("inline"):
+        vars(figure)["_repr_mimebundle_"] = partial(_close_when_displayed, figure)
     return figure, list(axes.flat)
 
 
