@@ -119,7 +119,7 @@ def test_checkpoints_of_automatic_solves_resume(name, tmp_path):
 
 
 @needs_its_python
-@pytest.mark.parametrize("name", [n for n in cases.KEPT if not n.endswith(("control", "burgers"))])
+@pytest.mark.parametrize("name", cases.KEPT)
 def test_pickles_open(name):
     solution = pickle.loads((ARCHIVE / f"{name}.pickle").read_bytes())
     assert_as_stored(solution, name)

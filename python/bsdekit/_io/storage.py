@@ -1,6 +1,6 @@
 """The file format of a solution; docs/files.md describes it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, BinaryIO
 
@@ -32,9 +32,15 @@ def _version_of(run: Run) -> int:
     return 2 if new else 1
 
 
+def _rests_on_other_runs(scheme: Scheme) -> bool:
+    """Return whether another run steers the scheme's paths or feeds its coupled process."""
+    schedule = internal(scheme)
+    return schedule.steering is not None or schedule.feed is not None
+
+
 def _scheme_record(run: Run) -> dict[str, Any] | None:
     """A scheme that is steered or fed rests on other runs, which the file does not hold."""
-    if run.scheme is None or internal(run.scheme).steering or internal(run.scheme).feed:
+    if run.scheme is None or _rests_on_other_runs(run.scheme):
         return None
     return encode_scheme(run.scheme, run.grid.times)
 
@@ -93,14 +99,26 @@ def reading(name: str) -> Iterator[None]:
         raise ValueError(f"{name} cannot be loaded: {error}") from error
 
 
+def _scheme_of(record: dict[str, Any], given: Scheme | None) -> Scheme | None:
+    """Return the scheme of a stored run, which is `given` only where the file cannot hold it."""
+    steps = len(record["steps"])
+    if record["scheme"] is not None:
+        scheme = decode_scheme(record["scheme"], decode_calendar(record.get("calendar"))) or given
+    elif any(fit["kind"] == "functions" for step in record["steps"] for fit in step["fits"]):
+        scheme = given
+    else:
+        # The run can be evaluated without its scheme, so one that cannot be its own is ignored.
+        fits = given is not None and given.steps == steps and _rests_on_other_runs(given)
+        return given if fits else None
+    if scheme is not None and scheme.steps != steps:
+        raise ValueError(f"scheme has {scheme.steps} steps, but the solution has {steps}")
+    return scheme
+
+
 def _decode_run(
     grid: GridProblem, record: dict[str, Any], numbers: Array, given: Scheme | None, sound: bool
 ) -> Run:
-    own = decode_calendar(record.get("calendar"))
-    scheme = decode_scheme(record["scheme"], own) if record["scheme"] is not None else None
-    scheme = scheme or given
-    if scheme is not None and scheme.steps != grid.steps:
-        raise ValueError(f"scheme has {scheme.steps} steps, but the solution has {grid.steps}")
+    scheme = _scheme_of(record, given)
     ends = np.cumsum([step_size(grid, description) for description in record["steps"]])
     require(ends[-1] == len(numbers), "size")
     parts = list(zip(record["steps"], np.split(numbers.astype(float), ends[:-1]), strict=True))
@@ -112,9 +130,12 @@ def _decode_run(
 
 
 def from_file(
-    file: BinaryIO, name: str, equation: Equation, scheme: Scheme | None
+    file: BinaryIO, name: str, equation: Equation, schemes: Sequence[Scheme | None]
 ) -> tuple[Combination, dict[str, Any]]:
-    """Call it within `reading`."""
+    """Return the runs and the summary of a saved solution. Call it within `reading`.
+
+    `schemes` belong to the last runs, in order, so a single scheme is that of the finest run.
+    """
     metadata, arrays, sound = unpack(file, name)
     if metadata["problem"] and (part := difference(equation, metadata["problem"])):
         raise ValueError(f"{name} was saved for another problem: its {part} differs")
@@ -123,12 +144,13 @@ def from_file(
     compiler = Compiler("auto" if metadata["compile"] else False, metadata.get("distrusted", ()))
     grids: dict[Any, GridProblem] = {}
     terms = []
+    given = dict(enumerate(schemes, len(metadata["runs"]) - len(schemes)))
     for index, record in enumerate(metadata["runs"]):
         own, times = decode_calendar(record.get("calendar")), record["times"]
         calendar = equation.calendar_like(own, record.get("order", 1))
         if (key := (calendar, *times)) not in grids:
             grids[key] = GridProblem(equation, times, compiler, calendar)
-        run = _decode_run(grids[key], record, arrays[f"run{index}"], scheme, sound)
+        run = _decode_run(grids[key], record, arrays[f"run{index}"], given.get(index), sound)
         terms.append((plain(record["weight"]), run))
     combination = Combination(terms, plain(metadata["shift"]), metadata.get("lean"))
     spot = metadata["spot"]

@@ -22,7 +22,7 @@ _STEP = {"starved": bool, "fits": list[dict[str, Any]]}
 _RUN = {"seed": int, "times": list[float], "order": int | None, "steps": list}
 _CALENDAR = {"horizon": float, "dates": list[float], "crowded": bool}
 _SOLUTION = {"compile": bool, "distrusted": list[str] | None, "lean": float | None, "runs": list}
-_SUMMARY = {"seed": int, "converged": bool | None}
+_SUMMARY = {"seed": int, "converged": bool | None, "message": str | None}
 _STATS = {"path_steps": float, "seconds": float, "compiled": bool, "fallbacks": dict}
 
 

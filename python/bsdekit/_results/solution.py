@@ -3,7 +3,7 @@
 import io
 import math
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
@@ -16,17 +16,24 @@ from .._recursion import Combination, Scheme
 from .._runtime import checks
 from .._runtime.arrays import plain
 from .._runtime.errors import warn
-from .._runtime.executors import pickled
 from .._runtime.facade import Facade, internal
 from .._runtime.limits import require_memory
 from .._runtime.types import Array
 from .paths import simulate
+from .pickling import pickled_code
 from .plots import solution_figure
 from .support import spreads_everywhere, unsupported
 from .value_function import ValueFunction
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# Files of earlier releases hold no message, so they get the one that matches `converged`.
+_MESSAGES = {
+    True: "The error bar met the requested tolerance.",
+    False: "The solve stopped without converging, and the reason was not recorded.",
+    None: "The given scheme ran to its end, and its error was not estimated.",
+}
 
 
 @dataclass(frozen=True)
@@ -87,6 +94,9 @@ class Solution(Facade[ValueFunction]):
     `z0`. They and `converged` are None for an explicit scheme. For a system of m components, `y0`
     and `y0_error` are (m,) and `z0` is (m, d), and methods add an axis of m after that of points.
 
+    `message` is a sentence that says why the solve stopped. It is meant for people and its wording
+    may change, so a program should test `converged`.
+
     The methods take one time t, and as x one point, an (n, D) array or list of points, or a flat
     array if D = 1. They drop the axis of points for a single point.
     """
@@ -100,6 +110,7 @@ class Solution(Facade[ValueFunction]):
         y0_error: Any = None,
         z0_error: Array | None = None,
         converged: bool | None = None,
+        message: str = "",
     ) -> None:
         self._function = function = ValueFunction(combination.on_own_paths())
         self._equation = function.equation
@@ -109,6 +120,7 @@ class Solution(Facade[ValueFunction]):
         self.y0_error = y0_error
         self.z0_error = z0_error
         self.converged = converged
+        self.message = message or _MESSAGES[converged]
         self.times: Array = np.array(function.finest.grid.times)
         start = function.values(0.0, self._equation.process.x0[None])
         self.y0: Any = plain(start.y[0])
@@ -271,6 +283,7 @@ class Solution(Facade[ValueFunction]):
         return values | {
             "seed": self.seed,
             "converged": self.converged,
+            "message": self.message,
             "stats": asdict(self.stats),
         }
 
@@ -281,21 +294,25 @@ class Solution(Facade[ValueFunction]):
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        code = pickled((self.problem, self._function.finest.scheme))
+        code = pickled_code(
+            self.problem, [run.scheme for _, run in self._function.combination.runs]
+        )
         return unpickle, (
             code,
             to_bytes(self._function.combination, self._summary(), None),
         )
 
 
-def _restore(file: BinaryIO, name: str, problem: Problem, scheme: Scheme | None) -> Solution:
+def _restore(
+    file: BinaryIO, name: str, problem: Problem, schemes: Sequence[Scheme | None]
+) -> Solution:
     with reading(name):
-        combination, summary = from_file(file, name, internal(problem), scheme)
+        combination, summary = from_file(file, name, internal(problem), schemes)
         stats = Stats(**summary["stats"])
         z0_error = None if summary.get("z0_error") is None else np.array(summary["z0_error"])
         error = None if summary["y0_error"] is None else plain(summary["y0_error"])
-        errors = error, z0_error, summary["converged"]
-        solution = Solution(problem, combination, summary["seed"], stats, *errors)
+        status = error, z0_error, summary["converged"], summary.get("message", "")
+        solution = Solution(problem, combination, summary["seed"], stats, *status)
         scale = np.abs(solution.y0) + combination.finest.magnitude()
         same = np.all(np.abs(solution.y0 - plain(summary["y0"])) <= 1e-5 * scale)
     if not same:  # A random driver does this too, and its files must open.
@@ -308,7 +325,9 @@ def _restore(file: BinaryIO, name: str, problem: Problem, scheme: Scheme | None)
 
 def unpickle(code: bytes, data: bytes) -> Solution:
     """Pickles refer to this function by name, so moving it takes an entry in `_released`."""
-    return _restore(io.BytesIO(data), "the pickle", *pickle.loads(code))
+    # Pickles of earlier releases hold only the scheme of the finest run.
+    problem, *schemes = pickle.loads(code)
+    return _restore(io.BytesIO(data), "the pickle", problem, schemes)
 
 
 def load(path: Path, problem: Problem, scheme: Scheme | None = None) -> Solution:
@@ -320,4 +339,4 @@ def load(path: Path, problem: Problem, scheme: Scheme | None = None) -> Solution
     if scheme is not None:
         checks.instance("scheme", scheme, Scheme, "a Scheme or None")
     with open(checks.path("path", path), "rb") as file:
-        return _restore(file, file.name, problem, scheme)
+        return _restore(file, file.name, problem, [scheme])
