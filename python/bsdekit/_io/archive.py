@@ -10,6 +10,7 @@ import numpy as np
 
 from .._runtime.limits import require_memory
 from .._runtime.types import Array
+from .strict_json import from_strict, to_strict
 
 _FORMAT = "bsdekit solution"
 _NEWEST_VERSION = 2
@@ -26,8 +27,8 @@ def _digest(metadata: dict[str, Any], arrays: dict[str, Array]) -> str:
 
 
 def pack(metadata: dict[str, Any], arrays: dict[str, Array]) -> bytes:
-    metadata = {"format": _FORMAT, **metadata}
-    text = json.dumps(metadata | {"digest": _digest(metadata, arrays)})
+    metadata = to_strict({"format": _FORMAT, **metadata})
+    text = json.dumps(metadata | {"digest": _digest(metadata, arrays)}, allow_nan=False)
     entries: dict[str, Any] = {**arrays, "metadata": np.frombuffer(text.encode(), np.uint8)}
     buffer = io.BytesIO()
     np.savez_compressed(buffer, **entries)
@@ -72,6 +73,7 @@ def unpack(file: BinaryIO, name: str) -> tuple[dict[str, Any], dict[str, Array],
         raise ValueError(f"{name} is truncated or damaged ({error})") from error
     try:
         metadata = json.loads(arrays.pop("metadata").tobytes())
+        decoded = from_strict(metadata)
         known, version = metadata["format"] == _FORMAT, int(metadata["version"])
     except (KeyError, TypeError, ValueError, OverflowError, RecursionError):
         raise foreign from None
@@ -84,7 +86,8 @@ def unpack(file: BinaryIO, name: str) -> tuple[dict[str, Any], dict[str, Array],
         )
     if any(array.dtype.str not in ("<f8", ">f8") for array in arrays.values()):
         raise ValueError(f"{name} is damaged (its numbers are not float64)")
+    # The digest covers the metadata as written, which in older files may hold a bare Infinity.
     digest = metadata.pop("digest", None)
     if digest is not None and digest != _digest(metadata, arrays):
         raise ValueError(f"{name} is damaged, and would not give the values that it was saved with")
-    return metadata, arrays, digest is not None
+    return decoded, arrays, digest is not None

@@ -15,13 +15,15 @@ import numpy as np
 from .._runtime.errors import warn
 from .._runtime.types import Array
 from .files import Path, write_atomically
+from .strict_json import from_strict, to_strict
 
 _MAGIC = b"bsdekit checkpoint\n"
 _FRAME = struct.Struct("<QI")  # a record's length and CRC-32
 
 
 def _framed(key: str, description: Any, values: Array) -> bytes:
-    body = json.dumps([key, description]).encode() + b"\n" + values.astype("<f8").tobytes()
+    text = json.dumps([key, to_strict(description)], allow_nan=False)
+    body = text.encode() + b"\n" + values.astype("<f8").tobytes()
     return _FRAME.pack(len(body), zlib.crc32(body)) + body
 
 
@@ -61,7 +63,10 @@ class Journal:
             text, _, values = body.partition(b"\n")
             try:
                 key, description = json.loads(text)
-                self.entries[key] = description, np.frombuffer(values, "<f8").astype(float)
+                self.entries[key] = (
+                    from_strict(description),
+                    np.frombuffer(values, "<f8").astype(float),
+                )
             except (ValueError, TypeError, RecursionError) as error:
                 raise self.damaged(error) from error
             self._intact = file.tell()
