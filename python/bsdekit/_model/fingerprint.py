@@ -1,6 +1,5 @@
 """Tells whether a file or a worker has the same problem, from its values at stored probes."""
 
-import contextlib
 from collections.abc import Callable
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from .._callbacks import Compiler, UserFunction, agree
 from .._runtime.arrays import leading
+from .._runtime.progress import OutOfTimeError
 from .._runtime.types import Array
 from .equation import Equation
 from .grid import GridProblem
@@ -20,13 +20,17 @@ def _behaviour(equation: Equation, x: Array, y: Array, z: Array) -> dict[str, An
     """Each callback's values, folded to one per probe. None if it is absent or fails there."""
 
     def folded(function: Callable[[float], list[Array]], times: list[float]) -> Any:
-        with contextlib.suppress(Exception), np.errstate(all="ignore"):
-            total = np.zeros(len(x))
-            for k, t in enumerate(times):
-                columns = np.nan_to_num(np.hstack(function(t)), posinf=0, neginf=0)
-                total += (columns * (1.5 + np.sin(k + np.arange(columns.shape[1])))).sum(axis=1)
-            return total
-        return None
+        total = np.zeros(len(x))
+        try:
+            with np.errstate(all="ignore"):
+                for k, t in enumerate(times):
+                    columns = np.nan_to_num(np.hstack(function(t)), posinf=0, neginf=0)
+                    total += (columns * (1.5 + np.sin(k + np.arange(columns.shape[1])))).sum(axis=1)
+        except OutOfTimeError:  # The end of max_time says nothing about the callback.
+            raise
+        except Exception:
+            return None
+        return total
 
     def of(function: UserFunction | None, times: list[float], *batches: Array) -> Any:
         if function is None:

@@ -15,10 +15,10 @@ from .._recursion import Scheme, require_same_problem
 from .._recursion.records import scheme_digest
 from .._results import Solution
 from .._runtime import checks
-from .._runtime.executors import Executor
+from .._runtime.executors import Executor, Parcel
 from .._runtime.facade import internal
-from .._runtime.limits import thread_count
 from .._runtime.progress import Progress
+from .._runtime.threads import thread_count
 from .._runtime.types import Array
 from .._solve import solve
 from ..problems import Benchmark
@@ -68,16 +68,28 @@ def _labelled(schemes: Any) -> list[tuple[str, Scheme]]:
     return pairs
 
 
-def _measure(
-    problem: Problem, proof: Any, y: Field, z: Field, scheme: Scheme, **options: Any
-) -> Array:
-    if proof is not None:
-        require_same_problem(internal(problem), proof)
+def _measure(problem: Problem, y: Field, z: Field, scheme: Scheme, **options: Any) -> Array:
     solution = solve(problem, scheme, progress=False, **options)
     errors = indicators(internal(solution).finest, y, z)
     return np.array(
         [*errors, solution.stats.seconds, np.ravel(solution.y0)[0], solution.stats.path_steps]
     )
+
+
+def _measure_on_worker(subject: Parcel, scheme: Parcel, **options: Any) -> Array:
+    problem, proof, y, z = subject.load()
+    require_same_problem(internal(problem), proof)
+    return _measure(problem, y, z, scheme.load(), **options)
+
+
+def _measurers(
+    problem: Problem, y: Field, z: Field, schemes: list[Scheme], remote: Executor | None
+) -> list[Callable[..., Array]]:
+    """Return for each scheme a function that measures one run, given the options of `solve`."""
+    if remote is None:
+        return [partial(_measure, problem, y, z, scheme) for scheme in schemes]
+    subject = remote.share((problem, fingerprint(internal(problem)), y, z))
+    return [partial(_measure_on_worker, subject, remote.share(scheme)) for scheme in schemes]
 
 
 def study(
@@ -112,6 +124,8 @@ def study(
     remote = None if executor is None else Executor(executor)
     with ExitStack() as stack:
         bar = stack.enter_context(closing(Progress(progress, " runs")))
+        if remote is not None:
+            stack.callback(remote.close)
         journal, seed = open_journal(checkpoint, internal(problem), "study", seed)
         if journal is not None:
             stack.callback(journal.close)
@@ -125,19 +139,14 @@ def study(
             for (label, _), digest, count in zip(pairs, digests, counts, strict=True)
         ]
         results = {key: values for key, (_, values) in (journal.entries if journal else {}).items()}
-        proof = None if remote is None else fingerprint(internal(problem))
+        measurers = _measurers(problem, y, z, [scheme for _, scheme in pairs], remote)
         tasks = {
             key: partial(
-                _measure,
-                problem,
-                proof,
-                y,
-                z,
-                scheme,
+                measure,
                 seed=checks.derived_seed(seed, int(digest[:8], 16), k),
                 threads=threads or (1 if remote else None),
             )
-            for (_, scheme), digest, own in zip(pairs, digests, keys, strict=True)
+            for measure, digest, own in zip(measurers, digests, keys, strict=True)
             for k, key in enumerate(own)
             if key not in results
         }

@@ -1,19 +1,20 @@
 """Gives Dask workers or a concurrent.futures executor whole runs, or the samples of each step."""
 
-import os
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from .._callbacks import Compiler
 from .._model import Equation, fingerprint
-from .._runtime.executors import Executor, pickled
+from .._runtime.executors import Executor, Parcel
 from .._runtime.native import SIMD, core
-from .._runtime.progress import Progress
+from .._runtime.progress import OutOfTimeError, Progress
 from .job import Job, SumElsewhere
 from .records import decode_step, encode_step
 from .run import Run
-from .worker import Subtree, run_whole, sum_chunks
+from .worker import Assignment, Deadline, Subtree, run_whole, sum_chunks, until
+
+T = TypeVar("T")
 
 _LEAST_PATH_STEPS = 10**6  # a task should outweigh its scheduling
 
@@ -32,13 +33,21 @@ def _share(chunks: list[int], task: int, tasks: int) -> Iterator[Subtree]:
             first += width
 
 
+def _in_time(result: T | None, progress: Progress) -> T:
+    """Return a task's result, or raise if its worker stopped at the deadline."""
+    if result is None:
+        raise OutOfTimeError(f"max_time = {progress.deadline:g} s ran out")
+    return result
+
+
 class Cluster:
     """Parts of a step are subtrees of the core's merge tree, so the bits are a local run's."""
 
     def __init__(self, executor: Any, threads: int) -> None:
         self._executor = Executor(executor)
         self._threads = threads
-        self._setup = b""
+        self._problem: Parcel | None = None
+        self._settings: Parcel | None = None
         self._prepared: tuple[frozenset[str], Run | None] | None = None
         self._started: set[Any] = set()
 
@@ -46,15 +55,20 @@ class Cluster:
         """For the next jobs. `feeder` gives a coupled process its y and z."""
         if self._prepared == (compiler.distrusted, feeder):
             return
-        problem, settings = (equation, fingerprint(equation)), (compiler.mode, compiler.distrusted)
+        if self._problem is None:
+            self._problem = self._executor.share((equation, fingerprint(equation)))
         feed = feeder and (feeder.scheme, list(map(encode_step, feeder.estimates, feeder.layouts)))
-        # The token keeps workers from reusing callbacks of an earlier solve.
-        self._setup = pickled((os.urandom(16), SIMD, *problem, settings, self._threads, feed))
+        compiling = compiler.mode, compiler.distrusted
+        self._settings = self._executor.share((SIMD, compiling, self._threads, feed))
         self._prepared = compiler.distrusted, feeder
 
-    def _describe(self, job: Job) -> tuple[bytes, bytes]:
-        """The problem and the run, for a worker."""
-        return self._setup, pickled((job.scheme, job.seed))
+    def _describe(self, job: Job) -> Assignment:
+        assert self._problem is not None
+        assert self._settings is not None
+        return Assignment(self._problem, self._settings, self._executor.share(job.scheme), job.seed)
+
+    def _deadline(self, progress: Progress) -> Deadline:
+        return Deadline(self._executor.name, progress.seconds, progress.deadline)
 
     def whole(
         self, job: Job, guide: Run | None, progress: Progress
@@ -65,11 +79,12 @@ class Cluster:
             return None
         job.detached(guide)  # This tries the callbacks here, where their faults can be reported.
         derived = [job.derived(step) for step in range(job.grid.steps)]
-        future = self._executor.submit(partial(run_whole, *self._describe(job), derived))
+        task = partial(run_whole, self._describe(job), derived)
+        future = self._executor.submit(partial(until, self._deadline(progress), task))
         self._started.add(future)
 
         def fetch() -> list[core.Estimate]:
-            records = self._executor.result(future, progress)
+            records = _in_time(self._executor.result(future, progress), progress)
             self._started.discard(future)
             progress.done += job.plan.cost.path_steps
             return [decode_step(job.grid, k, *r, job.scheme)[0] for k, r in enumerate(records)]
@@ -80,8 +95,12 @@ class Cluster:
         while self._started:
             self._started.pop().cancel()
 
+    def close(self) -> None:
+        """Withdraw what was shared with the workers, at the end of the solve."""
+        self._executor.close()
+
     def by_steps(self, job: Job, progress: Progress) -> SumElsewhere:
-        return partial(self._sum, job, progress, partial(sum_chunks, *self._describe(job)))
+        return partial(self._sum, job, progress, partial(sum_chunks, self._describe(job)))
 
     def _sum(
         self, job: Job, progress: Progress, task: Any, step: int, chunks: list[int]
@@ -93,9 +112,14 @@ class Cluster:
         work = (plan.samples + plan.z_samples) * (end - step)
         count = min(max(work // _LEAST_PATH_STEPS, 2), workers, max(chunks))
         task = partial(task, fits, step, job.derived(step))
-        tasks = {k: partial(task, list(_share(chunks, k, count))) for k in range(count)}
+        deadline = self._deadline(progress)
+        tasks = {
+            k: partial(until, deadline, partial(task, list(_share(chunks, k, count))))
+            for k in range(count)
+        }
         trees = [core.SumTree(size) for size in chunks]
-        for _, (sums, path_steps) in self._executor.completed(tasks, progress):
+        for _, result in self._executor.completed(tasks, progress):
+            sums, path_steps = _in_time(result, progress)
             for (cloud, first, _last, width), arrays in sums.items():
                 trees[cloud].add(first, width, core.Sums(*arrays))
             progress.done += path_steps

@@ -50,6 +50,8 @@ class Engine:
         self.progress = progress
         self._store = store
         self._cluster = cluster
+        if cluster is not None:
+            progress.at_close.callback(cluster.close)
         self.calendar = equation.calendar
         self.finest: Run | None = None
         self._grids: dict[tuple[int, Calendar], GridProblem] = {}

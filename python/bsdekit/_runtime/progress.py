@@ -4,7 +4,7 @@ import sys
 import time
 import warnings
 from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from typing import Any
 
@@ -14,6 +14,7 @@ from .native import core
 _DELAY = 1.5  # seconds before a bar appears unasked
 _CLOSING_CALLS = 48  # of a callback, to make a solution of the runs
 _SLOW_CALL = 1e-3  # seconds; after a longer one, the clock is read before the next
+_POLL_EVERY = 0.05  # seconds; it is read this often during a long series of quick calls
 
 
 class OutOfTimeError(TimeoutError):
@@ -26,7 +27,10 @@ def _interactive() -> bool:
 
 
 class Progress:
-    """Counts path-steps. `show` is True, False, or None for long interactive runs."""
+    """Counts path-steps. `show` is True, False, or None for long interactive runs.
+
+    `at_close` holds what must be released when the solve ends.
+    """
 
     def __init__(self, show: Any, unit: str = " path-steps") -> None:
         self._delay = _DELAY if show is None else 0.0
@@ -42,6 +46,8 @@ class Progress:
         self._quickest: dict[Hashable, float] = {}
         self._reserve = 0.0
         self._is_due = False
+        self._last_poll = 0.0
+        self.at_close = ExitStack()
 
     @property
     def seconds(self) -> float:
@@ -65,7 +71,7 @@ class Progress:
             CLOCK.reset(token)
 
     def before_call(self) -> None:
-        if self._is_due:
+        if self._is_due or self.seconds > self._last_poll + _POLL_EVERY:
             self._is_due = False
             self.poll()
 
@@ -78,6 +84,7 @@ class Progress:
 
     def poll(self) -> None:
         """Updates the bar. Raises OutOfTimeError after the deadline."""
+        self._last_poll = self.seconds
         if self._show and self._bar is None and self.seconds >= self._delay:
             # Importing tqdm takes longer than many solves. In notebooks it warns about widgets.
             with warnings.catch_warnings():
@@ -101,6 +108,7 @@ class Progress:
         self.running.clear()
         if self._bar is not None:
             self._bar.close()
+        self.at_close.close()
 
 
 # The solve that callbacks are called for, in this thread.
