@@ -1,5 +1,6 @@
 """A problem as the solver sees it."""
 
+import bisect
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -161,8 +162,24 @@ class Equation:
         """Likewise after the events at t. Exercise on a date comes before them."""
         return self.payoff_at(t) if self.can_always_stop or not self.changes_at(t) else None
 
+    @cached_property
+    def _timetable(self) -> tuple[list[float], list[int]]:
+        """The dates on which events act, in order, and the index of the event for each."""
+        acting = ((k, change) for k, change in enumerate(self.events) if change.acts)
+        entries = sorted((date, k) for k, change in acting for date in change.times.tolist())
+        return [date for date, _ in entries], [k for _, k in entries]
+
+    @cached_property
+    def event_values(self) -> frozenset[UserFunction]:
+        """The callbacks by which events change the value."""
+        return frozenset(change.value for change in self.events if change.value)
+
     def changes_at(self, t: float) -> list[Change]:
-        return [e for e in self.events if e.acts and abs(e.nearest(t) - t) <= self.instant]
+        """Return the events that act at t, in the order in which the problem lists them."""
+        (dates, indices), instant = self._timetable, self.instant
+        near = range(bisect.bisect(dates, t - 2 * instant), bisect.bisect(dates, t + 2 * instant))
+        acting = {indices[entry] for entry in near if abs(dates[entry] - t) <= instant}
+        return [self.events[k] for k in sorted(acting)]
 
     def values_at(self, t: float) -> bool:
         """Whether an event changes the value then."""

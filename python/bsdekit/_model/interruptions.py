@@ -46,7 +46,7 @@ class Interruptions:
             if function is source.size:
                 return [x, some_normals(source, len(x))]
         drives = function is equation.jump_driver
-        if not (drives or any(function is change.value for change in equation.events)):
+        if not (drives or function in equation.event_values):
             return [x]
         y = equation.shaped(finite_or_zero(equation.terminal(equation.horizon, x)))
         change = (np.abs(y).mean() or 1.0) * np.cos(np.arange(y.size)).reshape(y.shape) / 4

@@ -1,14 +1,19 @@
 """One step of some paths, in Python."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .._runtime.arrays import leading
 from .._runtime.native import core
+from .._runtime.progress import CLOCK
 from .._runtime.types import Array, Flags
 from .equation import Equation
+
+_SLOPES_AT_ONCE = 2**21  # paths times walls times dimension, between two readings of the clock
+_ROW_MULTIPLE = 64  # The core pads a block to a multiple of this many paths.
 
 
 class Ending(NamedTuple):
@@ -97,11 +102,30 @@ class Stepper(NamedTuple):
         if not self.crossings:
             end = Ending.free(after, np.zeros((len(x), *self.equation.shape)))
             return Move(step, x, increments, np.zeros((len(x), 1)), end)
-        table = self.crossings[step].apply(self.dynamics, step, increments, x, after)
+        table = self._survival(step, increments, x, after)
         ends = np.cumsum([self.equation.columns.q.count, increments.shape[1], x.shape[1]])
         paid, overshoot, touch, after = np.hsplit(table[:, 1:], ends)
         end = Ending(after, table[:, 0], self.equation.shaped(paid), touch)
         return Move(step, x, increments, overshoot, end)
+
+    def _survival(self, step: int, increments: Array, x: Array, after: Array) -> Array:
+        """Return the core's table of what the walls do to each path.
+
+        Each path needs the gradient of every wall. With many walls in high dimension, taking a few
+        paths at a time saves memory, and lets max_time stop the work.
+        """
+        assert self.equation.walls is not None
+        apply = partial(self.crossings[step].apply, self.dynamics, step)
+        slopes = self.equation.walls.distance.width * x.shape[1]
+        rows = _ROW_MULTIPLE * max(_SLOPES_AT_ONCE // (slopes * _ROW_MULTIPLE), 1)
+        if len(x) <= rows:
+            return apply(increments, x, after)
+        tables = []
+        for first in range(0, len(x), rows):
+            if clock := CLOCK.get():
+                clock.poll()
+            tables.append(apply(*(part[first : first + rows] for part in (increments, x, after))))
+        return np.asfortranarray(np.concatenate(tables))
 
     def _split(self, step: int, normals: Array) -> tuple[Array, Array, Array]:
         """Into the increments, the process's extra normals, and those of the jumps."""
