@@ -11,6 +11,11 @@ def solve_in(dimension, basis, steps=4, **changes):
     return bk.solve(problem, small_scheme(basis=basis, steps=steps), compile=True)
 
 
+def with_walls(dimension, count):
+    boundary = bk.Boundary(lambda t, x: x[:, :1] + np.arange(1, count + 1), 0)
+    return simple_problem(forward=bk.BrownianMotion(np.zeros(dimension)), boundary=boundary)
+
+
 def long_expression(x):
     return ((x @ np.random.default_rng(0).normal(size=(1000, 1000))) ** 2).sum(axis=1)
 
@@ -18,6 +23,9 @@ def long_expression(x):
 CASES = {
     "dimension": lambda: bk.BrownianMotion(np.zeros(10**6)),
     "steps": lambda: small_scheme(steps=10**9),
+    "events": lambda: simple_problem(events=[bk.Event(0.5)] * 10_001),
+    "walls": lambda: with_walls(1, 10_001),
+    "wall slopes": lambda: with_walls(1000, 2001),
     "degree": lambda: bk.LocalPolynomials(40),
     "samples": lambda: small_scheme(samples=1e12),
     "cubes": lambda: solve_in(10, bk.LocalPolynomials(1, cells=50)),

@@ -229,6 +229,9 @@ def test_limits_are_refused_before_allocating():
     expected = {
         "dimension": "at most 1,000",
         "steps": "100,000",
+        "events": "the limit is 10,000",
+        "walls": "the limit is 10,000",
+        "wall slopes": "the limit is 2,000 in dimension 1000",
         "degree": "between 0 and 12",
         "samples": "4,294,967,296",
         "cubes": r"9.77e+16 cubes in dimension 10, which would need",

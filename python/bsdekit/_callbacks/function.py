@@ -1,5 +1,6 @@
 """Calls a user's function on a batch, and checks what comes back."""
 
+import contextlib
 import copy
 import dis
 import inspect
@@ -29,6 +30,7 @@ _HOW_TO_BATCH_SYSTEMS = (
     "and z is (n, m, d). Write y[:, 0] and z[:, 0] for the first component, and x[:, :1] for a "
     "coordinate next to all of y"
 )
+_SHAPE_TIMES = 256  # at which a callback that starts as a constant is asked for its shape
 _PLAIN = (np.ndarray, float, int, np.float64)
 _SCALAR_SYMPTOMS = (
     "truth value of an array",
@@ -92,7 +94,8 @@ class UserFunction:
     """A callback, with its name, its parameters and the shape of one sample's result.
 
     It is always called as `function(t, *batches)`, and passes t on only if it is a parameter.
-    A `shape` of None stands for (k,), with k as in the first result.
+    A `shape` of None stands for (k,), with k as in the first result. That may be a constant: one
+    number, or k of them.
     """
 
     components: Shape = ()  # of the y, z and u that it takes
@@ -176,10 +179,28 @@ class UserFunction:
             return np.ma.filled(result.astype(float), np.nan)
         return array.astype(float)
 
+    def first_array(self, horizon: float, *batches: Array) -> Array:
+        """Return its earliest result up to the horizon that is not one number, or else that at 0.
+
+        One number stands for an array of any shape, so it does not show the callback's width.
+        """
+        first = self.numbers(self.raw(0.0, *(batch.copy() for batch in batches)))
+        if first.size == 1 and self.may_use_time:
+            for t in np.linspace(0, horizon, _SHAPE_TIMES + 1)[1:].tolist():
+                # It need only be defined at the times of a grid, and its errors are reported there.
+                with contextlib.suppress(Exception):
+                    result = self.numbers(self.raw(t, *(batch.copy() for batch in batches)))
+                    if result.size != 1:
+                        return result
+        return first
+
     def conform(self, array: Any, rows: int) -> Any:
         """A result as (rows, width), if it is one per sample or one for all."""
-        if self.shape is None and array.ndim in (1, 2) and len(array) == rows and array.size:
-            self.shape = (array.size // rows,)
+        if self.shape is None and array.size:
+            if array.ndim in (1, 2) and len(array) == rows:
+                self.shape = (array.size // rows,)
+            elif array.ndim == 1 or array.size == 1:
+                self.shape = (array.size,)
         shape = self.shape or ()
         if array.shape == (rows, *shape) or (
             self.width == 1 and array.shape[:1] == (rows,) and array.size == rows

@@ -10,6 +10,7 @@ from .._callbacks import Maker, UserFunction, probe_rows
 from .._runtime import checks
 from .._runtime.arrays import Shape
 from .._runtime.errors import non_finite
+from .._runtime.limits import MAX_WALL_SLOPES, MAX_WALLS
 from .._runtime.native import core
 from .._runtime.types import Array, Flags
 
@@ -23,7 +24,8 @@ class Boundary:
 
     `distance(t, x)` returns (n,), or (n, k) for k walls. It is smooth, positive inside and zero on
     the wall, and need not be a true distance. `value` is a number or `value(t, x) -> (n,)`. For a
-    system it is (n, m), and may be m numbers.
+    system it is (n, m), and may be m numbers. While the walls are not watched, `distance` may
+    return a positive constant.
     """
 
     def __init__(self, distance: Callable[[float, Array], Any], value: Any) -> None:
@@ -60,9 +62,17 @@ class Walls(NamedTuple):
         value.may_use_time &= callable(given)
         return cls(UserFunction("distance", boundary.distance, "tx", None), value)
 
-    def count_sides(self, x0: Array) -> None:
-        """From a first call."""
-        self.inside(0.0, np.tile(x0, (probe_rows(len(x0)), 1)))
+    def count_sides(self, x0: Array, horizon: float) -> None:
+        """Fix the number of walls from the results of `distance`, and refuse too many."""
+        x = np.tile(x0, (probe_rows(len(x0)), 1))
+        count = self.distance.conform(self.distance.first_array(horizon, x), len(x)).shape[1]
+        limit = min(MAX_WALLS, MAX_WALL_SLOPES // len(x0))
+        if count > limit:
+            raise ValueError(
+                f"distance returns {count:,} walls; the limit is {limit:,} in dimension {len(x0)}. "
+                "Describe a curved boundary by one smooth distance"
+            )
+        self.inside(0.0, x)
 
     def inside(self, t: float, x: Array) -> Flags:
         least = self.distance(t, x).min(axis=1)

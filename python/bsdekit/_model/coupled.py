@@ -46,9 +46,8 @@ class CoupledProcess(DiffusionProcess):
     def __init__(
         self, forward: Forward, drift: UserFunction, volatility: UserFunction, correlation: Any
     ) -> None:
-        super().__init__(forward, drift, volatility, True, np.eye(forward.dimension))
+        super().__init__(forward, drift, volatility, True, np.eye(forward.dimension), correlation)
         self.is_homogeneous = False
-        self._correlation = correlation
         self._feed: Feed | None = None
 
     def fed_by(self, feed: Feed) -> Process:

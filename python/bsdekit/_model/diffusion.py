@@ -1,5 +1,6 @@
 """A process with any drift and volatility."""
 
+import copy
 import itertools
 import math
 from collections.abc import Callable
@@ -33,6 +34,7 @@ class DiffusionProcess(Process):
         volatility: UserFunction,
         diagonal: bool,
         mixing: Array,
+        correlation: Any,
     ) -> None:
         super().__init__(forward)
         self.is_homogeneous = not (drift.may_use_time or volatility.may_use_time)
@@ -40,6 +42,23 @@ class DiffusionProcess(Process):
         self._volatility = volatility
         self._diagonal = diagonal
         self._mixing = mixing
+        self._correlation = correlation
+
+    def until(self, horizon: float) -> Process:
+        """A volatility that is one number at t = 0 may turn out to be a matrix later."""
+        if not (self._diagonal and self._volatility.may_use_time):
+            return self
+        other, volatility = copy.copy(self), copy.copy(self._volatility)
+        x = np.tile(self.x0, (probe_rows(self.dimension, *volatility.components), 1))
+        result = volatility.first_array(horizon, *self._arguments(self._volatility, 0.0, x))
+        diagonal, noises = shape_volatility(volatility, result, self.dimension)
+        if diagonal:
+            return self
+        mixing = mixing_matrix(self._correlation, noises)
+        vars(other).update(
+            _volatility=volatility, _diagonal=False, _mixing=mixing, noise_dimension=noises
+        )
+        return other
 
     def _arguments(self, function: UserFunction, t: float, x: Array) -> list[Array]:
         return [x]
@@ -112,6 +131,8 @@ class Diffusion(Forward):
     (n, D, d). With `correlation`, σ is that matrix times the lower Cholesky factor.
     """
 
+    _correlation: Any = None  # Pickles of earlier releases do not have it.
+
     def __init__(
         self,
         x0: Any,
@@ -128,6 +149,9 @@ class Diffusion(Forward):
             self._volatility, self._volatility.raw(0.0, batch), size
         )
         self._mixing = mixing_matrix(correlation, self.noise_dimension)
+        self._correlation = copy.deepcopy(correlation)
 
     def _internal(self) -> Process:
-        return DiffusionProcess(self, self._drift, self._volatility, self._diagonal, self._mixing)
+        return DiffusionProcess(
+            self, self._drift, self._volatility, self._diagonal, self._mixing, self._correlation
+        )

@@ -1,5 +1,6 @@
 """The problem as users state it."""
 
+import itertools
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -9,7 +10,7 @@ from .._callbacks import UserFunction
 from .._runtime import checks
 from .._runtime.arrays import Shape
 from .._runtime.facade import Facade, internal
-from .._runtime.limits import MAX_COMPONENTS, MAX_SLOPES
+from .._runtime.limits import MAX_COMPONENTS, MAX_EVENTS, MAX_SLOPES
 from .._runtime.types import Array
 from .boundary import Boundary, Walls
 from .coupled import terminal_feed
@@ -81,7 +82,13 @@ class Problem(Facade[Equation]):
             checks.instance("exercise", exercise, Exercise, "an Exercise(payoff, times)")
             require_within("exercise", exercise.times, self.horizon)
         if events is not None:
-            self._events = tuple(events) if isinstance(events, Iterable) else (events,)
+            given = events if isinstance(events, Iterable) else (events,)
+            self._events = tuple(itertools.islice(given, MAX_EVENTS + 1))
+            if len(self._events) > MAX_EVENTS:
+                raise ValueError(
+                    f"events has too many Event objects; the limit is {MAX_EVENTS:,}. Give one "
+                    "Event all the dates that share a rule; its callbacks get the date as t"
+                )
         for event in self._events:
             checks.instance("each of events", event, Event, "an Event(times)")
             require_within("event", event.times, self.horizon)
@@ -89,7 +96,7 @@ class Problem(Facade[Equation]):
         if boundary is not None:
             checks.instance("boundary", boundary, Boundary, "a Boundary(distance, value)")
             self._boundary, self._walls = boundary, Walls.of(boundary, shape)
-            self._walls.count_sides(forward.x0)
+            self._walls.count_sides(forward.x0, self.horizon)
             if not callable(boundary.value) and np.shape(boundary.value) not in ((), shape):
                 raise ValueError(
                     "a boundary's value must be one number, or one for each of a system's "
@@ -162,7 +169,8 @@ class Problem(Facade[Equation]):
         return f"<Problem: {self.forward!r}, horizon {self.horizon:g}{extras}>"
 
     def _fed_process(self) -> Process:
-        return internal(self._forward).fed_by(terminal_feed(self._terminal, self._forward.x0))
+        feed = terminal_feed(self._terminal, self._forward.x0)
+        return internal(self._forward).fed_by(feed).until(self._horizon)
 
     def _internal(self) -> Equation:
         process, walls = self._fed_process(), self._walls

@@ -165,6 +165,10 @@ class Process(ABC):
     def fed_by(self, feed: Feed) -> "Process":
         return self
 
+    def until(self, horizon: float) -> "Process":
+        """Return the process with the Brownian factors that it shows up to the horizon."""
+        return self
+
     def within(self, walls: Fence, horizon: float) -> "Process":
         """One that is the same until it meets the walls, and may be simpler."""
         return self

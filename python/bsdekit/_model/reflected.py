@@ -61,6 +61,12 @@ class ReflectedProcess(Process):
         )
         return other
 
+    def until(self, horizon: float) -> Process:
+        other, unfenced = copy.copy(self), self._unfenced.until(horizon)
+        free = unfenced.interrupted(False, partial(_within, self._low, self._high))
+        vars(other).update(_free=free, _unfenced=unfenced, noise_dimension=free.noise_dimension)
+        return other
+
     def within(self, walls: Fence, horizon: float) -> Process:
         """Without the faces that lie in a wall. A step mirrored there would hide its exit."""
         random, times = np.random.default_rng(0), np.linspace(0, horizon, _TIMES).tolist()

@@ -1,17 +1,19 @@
-"""Stated limits, and what this machine has of processors and memory."""
+"""Stated limits, and what this machine has of memory."""
 
 import contextlib
 import math
 import os
 import sys
 
-from . import cgroups, checks
-from .native import threads_available
+from . import cgroups
 
 MAX_DIMENSION = 1000
 MAX_COMPONENTS = 64
 MAX_SLOPES = 2**16  # of a system's driver: components² (1 + noises)
 MAX_JUMPS = 1001  # sources: one for each coordinate, and one that all share
+MAX_EVENTS = 10_000  # Event objects, each with any number of dates
+MAX_WALLS = 10_000
+MAX_WALL_SLOPES = 2 * 10**6  # walls times dimension, as in a box of the highest dimension
 MAX_STEPS = 100_000
 MAX_DEGREE = 12
 MAX_KNOTS = 256
@@ -29,19 +31,6 @@ def _pages_in_use() -> int:
     with contextlib.suppress(OSError), open("/proc/self/statm") as file:
         return int(file.read().split()[0])
     return 0
-
-
-def thread_count(threads: object) -> int:
-    """The threads to use: those asked for, or what OMP_NUM_THREADS and any CPU quota allow."""
-    wanted = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
-    if threads is not None:
-        count = checks.integer("threads", threads, 1, MAX_THREADS)
-    elif wanted.isdecimal() and int(wanted) > 0:
-        count = min(int(wanted), MAX_THREADS)
-    else:
-        count = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-        count = math.ceil(min([count, *cgroups.processor_quotas()]))
-    return count if threads_available() else 1
 
 
 def available_memory() -> float:
