@@ -39,10 +39,23 @@ def first(x):
     return x[:, 0]
 
 
-def assert_solves(problem, truth, **options):
-    solution = bk.solve(problem, seed=0, max_time=300, **options)
+def assert_bar_holds(value, bar, truth, *, at_most, widened=1):
+    """Require an error bar to be finite, to be no wider than `at_most`, and to cover the truth.
+
+    `widened` multiplies the bar before it is compared with the error: 2 makes a 95% bound one of
+    about four standard errors.
+    """
+    found = f"{value} ± {bar}, where the truth is {truth} and the widest sensible bar {at_most}"
+    assert np.all(np.isfinite(bar)), found
+    assert np.all(bar <= np.asarray(at_most)), found
+    assert np.all(np.abs(value - np.asarray(truth)) <= widened * np.asarray(bar)), found
+
+
+def assert_solves(problem, truth, *, rtol=1e-3, atol=0, **options):
+    solution = bk.solve(problem, seed=0, max_time=300, rtol=rtol, atol=atol, **options)
     assert solution.converged
-    assert np.all(np.abs(solution.y0 - truth) <= solution.y0_error)
+    tolerance = np.maximum(atol, rtol * np.abs(solution.y0))
+    assert_bar_holds(solution.y0, solution.y0_error, truth, at_most=tolerance)
     return solution
 
 

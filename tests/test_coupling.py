@@ -95,14 +95,16 @@ def test_a_run_of_an_automatic_solve_can_be_repeated():
     assert bk.solve(riccati(0.5), run.scheme, seed=run.seed).y0 == run.y0
 
 
-@pytest.mark.parametrize(("horizon", "x0"), [(1.5, 1), (5, 1), (1.05, 0)])
+@pytest.mark.parametrize(("horizon", "x0", "max_time"), [(1.5, 1, 300), (5, 1, 300), (1.05, 0, 2)])
 @pytest.mark.statistical
-def test_beyond_a_blow_up_there_is_no_confident_number(horizon, x0):
+def test_beyond_a_blow_up_there_is_no_confident_number(horizon, x0, max_time, work_clock):
     """From zero, all levels agree on y0 by symmetry."""
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        with pytest.raises((FloatingPointError, RuntimeWarning), match="may have no solution"):
-            bk.solve(riccati(horizon, x0), atol=0.01, seed=0, max_time=2)
+        with pytest.raises(
+            (FloatingPointError, bk.ConvergenceWarning), match="may have no solution"
+        ):
+            bk.solve(riccati(horizon, x0), atol=0.01, seed=0, max_time=max_time)
 
 
 def test_an_explicit_scheme_says_so_too():

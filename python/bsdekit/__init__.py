@@ -21,6 +21,7 @@ from ._model import (
 from ._paper import calibrate, cost_exponent, optimal_alpha, study
 from ._recursion import Scheme
 from ._results import Solution, load
+from ._runtime.errors import ConvergenceWarning
 from ._solve import solve
 
 _released.register()
@@ -31,6 +32,7 @@ __all__ = [
     "AdditiveBasis",
     "Boundary",
     "BrownianMotion",
+    "ConvergenceWarning",
     "CoupledDiffusion",
     "CoxIngersollRoss",
     "Diffusion",

@@ -21,11 +21,11 @@ from ._recursion import (
 from ._recursion.records import scheme_digest
 from ._results import Solution, Stats
 from ._runtime import checks
-from ._runtime.errors import warn
+from ._runtime.errors import ConvergenceWarning, advice_that_applies, warn
 from ._runtime.facade import internal
-from ._runtime.limits import thread_count
 from ._runtime.native import SIMD, core
 from ._runtime.progress import Progress
+from ._runtime.threads import thread_count
 
 _DEFAULT_SECONDS = 60.0
 
@@ -45,7 +45,8 @@ def _run_scheme(engine: Engine, scheme: Scheme, max_time: float, seed: int) -> O
             f"the fit is starved at {run.starved_steps} of {scheme.steps} steps: there are fewer "
             "than 5 samples per basis function; use more samples or a smaller basis"
         )
-    return Outcome(Combination([(1.0, run)]), None, None, None)
+    message = "The given scheme ran to its end, and its error was not estimated."
+    return Outcome(Combination([(1.0, run)]), None, None, None, message)
 
 
 def _solve_faithfully(engine: Engine, tolerance: Tolerance, seed: int) -> Outcome:
@@ -75,8 +76,9 @@ def solve(
 
     Without a scheme, it chooses and refines schemes until `y0_error` is at most `atol` or
     `rtol * |y0|`, in every component. If that is out of reach within `max_time` seconds (by default
-    60), it warns and returns its best with `converged=False`. With a scheme, it runs exactly that,
-    and raises TimeoutError after `max_time`.
+    60), it issues a `ConvergenceWarning` and returns its best with `converged=False`. With a
+    scheme, it runs exactly that, and raises TimeoutError after `max_time`. In either case, the
+    solution's `message` says why the solve stopped.
 
     The result depends on `seed` but not on `threads`. `compile` is "auto", True (fail if a callback
     cannot be compiled) or False. `progress` forces the progress bar on or off.
@@ -99,7 +101,11 @@ def solve(
     compiler, count = Compiler(compile), thread_count(threads)
     cluster = None if executor is None else Cluster(executor, count if threads else 1)
     outcomes: list[Outcome] = []
+    has_driver = equation.driver is not None or equation.jump_driver is not None
     with ExitStack() as stack:
+        stack.enter_context(
+            advice_that_applies(has_scheme=scheme is not None, has_driver=has_driver)
+        )
         bar = stack.enter_context(closing(Progress(progress)))
         task = (
             "automatic" if scheme is None or checkpoint is None else scheme_digest(equation, scheme)
@@ -118,12 +124,12 @@ def solve(
                 else _run_scheme(engine, scheme, max_time, seed)
             )
         )
-    combination, error, z_error, complaint = outcomes[0]
+    combination, error, z_error, converged, message = outcomes[0]
     compiler = combination.finest.grid.compiler
     compiler.poll = lambda: None
-    if complaint:
-        warn(complaint)
+    if converged is False:
+        warn(message, ConvergenceWarning)
     fallbacks = dict(compiler.fallbacks)
     stats = Stats(bar.done, bar.seconds, not fallbacks, SIMD, count, fallbacks)
-    converged = None if error is None else complaint is None
-    return Solution(problem, combination, seed, stats, error, z_error, converged)
+    with advice_that_applies(has_scheme=scheme is not None, has_driver=has_driver):
+        return Solution(problem, combination, seed, stats, error, z_error, converged, message)

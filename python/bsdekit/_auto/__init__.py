@@ -2,6 +2,6 @@
 
 from .controller import solve_to_tolerance
 from .outcome import Outcome
-from .setting import Tolerance
+from .status import Tolerance
 
 __all__ = ["Outcome", "Tolerance", "solve_to_tolerance"]

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._bases.features import default_features
-from .._recursion import NO_SOLUTION, Engine, without_solution
+from .._recursion import Engine, without_solution
 from .._runtime.arrays import Component
-from .._runtime.errors import DivergenceError, NonFiniteError
+from .._runtime.errors import DivergenceError, NonFiniteError, without_scheme_advice
 from .._runtime.limits import MAX_SAMPLES, MAX_STEPS, LimitError
 from .._runtime.progress import OutOfTimeError
 from . import tuning
@@ -19,7 +19,8 @@ from .outcome import Outcome, conclude, name_of, rough_guess
 from .refinement import Needs, Refiner, StuckError, paths_needed
 from .replicates import Replicates
 from .selection import first_setting, learning_after, steered
-from .setting import Setting, Tolerance
+from .setting import Setting
+from .status import Tolerance
 from .stiffness import StiffError
 from .terms import ESTIMATES
 from .trials import Trials
@@ -53,9 +54,8 @@ class _Controller:
             self.progress.note = f"{name_of(budget)} = {budget.value:.6g} ± {budget.error:.2g}"
             if budget.excess <= 1 and all(own.check for own in budgets):
                 self.best = budgets
-                for own in budgets:
-                    if own.is_zero:
-                        raise StuckError(f"{name_of(own)} is zero within its error")
+                if any(own.is_zero for own in budgets):
+                    raise StuckError("the value is zero within its error")
                 return
             pace = (self.progress.seconds - start) / max(work, tuning.OVERHEAD_PATH_STEPS)
             left = (self.tolerance.max_time - self.progress.seconds) / tuning.FORECAST_SHARE
@@ -192,7 +192,7 @@ def _is_better(old: list[Budget], new: list[Budget]) -> bool:
 
 
 def solve_to_tolerance(engine: Engine, tolerance: Tolerance, seed: int) -> Outcome:
-    controller, reason = _Controller(engine, tolerance, seed), None
+    controller, reason, compared = _Controller(engine, tolerance, seed), None, False
     engine.progress.deadline = tolerance.max_time * (1 + tuning.OVERTIME) + tuning.GRACE
     try:
         try:
@@ -206,16 +206,16 @@ def solve_to_tolerance(engine: Engine, tolerance: Tolerance, seed: int) -> Outco
                 if engine.equation.process.is_coupled and isinstance(failure, DivergenceError):
                     raise without_solution(failure) from failure
                 raise
-            reason = f"a finer scheme failed: {failure}"
+            reason = f"a finer scheme failed: {without_scheme_advice(failure)}"
         if controller.best is None and controller.last:
             controller.check(controller.last)
         if controller.best and (check := controller.best[0].check):
             check.passes.compare_callbacks()
+            compared = True
     except OutOfTimeError:
         reason = reason or f"max_time = {tolerance.max_time:g} s does not allow the whole check"
     finally:
         engine.progress.deadline = math.inf
     if budgets := controller.best or controller.last:
-        return conclude(budgets, reason)
-    doubt = f"; {NO_SOLUTION}" * engine.equation.process.is_coupled
-    return rough_guess(engine, seed, f"{controller.obstacle}{reason}{doubt}")
+        return conclude(budgets, reason, compared)
+    return rough_guess(engine, seed, f"{controller.obstacle}{reason}")

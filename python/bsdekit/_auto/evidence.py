@@ -15,7 +15,8 @@ from . import terminal_control, tuning
 from .extrapolation import FIRST_ORDER, Limit, Stepping, candidates, presumed_ratio
 from .replicates import Replicates
 from .scale import spread
-from .setting import Setting, Tolerance
+from .setting import Setting
+from .status import Tolerance
 
 T = TypeVar("T")
 

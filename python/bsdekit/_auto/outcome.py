@@ -1,6 +1,7 @@
 """What the automatic solver returns, also when it has to stop early."""
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,41 +11,37 @@ from .._recursion import Combination, Engine, Scheme
 from .._runtime.arrays import plain
 from .._runtime.types import Array
 from . import tuning
-from .budget import Budget, worst
+from .budget import Budget
 from .refinement import Needs
+from .status import Status, decide_status, status_without_error_bar
 from .z0_error import z0_error
 
 
 class Outcome(NamedTuple):
-    """`complaint` says why the tolerance was missed, if it was."""
+    """The result of a solve. With an explicit scheme, the errors and `converged` are None."""
 
     combination: Combination
     error: Any
     z0_error: Array | None
-    complaint: str | None
+    converged: bool | None
+    message: str
 
 
 def name_of(budget: Budget) -> str:
     return f"y0{list(budget.evidence.component) or ''}"
 
 
-def _error(budget: Budget) -> float:
-    return budget.error if budget.check else math.inf
-
-
-def _complaint(budget: Budget, reason: str) -> str:
-    cause, error = (
-        Needs(budget).cause + ", and not checked" * (budget.check is None),
-        _error(budget),
+def _status(budgets: list[Budget], errors: Array, reason: str | None) -> Status:
+    return decide_status(
+        np.reshape([budget.value for budget in budgets], errors.shape),
+        errors,
+        budgets[0].evidence.tolerance,
+        limited_by=[
+            Needs(budget).cause + ", and not checked" * (budget.check is None) for budget in budgets
+        ],
+        stopped_because=reason,
+        misses_region=[budget.excess > 1 and budget.worst[1].stop is None for budget in budgets],
     )
-    complaint = (
-        f"the tolerance of {budget.evidence.tolerance.at(budget.value):.2g} was not reached"
-        f"{'' if budget.worst[1].stop else ' across the region'}: "
-        f"{name_of(budget)} = {budget.value:.6g} ± {error:.2g}, limited by {cause}; {reason}"
-    )
-    if abs(budget.value) <= 2 * error < math.inf:
-        complaint += ". rtol cannot be met near zero; give atol"
-    return complaint
 
 
 def _joined(combinations: list[Combination]) -> Combination:
@@ -56,20 +53,26 @@ def _joined(combinations: list[Combination]) -> Combination:
     return Combination(runs, np.array([own.shift for own in combinations]), combinations[0].lean)
 
 
-def conclude(budgets: list[Budget], reason: str | None) -> Outcome:
-    shape, failed = budgets[0].evidence.equation.shape, worst(budgets)
-    if failed.excess <= 1:
-        failed = next((budget for budget in budgets if budget.is_zero), failed)
+def conclude(budgets: list[Budget], reason: str | None, compared: bool) -> Outcome:
+    """Return the outcome of the final budgets, given the reason why refinement stopped.
+
+    `compared` says whether the check had time for its last part, which compares the compiled
+    callbacks with the user's functions. Without that, no bar may claim the tolerance.
+    """
+    shape = budgets[0].evidence.equation.shape
+    errors = np.reshape([budget.error if budget.check else math.inf for budget in budgets], shape)
+    if not compared and _status(budgets, errors, reason).converged:
+        budgets, errors = [replace(b, check=None) for b in budgets], np.full(shape, math.inf)
     z0, combinations = budgets[0].finest[0].z0, [budget.combination for budget in budgets]
     z_errors = [
-        z0_error(budget) if _error(budget) < math.inf else np.full(z0.shape[-1], math.inf)
-        for budget in budgets
+        z0_error(budget) if error < math.inf else np.full(z0.shape[-1], math.inf)
+        for budget, error in zip(budgets, errors.flat, strict=True)
     ]
     return Outcome(
         _joined(combinations) if shape else combinations[0],
-        plain(np.reshape([_error(budget) for budget in budgets], shape)),
+        plain(errors),
         np.reshape(z_errors, z0.shape),
-        None if reason is None else _complaint(failed, reason),
+        *_status(budgets, errors, reason),
     )
 
 
@@ -79,12 +82,9 @@ def rough_guess(engine: Engine, seed: int, reason: str) -> Outcome:
     if run is None:
         steps, basis = len(engine.equation.calendar.dates) + 1, LocalPolynomials(0, cells=1)
         run = engine.run(engine.job(Scheme(steps=steps, basis=basis, samples=tuning.STATES), seed))
-    value, error = (
-        ", ".join(f"{y:.6g}" for y in np.ravel(run.y0)),
+    return Outcome(
+        Combination([(1.0, run)]),
         plain(np.full_like(run.y0, math.inf)),
+        np.full_like(run.z0, math.inf),
+        *status_without_error_bar(np.asarray(run.y0), reason),
     )
-    complaint = (
-        f"the tolerance was not reached: y0 = {value} is one rough run without an error bar; "
-        f"{reason}"
-    )
-    return Outcome(Combination([(1.0, run)]), error, np.full_like(run.z0, math.inf), complaint)

@@ -1,19 +1,10 @@
-"""What is asked of the automatic solver, and what it can vary."""
+"""What the automatic solver can vary."""
 
 from typing import NamedTuple
 
 from .._recursion import Steering
 from . import tuning
 from .families import Family
-
-
-class Tolerance(NamedTuple):
-    rtol: float
-    atol: float
-    max_time: float
-
-    def at(self, value: float) -> float:
-        return max(self.atol, self.rtol * abs(value))
 
 
 class Setting(NamedTuple):

@@ -19,7 +19,7 @@ NO_SOLUTION = "the coupled equation may have no solution over this horizon"
 def without_solution(error: DivergenceError) -> DivergenceError:
     if NO_SOLUTION in str(error):
         return error
-    return DivergenceError(f"{NO_SOLUTION}, or needs more steps: {error}")
+    return DivergenceError(f"{NO_SOLUTION}: {error}")
 
 
 def law_shift(first: GridProblem, second: GridProblem) -> float:

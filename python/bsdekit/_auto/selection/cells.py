@@ -14,7 +14,7 @@ from ..._runtime.errors import DivergenceError, NonFiniteError
 from ..._runtime.types import Array
 from .. import tuning
 from ..families import LocalFamily
-from ..setting import Tolerance
+from ..status import Tolerance
 from .pilots import Pilots, gain
 
 

@@ -21,7 +21,7 @@ from ..._runtime.types import Array
 from .. import residuals, terminal_control, tuning
 from ..check.second_order import curvature_bias
 from ..families import AdditiveFamily, Family, LearnedFamily, LocalFamily
-from ..setting import Tolerance
+from ..status import Tolerance
 from .learning import unlearnable
 from .pilots import FAILED, Pilots, gain
 

@@ -6,7 +6,8 @@ from .. import tuning
 from ..dates import find_calendar
 from ..families import Family, LearnedFamily, LocalFamily
 from ..replicates import Replicates
-from ..setting import Setting, Tolerance
+from ..setting import Setting
+from ..status import Tolerance
 from .cells import shaped
 from .features import Search
 from .law import settle_law
