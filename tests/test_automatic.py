@@ -11,7 +11,7 @@ import diffusions
 import held_out
 import tuning
 from bsdekit import problems
-from helpers import simple_problem, slow
+from helpers import assert_bar_holds, simple_problem, slow
 
 pytestmark = pytest.mark.statistical
 
@@ -124,18 +124,18 @@ def test_a_region_stays_covered_when_the_drift_leaves_it():
         np.testing.assert_allclose(solution.y(t, x), x**2 * decay + 0.005 * (1 - decay), rtol=0.01)
 
 
-def test_running_out_of_time_warns_with_the_cause():
+def test_running_out_of_time_warns_with_the_cause(work_clock):
     benchmark = problems.stiff_spread()
-    with pytest.warns(RuntimeWarning, match="(limited by|rough run).*; max_time"):
+    with pytest.warns(bk.ConvergenceWarning, match="limited by.*; max_time"):
         solution = bk.solve(benchmark.problem, max_time=1e-3, seed=0)
     assert solution.converged is False
-    assert abs(solution.y0 - benchmark.y0) <= solution.y0_error
+    assert_bar_holds(solution.y0, solution.y0_error, benchmark.y0, at_most=0.4 * benchmark.y0)
     assert "not converged" in repr(solution)
 
 
 def test_a_true_value_of_zero_ends():
     problem = simple_problem(forward=bk.BrownianMotion(0), driver=lambda t, x, y, z: np.sin(y))
-    with pytest.warns(RuntimeWarning, match="zero within its error.*atol"):
+    with pytest.warns(bk.ConvergenceWarning, match="zero within its error.*atol"):
         solution = bk.solve(problem, seed=0, max_time=math.inf)
     assert abs(solution.y0) <= solution.y0_error < 1e-4
     assert bk.solve(problem, atol=1e-3, seed=0).converged

@@ -50,5 +50,5 @@ def test_a_term_gets_its_refinement_until_it_fits(refinement, knob, monkeypatch)
 
 def test_the_warning_names_the_largest_term(monkeypatch):
     found = [Term("a small one", 0.5, Refinement.STEPS), Term("a large one", 9, Refinement.NONE)]
-    with pytest.warns(RuntimeWarning, match="limited by a large one"):
+    with pytest.warns(bk.ConvergenceWarning, match="limited by a large one"):
         assert solve_with(monkeypatch, lambda _: found).y0_error == 9.5

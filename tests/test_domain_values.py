@@ -9,7 +9,7 @@ from scipy import integrate, stats
 import bsdekit as bk
 from bsdekit import problems
 from faults import BELOW_ONE, UNIT, line, touches
-from helpers import assert_solves, first, slow
+from helpers import assert_bar_holds, assert_solves, first, slow
 
 
 def fine_scheme(**changes):
@@ -197,7 +197,7 @@ def test_closed_forms(problem, truth):
 
 
 @pytest.mark.statistical
-@pytest.mark.filterwarnings("ignore:the tolerance")
+@pytest.mark.filterwarnings("ignore::bsdekit.ConvergenceWarning")
 @pytest.mark.parametrize(
     ("forward", "distance", "truth"),
     [
@@ -213,10 +213,10 @@ def test_closed_forms(problem, truth):
     ],
     ids=["parallel", "thin", "steep", "Feller", "CEV"],
 )
-def test_the_bar_holds_where_bridges_fail(forward, distance, truth):
+def test_the_bar_holds_where_bridges_fail(forward, distance, truth, work_clock):
     problem = line(lambda x: 1, forward=forward, boundary=bk.Boundary(distance, 0))
-    solution = bk.solve(problem, rtol=0.02, seed=1, max_time=2)
-    assert abs(solution.y0 - truth) <= solution.y0_error
+    solution = bk.solve(problem, rtol=0.02, seed=1, max_time=8)
+    assert_bar_holds(solution.y0, solution.y0_error, truth, at_most=0.2 * truth)
 
 
 @pytest.mark.statistical

@@ -31,6 +31,7 @@ def test_the_bound_holds_for_mixed_orders(orders, noise):
         errors = sum(size / STEPS**order for size, order in zip(sizes, orders, strict=True))
         limit = best(errors, noise, generator, half_order=orders[0] == 0.5)
         assert sum(limit.weights) == pytest.approx(1)
+        assert limit.error[0] < 2 * np.abs(errors).max() + 20 * noise
         covered += abs(limit.value[0] - 1) <= limit.error[0]
     assert covered >= 180
 
@@ -41,7 +42,7 @@ def test_three_levels_whose_orders_cancel_at_first_do_not_vouch_for_the_finest()
     values = [error + noise for error in (1.47, 1.14, 0.69)]
     finest = candidates(values, FIRST_ORDER, Stepping())[0]
     assert finest.weights == (1,)
-    assert finest.error[0] >= 0.69
+    assert 0.69 <= finest.error[0] < 1.47
 
 
 @pytest.mark.parametrize("errors", [(1.26, 1.07, 0.93), (0.57, 0.85, 0.64)])

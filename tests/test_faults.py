@@ -1,7 +1,6 @@
 """Inputs on which levels agree on a wrong value, and the promise of max_time."""
 
 import math
-import warnings
 
 import numpy as np
 import pytest
@@ -12,7 +11,7 @@ import faults
 from bsdekit import problems
 from bsdekit._runtime import progress
 from faults import line
-from helpers import slow
+from helpers import assert_bar_holds, slow
 
 pytestmark = pytest.mark.statistical
 SLOW = {"cir bond", "asian", "stiff drift", "separable control", "put of 30 years"}
@@ -63,14 +62,26 @@ def _outside_a_ball():
     return line(terminal, forward=bk.BrownianMotion(np.zeros(3))), 1.02
 
 
-@pytest.mark.filterwarnings("ignore:the tolerance")
+@pytest.mark.filterwarnings("ignore::bsdekit.ConvergenceWarning")
 @pytest.mark.parametrize(
-    "make", [_short_put, _rugged_volatility, _rugged_drift, _four_defaults, _outside_a_ball]
+    ("make", "rtol", "widest"),
+    [
+        (_short_put, 1e-3, 12),
+        (_rugged_volatility, 1e-3, 1),
+        (_four_defaults, 5e-3, 0.01),
+        (_outside_a_ball, 1e-3, 0.05),
+    ],
 )
-def test_what_is_out_of_reach_widens_the_bar(make):
+def test_what_is_out_of_reach_widens_the_bar(make, rtol, widest, work_clock):
     problem, truth = make()
-    solution = bk.solve(problem, seed=0, max_time=2)
-    assert abs(solution.y0 - truth) <= solution.y0_error
+    solution = bk.solve(problem, rtol=rtol, seed=0, max_time=2)
+    assert_bar_holds(solution.y0, solution.y0_error, truth, at_most=widest)
+
+
+def test_a_drift_too_rugged_for_any_affordable_step_gets_an_infinite_bar(work_clock):
+    with pytest.warns(bk.ConvergenceWarning, match="the drift is too stiff"):
+        solution = bk.solve(_rugged_drift()[0], seed=0, max_time=2)
+    assert solution.y0_error == math.inf
 
 
 @pytest.mark.parametrize("dimension", [1, 2, slow(3)])
@@ -111,13 +122,13 @@ def test_a_tail_that_is_over_before_the_horizon_is_found():
 
 def test_a_driver_that_steers_towards_a_far_prize_is_not_believed():
     problem = line(lambda x: 1 + (x[:, 0] > 6), lambda t, x, y, z: 6 * np.abs(z[:, 0]))
-    with pytest.warns(RuntimeWarning, match="tails that the check does not reach"):
+    with pytest.warns(bk.ConvergenceWarning, match="tails that the check does not reach"):
         solution = bk.solve(problem, seed=0)
-    assert abs(solution.y0 - 1.5) < 2 * solution.y0_error
+    assert_bar_holds(solution.y0, solution.y0_error, 1.5, at_most=1, widened=2)
 
 
-def test_an_infinite_mean_gets_an_infinite_bar():
-    with pytest.warns(RuntimeWarning, match="not reached"):
+def test_an_infinite_mean_gets_an_infinite_bar(work_clock):
+    with pytest.warns(bk.ConvergenceWarning, match="not reached.*tails that grow faster"):
         solution = bk.solve(line(lambda x: np.exp(0.6 * x**2)), seed=0, max_time=2)
     assert solution.y0_error == math.inf
 
@@ -130,12 +141,16 @@ def test_max_time_holds_on_a_clock_that_counts_its_readings(benchmark, limit, mo
     """Each look at the clock takes 10 ms, so that this does not depend on the machine."""
     clock = iter(np.arange(10**6) / 100)
     monkeypatch.setattr(progress.time, "perf_counter", lambda: float(next(clock)))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with pytest.warns(bk.ConvergenceWarning, match="max_time"):
         solution = bk.solve(benchmark.problem, rtol=1e-6, max_time=limit, seed=0, threads=1)
     assert not solution.converged
     assert solution.stats.seconds <= 1.1 * limit + 0.5
-    assert abs(solution.y0 - benchmark.y0) <= 2 * solution.y0_error
+    if "rough run" in solution.message or "not checked" in solution.message:
+        assert solution.y0_error == math.inf
+        assert solution.y0 == pytest.approx(benchmark.y0, rel=0.15)
+    else:
+        widest = 0.1 * benchmark.y0
+        assert_bar_holds(solution.y0, solution.y0_error, benchmark.y0, at_most=widest, widened=2)
 
 
 @pytest.mark.parametrize("delay", [0.02, 0.1])
@@ -149,6 +164,6 @@ def test_max_time_holds_with_a_slow_callback(delay, monkeypatch):
 
     for name in ("perf_counter", "monotonic"):
         monkeypatch.setattr(progress.time, name, lambda: now[0])
-    with pytest.warns(RuntimeWarning, match="max_time"):
+    with pytest.warns(bk.ConvergenceWarning, match="max_time"):
         bk.solve(line(np.sin, driver), rtol=1e-6, max_time=6, seed=0, threads=1, compile=False)
     assert now[0] <= 1.1 * 6 + 0.5

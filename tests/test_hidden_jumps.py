@@ -1,14 +1,13 @@
 """Jumps and components whose effect lies where plain samples never go. The bar has to hold it."""
 
 import math
-import warnings
 
 import numpy as np
 import pytest
 from scipy import linalg, stats
 
 import bsdekit as bk
-from helpers import assert_solves, first
+from helpers import assert_bar_holds, assert_solves, first
 
 pytestmark = pytest.mark.statistical
 
@@ -89,16 +88,29 @@ HIDDEN = {
         [1, stats.norm.sf(5)],
     ),
 }
+# A bar that stands for jumps which no path makes is a few times the value that they carry.
+WIDEST_BARS = {
+    "many": 0.3,
+    "few": 0.2,
+    "nothing else": 1.5e-5,
+    "a driver doubles the rate": 0.12,
+    "a wall": 0.07,
+    "a size in the driver": 0.2,
+    "two normals": 0.5,
+    "a rate in a tail": 1,
+    "a rare default beside frequent small jumps": 1.5e-3,
+    "drifts of opposite signs": 0.08,
+    "a component that is nearly always zero": [1e-3, 3e-9],
+}
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bsdekit.ConvergenceWarning")
 @pytest.mark.parametrize("name", HIDDEN)
-def test_the_bar_holds(name):
+def test_the_bar_holds(name, work_clock):
     hidden, truth = HIDDEN[name]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the tolerance")
-        solution = bk.solve(hidden, seed=1, max_time=3)
-    assert np.all(np.abs(solution.y0 - truth) <= 2 * solution.y0_error)  # about four deviations
+    solution = bk.solve(hidden, seed=1, max_time=3)
+    assert_bar_holds(solution.y0, solution.y0_error, truth, at_most=WIDEST_BARS[name], widened=2)
 
 
 @pytest.mark.parametrize("rate", [1e-5, 1e-16])

@@ -1,5 +1,4 @@
 import math
-import warnings
 
 import numpy as np
 import pytest
@@ -11,7 +10,7 @@ import tuning
 from bsdekit import problems
 from bsdekit._bases.features import Feature, feature_callback
 from bsdekit._runtime.facade import internal
-from helpers import simple_problem, slow, small_scheme
+from helpers import assert_bar_holds, simple_problem, slow, small_scheme
 
 CASES = {
     "hjb(10)": lambda: problems.hjb(10),
@@ -58,12 +57,12 @@ def test_funding_max_spread_against_a_correction_of_the_closed_form():
 
 @pytest.mark.statistical
 @pytest.mark.slow
-def test_a_solution_beyond_every_basis_is_not_called_converged():
+def test_a_solution_beyond_every_basis_is_not_called_converged(work_clock):
     benchmark = tuning.tangled()
-    with pytest.warns(RuntimeWarning, match="not reached"):
+    with pytest.warns(bk.ConvergenceWarning, match="not reached"):
         solution = bk.solve(benchmark.problem, rtol=2e-3, seed=0, max_time=4)
     assert not solution.converged
-    assert abs(solution.y0 - benchmark.y0) <= solution.y0_error
+    assert_bar_holds(solution.y0, solution.y0_error, benchmark.y0, at_most=0.1 * benchmark.y0)
 
 
 @pytest.mark.statistical
@@ -77,14 +76,15 @@ def test_a_missed_source_term_is_noticed():
         terminal=lambda x: 1 + 0.01 * x.sum(axis=1),
         driver=lambda t, x, y, z: 5 * source(x) + (y - 1) ** 2,
     )
-    with pytest.warns(RuntimeWarning, match="not reached"):
+    with pytest.warns(bk.ConvergenceWarning, match="not reached"):
         assert not bk.solve(problem, seed=0, max_time=3).converged
 
 
 @pytest.mark.statistical
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
-def test_a_drift_that_the_features_miss_is_in_the_error_bar(seed):
+@pytest.mark.filterwarnings("ignore::bsdekit.ConvergenceWarning")
+def test_a_drift_that_the_features_miss_is_in_the_error_bar(seed, work_clock):
     """Features of the maximum alone misfit z[0] and move y0 by 0.2%, far more than its noise."""
     problem = bk.Problem(
         forward=bk.BrownianMotion(np.zeros(6)),
@@ -94,10 +94,8 @@ def test_a_drift_that_the_features_miss_is_in_the_error_bar(seed):
     )
     s = np.linspace(-5, 9, 14001)
     exact = integrate.trapezoid(1 - special.ndtr(s - 0.15) * special.ndtr(s) ** 5, s) - 5
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the tolerance")
-        solution = bk.solve(problem, rtol=2e-3, seed=seed)
-    assert abs(solution.y0 - exact) <= solution.y0_error
+    solution = bk.solve(problem, rtol=2e-3, seed=seed)
+    assert_bar_holds(solution.y0, solution.y0_error, exact, at_most=0.01 * exact)
 
 
 def test_directions_are_found_without_a_reduction():

@@ -8,7 +8,7 @@ from scipy import linalg, stats
 
 import bsdekit as bk
 from bsdekit import problems
-from helpers import assert_solves, first, slow, small_scheme
+from helpers import assert_bar_holds, assert_solves, first, slow, small_scheme
 
 
 def jumping(*jumps, forward=None, **changes):
@@ -95,15 +95,16 @@ def test_a_linear_jump_driver_changes_the_rate():
 
 
 @pytest.mark.statistical
-def test_a_run_of_jumps_that_no_path_makes_is_in_the_bar():
+def test_a_run_of_jumps_that_no_path_makes_is_in_the_bar(work_clock):
     problem = jumping(
         bk.Jump(0.01, lambda t, x, e: 1),
         forward=bk.BrownianMotion(0, volatility=0.01),
         terminal=lambda x: x[:, 0] > 4.5,
     )
-    with pytest.warns(RuntimeWarning, match="not reached"):
+    with pytest.warns(bk.ConvergenceWarning, match="not reached"):
         solution = bk.solve(problem, seed=0, max_time=2)
-    assert abs(solution.y0 - stats.poisson.sf(4, 0.01)) <= solution.y0_error
+    truth = stats.poisson.sf(4, 0.01)
+    assert_bar_holds(solution.y0, solution.y0_error, truth, at_most=10 * truth)
 
 
 def test_paths_jump():

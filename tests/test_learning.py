@@ -13,7 +13,7 @@ from bsdekit._auto.verification import Verifier
 from bsdekit._runtime.facade import internal
 from bsdekit._runtime.progress import OutOfTimeError
 from faults import line
-from helpers import bits, slow, small_scheme
+from helpers import assert_bar_holds, bits, slow, small_scheme
 
 
 def control(t, x, y, z):
@@ -158,7 +158,7 @@ def test_the_solver_learns_a_quadratic(size, tmp_path):
     y0, z0 = exact(0, problem.forward.x0[None])
     assert solution.converged
     assert abs(solution.y0 - y0[0]) <= solution.y0_error
-    assert (np.abs(solution.z0 - z0[0]) <= solution.z0_error).all()
+    assert_bar_holds(solution.z0, solution.z0_error, z0[0], at_most=0.1 * np.linalg.norm(z0))
     assert [type(run.scheme.basis) for run in solution.runs] == [bk.LearnedBasis]
     solution.save(tmp_path / "learned")
     assert bits(bk.load(tmp_path / "learned", problem)) == bits(solution)
@@ -178,7 +178,7 @@ def test_time_that_ends_before_the_check_leaves_an_infinite_bar(monkeypatch):
         raise OutOfTimeError
 
     monkeypatch.setattr(Verifier, "checked", late)
-    with pytest.warns(RuntimeWarning, match="not checked"):
+    with pytest.warns(bk.ConvergenceWarning, match="not checked"):
         assert bk.solve(quadratic(5)[0], seed=0).y0_error == math.inf
 
 

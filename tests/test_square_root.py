@@ -12,7 +12,7 @@ from bsdekit._callbacks import Compiler
 from bsdekit._model import SOBOL, GridProblem
 from bsdekit._runtime.facade import internal
 from bsdekit._runtime.native import core
-from helpers import bits, simple_problem, slow, small_scheme
+from helpers import assert_bar_holds, bits, simple_problem, slow, small_scheme
 
 USUAL = {"s0": 100, "v0": 0.04, "drift": 0.03, "rate": 1.5, "mean": 0.04}
 USUAL |= {"volatility": 0.5, "correlation": -0.7}
@@ -112,7 +112,9 @@ def test_a_call_and_its_delta(strike, horizon, changes):
         vega = (value(v0=v0 + 1e-3) - value(v0=v0 - 1e-3)) / 2e-3 * parameters["volatility"]
         rho = parameters["correlation"]
         z0 = math.sqrt(v0) * np.array([100 * delta + rho * vega, math.sqrt(1 - rho**2) * vega])
-        assert (np.abs(solution.z0 - z0) <= solution.z0_error).all()
+        # In the case of five years, the bar of z0 is about as large as z0 itself.
+        widest = (1.5 if horizon == 5 else 0.15) * np.linalg.norm(z0)
+        assert_bar_holds(solution.z0, solution.z0_error, z0, at_most=widest)
         if not changes:
             assert solution.gradient(0, [100, v0])[0] == pytest.approx(delta, rel=0.03)
 

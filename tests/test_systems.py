@@ -8,7 +8,7 @@ from scipy import linalg
 
 import bsdekit as bk
 from bsdekit import problems
-from helpers import assert_solves, simple_problem, slow, small_scheme
+from helpers import assert_bar_holds, assert_solves, simple_problem, slow, small_scheme
 
 columns = np.column_stack
 
@@ -68,7 +68,7 @@ def test_components_that_drive_each_other_by_y_and_z():
     problem = pair(driver=lambda t, x, y, z: y @ a.T + z[:, :, 0] @ b.T)
     wave = linalg.expm(a + 1j * b - np.eye(2) / 2) @ [-1j, 1] * np.exp(0.5j)
     solution = assert_solves(problem, wave.real)
-    assert np.all(np.abs(solution.z0[:, 0] + wave.imag) <= solution.z0_error[:, 0])
+    assert_bar_holds(solution.z0[:, 0], solution.z0_error[:, 0], -wave.imag, at_most=0.01)
 
 
 @pytest.mark.statistical
