@@ -10,7 +10,7 @@ import pytest
 import bsdekit as bk
 from bsdekit import problems
 from faults import BELOW_ONE, UNIT, line, touches
-from helpers import assert_solves, bits, first, small_scheme
+from helpers import assert_bar_holds, assert_solves, bits, first, small_scheme
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +41,7 @@ def test_the_bar_of_z0_sees_a_thin_layer():
     wall = bk.Boundary(lambda t, x: 0.05 - x[:, 0], 1)
     problem = line(lambda x: 0, forward=bk.BrownianMotion(0, -20), boundary=wall)
     solution = assert_solves(problem, math.exp(-2))
-    assert abs(solution.z0[0] - 40 * math.exp(-2)) <= solution.z0_error[0]
+    assert_bar_holds(solution.z0[0], solution.z0_error[0], 40 * math.exp(-2), at_most=8)
 
 
 def test_a_path_that_an_event_throws_out_keeps_the_value_of_the_wall():

@@ -15,7 +15,7 @@ from . import tuning
 from .budget import Budget, Refinement, worst
 from .evidence import Evidence
 from .families import LearnedFamily
-from .outcome import Outcome, conclude, name_of, rough_guess
+from .outcome import Outcome, conclude, name_of, prepare_rough_guess, rough_guess
 from .refinement import Needs, Refiner, StuckError, paths_needed
 from .replicates import Replicates
 from .selection import first_setting, learning_after, steered
@@ -193,6 +193,7 @@ def _is_better(old: list[Budget], new: list[Budget]) -> bool:
 
 def solve_to_tolerance(engine: Engine, tolerance: Tolerance, seed: int) -> Outcome:
     controller, reason, compared = _Controller(engine, tolerance, seed), None, False
+    prepare_rough_guess(engine, seed)
     engine.progress.deadline = tolerance.max_time * (1 + tuning.OVERTIME) + tuning.GRACE
     try:
         try:

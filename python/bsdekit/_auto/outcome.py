@@ -1,5 +1,6 @@
 """What the automatic solver returns, also when it has to stop early."""
 
+import contextlib
 import math
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -7,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._bases import LocalPolynomials
-from .._recursion import Combination, Engine, Scheme
+from .._recursion import Combination, Engine, Run, Scheme
 from .._runtime.arrays import plain
+from .._runtime.errors import DivergenceError, NonFiniteError
 from .._runtime.types import Array
 from . import tuning
 from .budget import Budget
@@ -76,12 +78,23 @@ def conclude(budgets: list[Budget], reason: str | None, compared: bool) -> Outco
     )
 
 
+def _rough_run(engine: Engine, seed: int) -> Run:
+    steps, basis = len(engine.equation.calendar.dates) + 1, LocalPolynomials(0, cells=1)
+    return engine.run(engine.job(Scheme(steps=steps, basis=basis, samples=tuning.STATES), seed))
+
+
+def prepare_rough_guess(engine: Engine, seed: int) -> None:
+    """Make the rough run now if it is slow, so that its time counts towards max_time."""
+    equation = engine.equation
+    walls = equation.walls.distance.width if equation.walls else 0
+    if max(walls, len(equation.events)) > tuning.MANY_INTERRUPTIONS:
+        with contextlib.suppress(DivergenceError, NonFiniteError):  # Finer steps may cure these.
+            _rough_run(engine, seed)
+
+
 def rough_guess(engine: Engine, seed: int, reason: str) -> Outcome:
     """For when not even one iteration has finished."""
-    run = engine.finest
-    if run is None:
-        steps, basis = len(engine.equation.calendar.dates) + 1, LocalPolynomials(0, cells=1)
-        run = engine.run(engine.job(Scheme(steps=steps, basis=basis, samples=tuning.STATES), seed))
+    run = engine.finest or _rough_run(engine, seed)
     return Outcome(
         Combination([(1.0, run)]),
         plain(np.full_like(run.y0, math.inf)),

@@ -52,6 +52,8 @@ LEAST_MISFIT = 0.2
 # cannot be interrupted.
 OVERTIME = 0.05
 GRACE = 0.25
+# With more walls or events than this, even the roughest run takes about as long as that grace.
+MANY_INTERRUPTIONS = 200
 # An iteration aims to lower the error at most by the first factor, so that tight tolerances all
 # take the same way. The others are for when time is short.
 STRIDES = (64, 4, 1.5)
