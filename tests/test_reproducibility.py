@@ -44,9 +44,14 @@ def test_an_unknown_instruction_set_is_refused():
         run_python("import bsdekit", BSDEKIT_SIMD="neon")
 
 
-def test_the_default_threads_follow_the_environment(monkeypatch):
-    monkeypatch.setenv("OMP_NUM_THREADS", "1")
-    assert bk.solve(simple_problem(), small_scheme()).stats.threads == 1
+def test_the_default_threads_follow_the_environment():
+    # In this process Dask may have set the same value, and then the two cannot be told apart.
+    code = """
+        import os, bsdekit as bk, helpers
+        os.environ["OMP_NUM_THREADS"] = "1"
+        print(bk.solve(helpers.simple_problem(), helpers.small_scheme()).stats.threads)
+    """
+    assert int(run_python(code)) == 1
 
 
 def test_importing_loads_no_heavy_packages():
