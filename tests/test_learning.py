@@ -1,6 +1,7 @@
 """The basis that learns, in explicit schemes and in the automatic solver."""
 
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import bsdekit as bk
 from bsdekit._auto.families import LocalFamily
 from bsdekit._auto.selection import start
 from bsdekit._auto.verification import Verifier
+from bsdekit._recursion.scheme import scheme_on
 from bsdekit._runtime.facade import internal
 from bsdekit._runtime.progress import OutOfTimeError
 from faults import line
@@ -198,7 +200,20 @@ def test_it_is_trained_where_a_strong_control_takes_the_paths(tmp_path):
     assert bk.solve(problem, run.scheme, seed=run.seed).y0 == run.y0
     solution.save(tmp_path / "steered")
     loaded = bk.load(tmp_path / "steered", problem)
-    assert (loaded.y0, loaded.runs[0].scheme) == (solution.y0, None)
+    assert (bits(loaded), loaded.runs[0].scheme) == (bits(solution), None)
+
+
+def test_a_steered_solution_keeps_its_bits_in_files_and_pickles(tmp_path):
+    """The mean moves so far in a step that values between steps depend on where the paths went."""
+    terminal = lambda x: 5 * x[:, 0] + np.sin(x).sum(axis=1)
+    problem = line(terminal, control, forward=bk.BrownianMotion(np.zeros(2)))
+    sizes = {"steps": 4, "basis": bk.LearnedBasis(4), "samples": 1024}
+    solution = bk.solve(problem, scheme_on(None, (bk.Scheme(**sizes), 1), **sizes), seed=0)
+    solution.save(tmp_path / "steered")
+    loaded = bk.load(tmp_path / "steered", problem)
+    for copy in (loaded, pickle.loads(pickle.dumps(solution)), pickle.loads(pickle.dumps(loaded))):
+        assert bits(copy) == bits(solution)
+        assert copy.y(0.4, [-2, 0]) == solution.y(0.4, [-2, 0])
 
 
 @pytest.mark.statistical

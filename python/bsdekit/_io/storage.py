@@ -67,6 +67,8 @@ def to_bytes(combination: Combination, summary: dict[str, Any], equation: Equati
                 "steps": [description for description, _ in steps],
             }
         )
+        if (extents := run.grid.steered_extents()) is not None:
+            runs[-1]["extents"] = extents.tolist()
     finest = combination.finest
     step = finest.grid.steps // 2
     x = finest.grid.states(step, 4)
@@ -115,6 +117,16 @@ def _scheme_of(record: dict[str, Any], given: Scheme | None) -> Scheme | None:
     return scheme
 
 
+def _extents_of(record: dict[str, Any], equation: Equation, sound: bool) -> Array | None:
+    """Return where the paths of a steered run went. Its values depend on that, beside its fits."""
+    if "extents" not in record:
+        return None
+    extents = np.array(record["extents"], float)
+    require(extents.shape == (len(record["times"]), 3, equation.process.dimension), "extents")
+    require(sound or np.isfinite(extents).all(), "extents")
+    return extents
+
+
 def _decode_run(
     grid: GridProblem, record: dict[str, Any], numbers: Array, given: Scheme | None, sound: bool
 ) -> Run:
@@ -148,8 +160,10 @@ def from_file(
     for index, record in enumerate(metadata["runs"]):
         own, times = decode_calendar(record.get("calendar")), record["times"]
         calendar = equation.calendar_like(own, record.get("order", 1))
-        if (key := (calendar, *times)) not in grids:
-            grids[key] = GridProblem(equation, times, compiler, calendar)
+        extents = _extents_of(record, equation, sound)
+        # A steered run shares its grid with no other.
+        if (key := (calendar, *times) if extents is None else index) not in grids:
+            grids[key] = GridProblem(equation, times, compiler, calendar, extents=extents)
         run = _decode_run(grids[key], record, arrays[f"run{index}"], given.get(index), sound)
         terms.append((plain(record["weight"]), run))
     combination = Combination(terms, plain(metadata["shift"]), metadata.get("lean"))

@@ -38,7 +38,8 @@ class Extent(NamedTuple):
 class GridProblem:
     """Nothing here depends on a seed, so all runs on the same grid share their bases.
 
-    With a `steering`, samples follow paths that it drives.
+    With a `steering`, samples follow paths that it drives. A file cannot hold the steering, so a
+    loaded grid is given the `extents` of those paths, as `steered_extents` returned them.
     """
 
     def __init__(
@@ -48,6 +49,7 @@ class GridProblem:
         compiler: Compiler,
         calendar: Calendar | None = None,
         steering: core.Steering | None = None,
+        extents: Array | None = None,
     ) -> None:
         self.equation = equation
         self.calendar = calendar or equation.calendar
@@ -56,6 +58,7 @@ class GridProblem:
         self.steps = len(times) - 1
         self.compiler = compiler
         self._steering = steering
+        self._extents = extents
         self._exact_law = None if steering else process.exact_law
         self.origin = process.coordinates(process.x0)
         self._probe_rows = probe_rows(
@@ -197,7 +200,15 @@ class GridProblem:
         return pool
 
     def extent(self, step: int) -> Extent:
+        if self._extents is not None:
+            return Extent(*self._extents[step])
         return self.remember(("extent", step), lambda: Extent(*self._survey.extent(step)))
+
+    def steered_extents(self) -> Array | None:
+        """Return the extent at each time, or None if the equation alone determines them."""
+        if self._steering is None:
+            return self._extents
+        return np.array([self.extent(step) for step in range(self.steps + 1)])
 
     def tails(self, step: int, axis: int, mass: float) -> tuple[float, float]:
         """The values of a coordinate below and above which `mass` of its law lies."""
