@@ -21,7 +21,10 @@ from .processes import (
     local_volatility,
     stepwise_curves,
 )
+from .products import PRODUCTS
 from .systems import cross_gradients, regime_switching, swing
+
+__all__ = ["ALL", "PRODUCTS"]
 
 ALL = [
     *(american_put, american_call, cash_dividends, bermudan_put, european, digital),

@@ -55,3 +55,15 @@ def price(strike: float, sign: int, exercise: Any, engine: Any) -> float:
     option = ql.VanillaOption(ql.PlainVanillaPayoff(kind, strike), exercise)
     option.setPricingEngine(engine)
     return float(option.NPV())
+
+
+def gauss_panels(low: float, high: float, kinks: Any = (), panels: int = 40) -> tuple[Any, Any]:
+    """Return the nodes and weights of a composite Gauss-Legendre rule, split at the kinks."""
+    edges = np.union1d(np.linspace(low, high, panels + 1), np.clip(kinks, low, high))
+    nodes, weights = special.roots_legendre(12)
+    halves = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + halves * (1 + nodes)).ravel(), (halves * weights).ravel()
+
+
+def normal_density(x: Any, deviation: float = 1.0) -> Any:
+    return np.exp(-((x / deviation) ** 2) / 2) / (deviation * math.sqrt(2 * math.pi))
