@@ -1,9 +1,12 @@
 """Families of ordinary problems with random parameters, each with an independent value.
 
-A family takes a generator and returns the problem, and a function that computes its y0 to about
-five digits: an array for a system.
+A family takes a generator and returns the problem, and a function that computes its y0: an array
+for a system. `reference_accuracy` bounds the relative error of that value.
 """
 
+from typing import Any
+
+import bsdekit as bk
 import measure  # noqa: F401  (it puts the tests on the path)
 
 from .coupled import coupled_control, coupled_scalar
@@ -24,7 +27,7 @@ from .processes import (
 from .products import PRODUCTS
 from .systems import cross_gradients, regime_switching, swing
 
-__all__ = ["ALL", "PRODUCTS"]
+__all__ = ["ALL", "PRODUCTS", "reference_accuracy"]
 
 ALL = [
     *(american_put, american_call, cash_dividends, bermudan_put, european, digital),
@@ -35,3 +38,10 @@ ALL = [
     *(regime_switching, cross_gradients, swing, coupled_scalar, coupled_control),
     *(jump_european, jump_american, state_jumps, jump_utility, bates),
 ]
+
+
+def reference_accuracy(family: Any, problem: bk.Problem) -> float:
+    """Return the relative error that is allowed to the reference value of a family's draw."""
+    if family is funded_basket and problem.forward.dimension > 4:
+        return 5e-6  # These baskets are integrated with Sobol points.
+    return 3e-7

@@ -1,15 +1,14 @@
-"""Contracts with events. QuantLib prices the linear ones, and finite differences the others."""
+"""Contracts with events. The references come from quadrature and finite differences."""
 
 import math
 from typing import Any
 
 import numpy as np
-import QuantLib as ql
 
 import bsdekit as bk
 
-from .common import DAY, TODAY, Draw, Random, discounting, price, spread_out, stock, vanilla
-from .lines import solve_on_line
+from .common import DAY, Draw, Random, black, discounting, normal_density, spread_out, vanilla
+from .grids import around_price, solve_on_grid
 
 
 def _days(random: Random, horizon: int, most: int) -> list[int]:
@@ -37,25 +36,6 @@ def dividend_events(random: Random) -> Draw:
     sign, american = int(random.choice([-1, 1])), bool(random.integers(2))
     payoff = vanilla(100, sign)
 
-    def value() -> float:
-        end, schedule = (
-            TODAY + horizon,
-            ql.DividendVector([TODAY + d for d in days], [cash] * len(days)),
-        )
-        exercise = ql.AmericanExercise(TODAY, end) if american else ql.EuropeanExercise(end)
-        coarse, fine = (
-            price(
-                100,
-                sign,
-                exercise,
-                ql.FdBlackScholesVanillaEngine(
-                    stock(spot, rate, sigma), schedule, k * horizon, 3000
-                ),
-            )
-            for k in (2000 // horizon + 1, 2 * (2000 // horizon + 1))
-        )
-        return 2 * fine - coarse if american else fine
-
     problem = bk.Problem(
         forward=bk.GeometricBrownianMotion(spot, rate, sigma),
         horizon=horizon * DAY,
@@ -64,7 +44,12 @@ def dividend_events(random: Random) -> Draw:
         exercise=bk.Exercise(lambda t, x: payoff(x)) if american else None,
         events=[bk.Event(np.multiply(days, DAY), state=lambda t, x: np.maximum(x - cash, 0))],
     )
-    return problem, value
+    # The grid reaches nearly to zero, where a dividend can take the price.
+    deviation = sigma * math.sqrt(horizon * DAY)
+    grid = around_price(spot, deviation, 8 * deviation + 4)
+    return problem, lambda: solve_on_grid(
+        problem, grid, lambda t, x, y, z: rate * x, lambda t, x, y: sigma * x, cells=2000, steps=500
+    )
 
 
 def asian(random: Random) -> Draw:
@@ -77,14 +62,25 @@ def asian(random: Random) -> Draw:
     strike = 100 * math.exp(sigma * math.sqrt(horizon * DAY) * random.uniform(-0.5, 0.5))
 
     def value() -> float:
-        option = ql.DiscreteAveragingAsianOption(
-            ql.Average.Arithmetic,
-            [TODAY + day for day in days],
-            ql.PlainVanillaPayoff(ql.Option.Call if sign > 0 else ql.Option.Put, strike),
-            ql.EuropeanExercise(TODAY + horizon),
+        """Use the recursion of Carverhill and Clewlow, with the trapezoidal rule.
+
+        With R the returns between fixings, the sum is 100 R₁ (1 + R₂ (1 + ...)). The law of each
+        bracket is held as masses on points, and Black's formula takes the mean over R₁.
+        """
+        lengths = np.diff(days, prepend=0) * DAY
+        deviations, reach = sigma * np.sqrt(lengths), 10 * sigma * math.sqrt(horizon * DAY)
+        offsets, h = np.linspace(
+            -reach, reach, math.ceil(6 * reach / deviations.min()), retstep=True
         )
-        option.setPricingEngine(ql.ChoiAsianEngine(stock(100, rate, sigma), 20))
-        return float(option.NPV())
+        brackets, masses = np.ones(1), np.ones(1)
+        for length, deviation in zip(lengths[:0:-1], deviations[:0:-1], strict=True):
+            centres = np.log(brackets) + (rate - sigma**2 / 2) * length
+            logs = masses @ centres + offsets
+            masses = h * normal_density(logs[:, None] - centres, deviation) @ masses
+            brackets = 1 + np.exp(logs)
+        forwards = 100 * math.exp(rate * lengths[0]) * brackets / len(days)
+        values = [black(forward, strike, deviations[0], sign) for forward in forwards]
+        return float(math.exp(-rate * horizon * DAY) * masses @ values)
 
     def fixing(t: float, x: Any) -> Any:
         return np.column_stack([x[:, 0], x[:, 1] + x[:, 0] / len(days)])
@@ -130,6 +126,11 @@ def funded_note(random: Random) -> Draw:
         driver=_funding(random, drift, sigma),
         events=[bk.Event(horizon * np.arange(1, count + 1) / count, value=value)],
     )
-    ends = math.log(100) + 8 * deviation * np.array([-1, 1])
-    growth = drift - sigma**2 / 2
-    return problem, lambda: solve_on_line(problem, ends, lambda u: growth, lambda u: sigma, np.exp)
+    grid = around_price(100, deviation, 8 * deviation)
+    return problem, lambda: solve_on_grid(
+        problem,
+        grid,
+        lambda t, x, y, z: drift * x,
+        lambda t, x, y: sigma * x,
+        breaks=(level, floor),
+    )

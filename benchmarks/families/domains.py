@@ -10,7 +10,7 @@ from scipy import integrate
 import bsdekit as bk
 
 from .common import DAY, TODAY, Draw, Random, discounting, spread_out, stock, vanilla
-from .lines import solve_on_line
+from .lines import solve_on_interval
 
 
 def barrier(random: Random) -> Draw:
@@ -77,7 +77,7 @@ def _on_interval(random: Random, reflects: bool) -> Draw:
         driver=driver,
         boundary=None if reflects else walls,
     )
-    return problem, lambda: solve_on_line(problem, (0, 1), drift, sigma)
+    return problem, lambda: solve_on_interval(problem, drift, sigma)
 
 
 def exit_interval(random: Random) -> Draw:

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import integrate, special, stats
 
 import bsdekit as bk
-from finite_differences import solve_pde
 
 from .common import Draw, Random, spread_out
+from .grids import around, around_price, solve_on_grid
 
 
 def seasonal_driver(random: Random) -> Draw:
@@ -37,7 +37,7 @@ def seasonal_driver(random: Random) -> Draw:
 
     def value() -> float:
         discount, earned = integrate.solve_ivp(
-            slope, (0, horizon), [1, 0], max_step=0.5 / omega, rtol=1e-9
+            slope, (0, horizon), [1, 0], "DOP853", max_step=1 / omega, rtol=1e-11, atol=1e-13
         ).y[:, -1]
         return float(earned + discount * (2 + math.exp(-0.045 * horizon)))
 
@@ -55,14 +55,10 @@ def _on_a_line(horizon: float, terminal: Any, driver: Any) -> Draw:
         terminal=lambda x: terminal(x[:, 0]),
         driver=lambda t, x, y, z: driver(t, x[:, 0], y, z[:, 0]),
     )
-    coefficients = {"drift": lambda t, x: 0, "volatility": lambda t, x: 1}
-    return problem, lambda: solve_pde(
-        x0=0,
-        width=6.5 * horizon**0.5,
-        horizon=horizon,
-        terminal=terminal,
-        driver=driver,
-        **coefficients,
+    # The driver is explicit, so the steps must be short beside its stiffness.
+    grid = around(0, horizon**0.5, 8 * horizon**0.5)
+    return problem, lambda: solve_on_grid(
+        problem, grid, lambda *_: 0, lambda *_: 1, cells=1500, steps=2500
     )
 
 
@@ -128,15 +124,40 @@ def funded_spread(random: Random) -> Draw:
         terminal=lambda x: payoff(x[:, 0]),
         driver=lambda t, x, y, z: driver(t, x, y, z[:, 0]),
     )
-    return problem, lambda: solve_pde(
-        x0=math.log(100),
-        width=7 * deviation + (lending + extra) * horizon,
-        horizon=horizon,
-        drift=lambda t, u: drift - sigma**2 / 2,
-        volatility=lambda t, u: sigma,
-        terminal=lambda u: payoff(np.exp(u)),
-        driver=driver,
+    grid = around_price(100, deviation, 8 * deviation + (lending + extra) * horizon)
+    return problem, lambda: solve_on_grid(
+        problem, grid, lambda t, x, y, z: drift * x, lambda t, x, y: sigma * x, steps=800
     )
+
+
+def _basket_call(forwards: Any, loading: Any, strike: float) -> float:
+    """Return the mean of (Σ Sᵢ - strike)⁺, for lognormal Sᵢ with these means and factor loadings.
+
+    The mean over the factor along which the basket grows fastest has a closed form (Choi, 2018).
+    What remains is smooth. A Gauss-Hermite rule integrates it for up to four assets, and Sobol
+    points for more.
+    """
+    size = len(forwards)
+    axes = np.linalg.qr(np.column_stack([forwards @ loading, np.eye(size)]))[0]
+    main, rest = np.abs(loading @ axes[:, 0]), loading @ axes[:, 1:]
+    rest = rest @ np.linalg.svd(forwards[:, None] * rest, full_matrices=False)[2].T
+    if size <= 4:
+        nodes, masses = special.roots_hermitenorm(24)
+        index = np.indices([len(nodes)] * (size - 1)).reshape(size - 1, -1).T
+        normals, masses = nodes[index], masses[index].prod(axis=1)
+    else:
+        normals = special.ndtri(stats.qmc.Sobol(size - 1, bits=48, seed=0).random_base2(17))
+        normals, masses = np.vstack([normals, -normals]), None
+    means = forwards * np.exp(normals @ rest.T - (rest**2).sum(axis=1) / 2)
+    root = np.zeros(len(means))
+    for _ in range(4):  # Newton's method finds where the basket equals the strike.
+        prices = means * np.exp(root[:, None] * main - main**2 / 2)
+        basket = prices.sum(axis=1)
+        root -= np.log(basket / strike) * basket / (prices @ main)
+    calls = (means * special.ndtr(main - root[:, None])).sum(axis=1) - strike * special.ndtr(-root)
+    # The basket itself, whose mean is known, serves as a control variate.
+    control = special.ndtr(-root).mean() * (means.sum(axis=1) - forwards.sum())
+    return float(np.average(calls - control, weights=masses))
 
 
 def funded_basket(random: Random, size: int | None = None) -> Draw:
@@ -161,11 +182,8 @@ def funded_basket(random: Random, size: int | None = None) -> Draw:
         )
 
     def value() -> float:
-        axes = np.linalg.qr(np.column_stack([weights @ loading, np.eye(size)]))[0]
-        normals = special.ndtri(stats.qmc.Sobol(size, bits=48, seed=0).random_base2(19))
-        logs = (borrowing - sigmas**2 / 2) * horizon + horizon**0.5 * normals @ (loading @ axes).T
-        put = np.maximum(strike - 100 * np.exp(logs) @ weights, 0).mean()
-        return float(100 + math.exp(-borrowing * horizon) * (put - strike))
+        growth = math.exp(borrowing * horizon)
+        return _basket_call(100 * growth * weights, horizon**0.5 * loading, strike) / growth
 
     problem = bk.Problem(
         forward=bk.GeometricBrownianMotion(np.full(size, 100), drift, sigmas, rho),

@@ -8,7 +8,19 @@ import QuantLib as ql
 
 import bsdekit as bk
 
-from .common import DAY, TODAY, Draw, Random, curve, discounting, price, quoted, spread_out, vanilla
+from .common import (
+    DAY,
+    TODAY,
+    Draw,
+    Random,
+    curve,
+    discounting,
+    gauss_panels,
+    price,
+    quoted,
+    spread_out,
+    vanilla,
+)
 from .grids import around, around_price, solve_on_grid
 
 
@@ -45,7 +57,12 @@ def _on_stock(
     reach = 7 * math.sqrt(variance * horizon) + max(abs(s.mean) + 5 * s.deviation for s in sources)
     grid = around_price(100, sigma * math.sqrt(horizon), reach)
     return problem, lambda: solve_on_grid(
-        problem, grid, lambda t, x, y, z: drift * x, lambda t, x, y: sigma * x
+        problem,
+        grid,
+        lambda t, x, y, z: drift * x,
+        lambda t, x, y: sigma * x,
+        cells=1000,
+        steps=300,
     )
 
 
@@ -96,9 +113,9 @@ def state_jumps(random: Random) -> Draw:
         terminal=vanilla(strike, 1),
         driver=lambda t, x, y, z: -rate * y * (1 + np.tanh(y)) - aversion * z[:, 0] ** 2 / 2,
     )
-    grid = around(start, 2 * sigma, 8 + 2 * often * height * horizon)
+    grid = around(start, sigma, 8 + 2 * often * height * horizon)
     return problem, lambda: solve_on_grid(
-        problem, grid, lambda t, x, y, z: -speed * x, lambda *_: sigma
+        problem, grid, lambda t, x, y, z: -speed * x, lambda *_: sigma, cells=2000, steps=600
     )
 
 
@@ -120,14 +137,16 @@ def jump_utility(random: Random) -> Draw:
         driver=lambda t, x, y, z: -rate * y - aversion * z[:, 0] ** 2 / 2,
         jump_driver=jump_driver,
     )
-    # The kink at u = 0 needs many nodes, while y is smooth.
+    # As y rises with x, the kink at u = 0 lies at the jump of size zero.
+    rule = gauss_panels(-6.5, 6.5, [-mean / deviation], panels=4)
     return problem, lambda: solve_on_grid(
         problem,
         around(start, 1, 12),
         lambda *_: drift,
         lambda *_: sigma,
-        coarse_cells=200,
-        nodes=641,
+        cells=600,
+        steps=300,
+        jump_rule=rule,
     )
 
 

@@ -1,59 +1,39 @@
-"""Finite differences on a line, for problems with events of the value, walls or reflection."""
+"""Chebyshev collocation on an interval, for smooth problems with walls or reflection."""
 
-import itertools
-import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import integrate, interpolate, linalg
 
 import bsdekit as bk
 
-_FINE = 65  # points of a cell over which an event is averaged, as it may jump
 
-
-def solve_on_line(
-    problem: bk.Problem,
-    ends: Any,
-    drift: Callable[[Any], Any],
-    sigma: Callable[[Any], Any],
-    state: Callable[[Any], Any] = lambda u: u,
+def solve_on_interval(
+    problem: bk.Problem, drift: Callable[[Any], Any], sigma: Callable[[Any], Any], degree: int = 48
 ) -> float:
-    """In a coordinate u with these coefficients, between walls or else between reflecting ends.
+    """Return y0 on [0, 1], between the problem's walls or else between reflecting ends.
 
-    Implicit steps with an explicit driver, which crowd before each date, are extrapolated twice.
+    The values at the inner nodes follow a stiff system of ODEs, which the Radau method solves.
     """
-    u, h = np.linspace(*ends, 2401, retstep=True)
-    x, walls = state(u)[:, None], problem.boundary
-    cells = state((u[:, None] + h * ((np.arange(_FINE) + 0.5) / _FINE - 0.5)).reshape(-1, 1))
-    spread, pull = sigma(u) ** 2 / (2 * h * h) + 0 * u, drift(u) / (2 * h) + 0 * u
-    up, down, middle = spread + pull, spread - pull, -2 * spread
-    up[0], down[-1] = 2 * spread[[0, -1]]
-    if walls:
-        up[0] = down[-1] = middle[0] = middle[-1] = 0
-    bands = np.array([np.roll(up, 1), middle, np.roll(down, -1)])
-    dates = sorted({0, problem.horizon, *(t for event in problem.events for t in event.times)})
+    x = (1 - np.cos(np.linspace(0, np.pi, degree + 1))) / 2
+    signs = np.r_[2, np.ones(degree - 1), 2] * (-1.0) ** np.arange(degree + 1)
+    slope = np.outer(signs, 1 / signs) / (x[:, None] - x + np.eye(degree + 1))
+    slope -= np.diag(slope.sum(axis=1))
+    generator = drift(x)[:, None] * slope + sigma(x)[:, None] ** 2 / 2 * (slope @ slope)
+    column, ends, walls = x[:, None], [0, -1], problem.boundary
+    flat_ends = -linalg.solve(slope[ends][:, ends], slope[ends, 1:-1])
 
-    def through_events(t: float, fine: Any) -> Any:
-        for event in problem.events[::-1]:
-            fine = event.value(t, cells, fine) if t in event.times else fine
-        return fine.reshape(-1, _FINE).mean(axis=1)
+    def with_ends(t: float, inner: Any) -> Any:
+        low, high = walls.value(t, column[ends]) if walls else flat_ends @ inner
+        return np.concatenate([[low], inner, [high]])
 
-    def run(steps: int) -> float:
-        fine = problem.terminal(cells)
-        for late, early in itertools.pairwise(dates[::-1]):
-            y = through_events(late, fine)
-            times = late - (late - early) * np.linspace(0, 1, steps + 1) ** 2
-            for later, t in itertools.pairwise(times):
-                z = (sigma(u) * np.gradient(y, h, edge_order=2))[:, None]
-                y = y + (later - t) * problem.driver(later, x, y, z)
-                if walls:
-                    y[[0, -1]] = walls.value(t, x[[0, -1]])
-                y = linalg.solve_banded((1, 1), [[0], [1], [0]] - (later - t) * bands, y)
-            offsets = (np.arange(_FINE) + 0.5) / _FINE - 0.5
-            fine = (y[:, None] + np.gradient(y)[:, None] * offsets).ravel()
-        return float(np.interp(problem.forward.x0[0], x[:, 0], y))
+    def rate(t: float, inner: Any) -> Any:
+        y = with_ends(t, inner)
+        z = (sigma(x) * (slope @ y))[:, None]
+        return -(generator @ y + problem.driver(t, column, y, z))[1:-1]
 
-    steps = math.ceil(150 / math.sqrt(len(dates) - 1))
-    return float(np.dot([1 / 3, -2, 8 / 3], [run(k * steps) for k in (1, 2, 4)]))
+    final = problem.terminal(column)[1:-1]
+    found = integrate.solve_ivp(rate, (problem.horizon, 0), final, "Radau", rtol=1e-9, atol=1e-10)
+    y = with_ends(0, found.y[:, -1])
+    return float(interpolate.barycentric_interpolate(x, y, problem.forward.x0[0]))

@@ -14,7 +14,7 @@ import bsdekit as bk
 from .common import DAY, TODAY, Draw, Random, discounting, spread_out, stock
 
 SPOT = 100.0
-_LEAST_VALUE = 1e-4 * SPOT
+LEAST_VALUE = 1e-4 * SPOT
 
 
 class Market(NamedTuple):
@@ -100,7 +100,7 @@ def not_worthless(family: Callable[[Random], Draw]) -> Callable[[Random], Draw]:
     def redrawn(random: Random) -> Draw:
         while True:
             problem, value = family(random)
-            if abs(value()) >= _LEAST_VALUE:
+            if abs(value()) >= LEAST_VALUE:
                 return problem, value
 
     return redrawn

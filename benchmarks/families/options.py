@@ -23,6 +23,9 @@ from .common import (
     vanilla,
 )
 
+# QuantLib's own `highPrecisionScheme` is off by up to 2e-7 at maturities of decades.
+_FINEST_SCHEME = ql.QdFpLegendreTanhSinhScheme(151, 60, 96, 1e-13)
+
 
 def _american(random: Random, sign: int) -> Draw:
     """Half of the spots lie within a few per cent of the exercise boundary."""
@@ -31,9 +34,9 @@ def _american(random: Random, sign: int) -> Draw:
     rate, dividend = (cost, gain) if sign > 0 else (gain, cost)
     deviation = sigma * math.sqrt(min(days * DAY, 4))
 
-    def value(spot: float) -> float:
+    def value(spot: float, scheme: Any) -> float:
         process = stock(spot, rate, sigma, dividend)
-        engine = ql.QdFpAmericanEngine(process, ql.QdFpAmericanEngine.accurateScheme())
+        engine = ql.QdFpAmericanEngine(process, scheme)
         return price(100, sign, ql.AmericanExercise(TODAY, TODAY + days), engine)
 
     spot = 100 * math.exp(deviation * random.uniform(-1, 1))
@@ -41,7 +44,9 @@ def _american(random: Random, sign: int) -> Draw:
         inside, outside = 100.0, 100 * 50.0**sign
         for _ in range(20):
             middle = math.sqrt(inside * outside)
-            waits = value(middle) > sign * (middle - 100) + 1e-5
+            waits = (
+                value(middle, ql.QdFpAmericanEngine.accurateScheme()) > sign * (middle - 100) + 1e-5
+            )
             inside, outside = (middle, outside) if waits else (inside, middle)
         spot = inside * math.exp(-sign * deviation * random.uniform(-0.1, 0.3))
     payoff = vanilla(100, sign)
@@ -52,7 +57,7 @@ def _american(random: Random, sign: int) -> Draw:
         driver=discounting(rate),
         exercise=bk.Exercise(lambda t, x: payoff(x)),
     )
-    return problem, lambda: value(spot)
+    return problem, lambda: value(spot, _FINEST_SCHEME)
 
 
 def american_put(random: Random) -> Draw:
@@ -67,7 +72,7 @@ def _by_convolution(
     spot: float, rate: float, sigma: float, payoffs: list[tuple[float, Any]]
 ) -> float:
     """The right to take one of these (date, payoff) on an asset that grows at `rate`."""
-    w, h = np.linspace(-9, 9, 36001, retstep=True)
+    w, h = np.linspace(-9, 9, 108001, retstep=True)
     root = math.sqrt(payoffs[-1][0])
     value = np.zeros_like(w)
     for (later, payoff), (earlier, _) in itertools.pairwise([*payoffs[::-1], (0, None)]):

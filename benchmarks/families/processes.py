@@ -8,7 +8,6 @@ import QuantLib as ql
 from scipy import integrate
 
 import bsdekit as bk
-from finite_differences import solve_pde
 
 from .common import (
     DAY,
@@ -23,6 +22,7 @@ from .common import (
     spread_out,
     vanilla,
 )
+from .grids import around_price, solve_on_grid
 
 
 def stepwise_curves(random: Random) -> Draw:
@@ -74,15 +74,9 @@ def local_volatility(random: Random) -> Draw:
         terminal=vanilla(strike, sign),
         driver=discounting(rate),
     )
-    return problem, lambda: solve_pde(
-        x0=math.log(100),
-        width=9 * deviation + rate * horizon,
-        horizon=horizon,
-        drift=lambda t, u: rate - sigma(t, np.exp(u)) ** 2 / 2,
-        volatility=lambda t, u: sigma(t, np.exp(u)),
-        terminal=lambda u: np.maximum(sign * (np.exp(u) - strike), 0),
-        driver=lambda t, u, y, z: -rate * y,
-        points=301,
+    grid = around_price(100, deviation, 14 * deviation + rate * horizon)
+    return problem, lambda: solve_on_grid(
+        problem, grid, lambda t, x, y, z: rate * x, lambda t, x, y: sigma(t, x) * x
     )
 
 
@@ -105,7 +99,7 @@ def _heston(random: Random, as_diffusion: bool) -> Draw:
 
     def value() -> float:
         process = ql.HestonProcess(curve(rate), curve(0), quoted(100), start, speed, mean, eta, rho)
-        engine = ql.AnalyticHestonEngine(ql.HestonModel(process))
+        engine = ql.AnalyticHestonEngine(ql.HestonModel(process), 1e-12, 1_000_000)
         return price(strike, sign, ql.EuropeanExercise(TODAY + days), engine)
 
     forward: Any = bk.Diffusion([100, start], drift, volatility, rho)
