@@ -97,8 +97,8 @@ def separable_control():
 
 # The values of the options are QuantLib's.
 HIDDEN = {
-    "put near its boundary": (american_put(83, 1), 17.08499),
-    "put of 10 years": (american_put(78, 10), 22.5860),
+    "put near its boundary": (american_put(83, 1), 17.084987),
+    "put of 10 years": (american_put(78, 10), 22.58601),
     "put of 30 years": (american_put(80, 30), 21.4741),
     "stiff drift": (
         line(

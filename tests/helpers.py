@@ -10,11 +10,32 @@ import pytest
 import bsdekit as bk
 
 TESTS = Path(__file__).parent
+METHODS = ("grid", "monte-carlo")
 
 
 def slow(*values):
     """A case of a parametrised test that belongs to the slow tier."""
     return pytest.param(*values, marks=pytest.mark.slow)
+
+
+def no_grid(*values, marks=()):
+    """A case without a half on the grid, as a rule because it has too many dimensions."""
+    return pytest.param(*values, marks=[pytest.mark.no_grid, *marks])
+
+
+def slow_no_grid(*values):
+    return no_grid(*values, marks=[pytest.mark.slow])
+
+
+def slow_by_monte_carlo(*values):
+    """A case whose Monte Carlo half belongs to the slow tier."""
+    return pytest.param(*values, marks=pytest.mark.slow_by_monte_carlo)
+
+
+def each_way(scheme):
+    """Parametrise a test by `scheme` and `method`: automatic by each method, and explicit."""
+    ways = [*((None, method) for method in METHODS), (scheme, "auto")]
+    return pytest.mark.parametrize(("scheme", "method"), ways, ids=[*METHODS, "explicit"])
 
 
 def small_scheme(**changes):
@@ -39,7 +60,7 @@ def first(x):
     return x[:, 0]
 
 
-def assert_bar_holds(value, bar, truth, *, at_most, widened=1):
+def assert_bar_holds(value, bar, truth, *, at_most, widened=1, truth_error=0):
     """Require an error bar to be finite, to be no wider than `at_most`, and to cover the truth.
 
     `widened` multiplies the bar before it is compared with the error: 2 makes a 95% bound one of
@@ -48,14 +69,19 @@ def assert_bar_holds(value, bar, truth, *, at_most, widened=1):
     found = f"{value} ± {bar}, where the truth is {truth} and the widest sensible bar {at_most}"
     assert np.all(np.isfinite(bar)), found
     assert np.all(bar <= np.asarray(at_most)), found
-    assert np.all(np.abs(value - np.asarray(truth)) <= widened * np.asarray(bar)), found
+    assert np.all(np.abs(value - np.asarray(truth)) <= widened * np.asarray(bar) + truth_error), (
+        found
+    )
 
 
-def assert_solves(problem, truth, *, rtol=1e-3, atol=0, **options):
+def assert_solves(problem, truth, *, rtol=1e-3, atol=0, truth_error=0, **options):
+    """`truth_error` is the uncertainty of a truth that is itself an estimate."""
     solution = bk.solve(problem, seed=0, max_time=300, rtol=rtol, atol=atol, **options)
     assert solution.converged
     tolerance = np.maximum(atol, rtol * np.abs(solution.y0))
-    assert_bar_holds(solution.y0, solution.y0_error, truth, at_most=tolerance)
+    assert_bar_holds(
+        solution.y0, solution.y0_error, truth, at_most=tolerance, truth_error=truth_error
+    )
     return solution
 
 

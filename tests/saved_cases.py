@@ -50,8 +50,17 @@ CASES = {
 }
 
 
+NAMES = [*CASES, "grid"]
+
+
+def case(name):
+    """The case "grid" is the automatic one by the other method, and has no file in data/."""
+    return CASES["automatic" if name == "grid" else name]
+
+
 def solve(name, **options):
-    return bk.solve(*CASES[name], **{"rtol": 0.02, "seed": 1, **options})
+    method = "grid" if name == "grid" else "monte-carlo"
+    return bk.solve(*case(name), **{"method": method, "rtol": 0.02, "seed": 1, **options})
 
 
 def values(solution):

@@ -12,23 +12,25 @@ import pytest
 from scipy import special
 
 import bsdekit as bk
-from helpers import bits, simple_problem, small_scheme
+from helpers import METHODS, bits, no_grid, simple_problem, slow, small_scheme
 
 
 @pytest.mark.parametrize("sigma", [[[math.sqrt(2)]], [[1, 0.5], [-0.2, 0.7]]])
-def test_z_is_sigma_transposed_times_the_gradient(sigma, mode):
+def test_z_is_sigma_transposed_times_the_gradient(sigma, mode, method):
     slope = np.array([1.0, -2])[: len(sigma)]
     forward = bk.BrownianMotion(np.ones(len(sigma)), volatility=sigma)
     problem = simple_problem(forward=forward, terminal=lambda x: x @ slope, driver=None)
-    solution = bk.solve(problem, seed=0, compile=mode)
+    solution = bk.solve(problem, method=method, seed=0, compile=mode)
     np.testing.assert_allclose(solution.z0, slope @ sigma, atol=2e-3)
     for t in (0, 0.4, 1):
         np.testing.assert_allclose(solution.gradient(t, [forward.x0]), [slope], atol=0.01)
 
 
-def test_a_source_in_time(mode):
+def test_a_source_in_time(mode, method):
     problem = simple_problem(terminal=lambda x: 0, driver=lambda t, x, y, z: t)
-    assert bk.solve(problem, seed=0, compile=mode).y(0.37, 0.5) == pytest.approx(0.43155, abs=2e-3)
+    assert bk.solve(problem, method=method, seed=0, compile=mode).y(0.37, 0.5) == pytest.approx(
+        0.43155, abs=2e-3
+    )
     explicit = bk.solve(problem, small_scheme(steps=50), compile=mode)
     assert explicit.y(0.37, 0.5) == pytest.approx(0.43155, abs=0.01)
 
@@ -147,17 +149,19 @@ def test_queries_have_their_natural_shape(mode):
         ({"volatility": 0}, 0),
     ],
 )
-def test_degenerate_noise(options, variance, mode):
+def test_degenerate_noise(options, variance, mode, method):
     problem = simple_problem(
         forward=bk.BrownianMotion([0, 0], drift=[0.5, 0], **options),
         terminal=lambda x: 2 + np.cos((x[:, 0] + 2 * x[:, 1]) / 2),
         driver=lambda t, x, y, z: 0.03 * y,  # a negative rate
     )
     exact = math.exp(0.03) * (2 + math.cos(0.25) * math.exp(-variance / 8))
-    assert bk.solve(problem, seed=0, compile=mode).y0 == pytest.approx(exact, rel=1e-3)
+    assert bk.solve(problem, method=method, seed=0, compile=mode).y0 == pytest.approx(
+        exact, rel=1e-3
+    )
 
 
-def test_an_asset_and_its_running_average(mode):
+def test_an_asset_and_its_running_average(mode, method):
     forward = bk.Diffusion(
         [0, 0],
         lambda t, x: np.column_stack([0 * x[:, 0], x[:, 0]]),
@@ -166,14 +170,15 @@ def test_an_asset_and_its_running_average(mode):
     problem = simple_problem(
         forward=forward, terminal=lambda x: np.maximum(x[:, 1], 0), driver=None
     )
-    solution = bk.solve(problem, rtol=3e-3, seed=0, compile=mode)
+    solution = bk.solve(problem, method=method, rtol=3e-3, seed=0, compile=mode)
     assert solution.y0 == pytest.approx(1 / math.sqrt(6 * math.pi), rel=3e-3)
     np.testing.assert_allclose(solution.gradient(0.5, [0, 0]), [0.25, 0.5], atol=0.05)
 
 
 @pytest.mark.parametrize(("scale", "horizon"), [(1e-6, 1), (1e6, 1), (1, 1e-9), (1, 300)])
-@pytest.mark.parametrize("dimension", [1, 4])
-def test_scales_do_not_matter(scale, horizon, dimension, mode):
+@pytest.mark.parametrize("dimension", [1, no_grid(4)])
+@pytest.mark.parametrize("method", [*METHODS, slow("auto")])
+def test_scales_do_not_matter(scale, horizon, dimension, mode, method):
     def value(scale, horizon):
         problem = bk.Problem(
             forward=bk.GeometricBrownianMotion([scale] * dimension, 0, 0.3 / horizon**0.5),
@@ -181,14 +186,14 @@ def test_scales_do_not_matter(scale, horizon, dimension, mode):
             terminal=lambda x: np.maximum(x.mean(axis=1) - scale, 0),
             driver=lambda t, x, y, z: 0.1 * (z.sum(axis=1) / horizon**0.5 - y / horizon),
         )
-        return bk.solve(problem, rtol=0.05, seed=0, compile=mode).y0 / scale
+        return bk.solve(problem, method=method, rtol=0.05, seed=0, compile=mode).y0 / scale
 
     assert value(scale, horizon) == pytest.approx(value(1, 1), rel=0.01)
 
 
-def test_a_discontinuous_terminal(mode):
+def test_a_discontinuous_terminal(mode, method):
     problem = simple_problem(terminal=lambda x: x > 1, driver=None)
-    solution = bk.solve(problem, seed=0, compile=mode)
+    solution = bk.solve(problem, method=method, seed=0, compile=mode)
     assert abs(solution.y0 - special.ndtr(-0.5)) <= solution.y0_error
 
 

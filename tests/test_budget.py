@@ -16,7 +16,7 @@ def solve_with(monkeypatch, measure, **options):
     monkeypatch.setattr("bsdekit._auto.controller.ESTIMATES", [measure])
     monkeypatch.setattr("bsdekit._auto.verification.CONFIRMING", [])
     monkeypatch.setattr("bsdekit._auto.verification.CORRECTING", [lambda _: [UNKNOWN]])
-    return bk.solve(simple_problem(), rtol=0, atol=1, seed=0, **options)
+    return bk.solve(simple_problem(), method="monte-carlo", rtol=0, atol=1, seed=0, **options)
 
 
 def test_biases_add_up_and_noise_joins_them_in_quadrature(monkeypatch):

@@ -8,7 +8,7 @@ import pytest
 
 import bsdekit as bk
 from helpers import TESTS, bits, run_python, simple_problem, small_scheme
-from saved_cases import CASES, solve
+from saved_cases import NAMES, solve
 
 
 def long_run(path, threads=None):
@@ -36,7 +36,7 @@ def test_a_run_killed_at_random_moments_resumes_to_the_same_bits(tmp_path):
     assert sum(0 < steps < whole.stats.path_steps for steps in work) >= 10
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", NAMES)
 def test_a_checkpoint_cut_anywhere_resumes(name, tmp_path):
     path = tmp_path / "checkpoint"
     whole = solve(name, checkpoint=path)

@@ -13,7 +13,7 @@ from bsdekit._recursion import cluster as splitting
 from bsdekit._runtime import executors
 from bsdekit._runtime.native import core
 from helpers import bits, simple_problem, small_scheme
-from saved_cases import CASES, solve
+from saved_cases import NAMES, solve
 
 
 def local_cluster(workers):
@@ -35,7 +35,7 @@ def client():
         yield client
 
 
-@pytest.mark.parametrize("name", ["additive", "diffusion", "functions"])
+@pytest.mark.parametrize("name", ["additive", "diffusion", "functions", "grid"])
 def test_workers_give_the_bits_of_a_local_run(name, client):
     local, remote = solve(name), solve(name, executor=client)
     assert bits(remote) == bits(local)
@@ -43,7 +43,7 @@ def test_workers_give_the_bits_of_a_local_run(name, client):
 
 
 @pytest.mark.parametrize("workers", [1, 3, 7])
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", NAMES)
 def test_any_split_gives_the_same_bits(name, workers, mode, monkeypatch):
     monkeypatch.setattr(splitting, "_LEAST_PATH_STEPS", 1)
     with ThreadPoolExecutor(workers) as pool:
@@ -101,7 +101,9 @@ def test_a_worker_killed_in_a_whole_run_changes_nothing(client, tmp_path):
         return np.abs(z[:, 0]) / 4
 
     problem, options = simple_problem(driver=driver), {"rtol": 0.01, "seed": 0, "compile": False}
-    assert bits(bk.solve(problem, **options, executor=client)) == bits(bk.solve(problem, **options))
+    assert bits(bk.solve(problem, method="monte-carlo", **options, executor=client)) == bits(
+        bk.solve(problem, method="monte-carlo", **options)
+    )
     assert marker.exists()
 
 
@@ -144,7 +146,7 @@ def test_a_worker_that_joins_midway_is_used(scheme, tmp_path, monkeypatch):
 
     monkeypatch.setattr(executors, "_RECOUNT", 0)
     arguments, solved = (simple_problem(driver=driver), scheme), False
-    options = {"rtol": 0.01, "seed": 0, "compile": False}
+    options = {"method": "monte-carlo", "rtol": 0.01, "seed": 0, "compile": False}
     with local_cluster(1) as cluster, Client(cluster) as client, ThreadPoolExecutor(1) as pool:
         joining = pool.submit(join, cluster, client)
         try:

@@ -33,12 +33,12 @@ def survival(distance):
 @pytest.mark.parametrize(
     ("walls", "constant"), [(one_wall, 1.0), (two_walls, np.inf), (two_walls, [1, 2])]
 )
-def test_walls_that_are_watched_from_a_later_time(walls, constant, mode):
+def test_walls_that_are_watched_from_a_later_time(walls, constant, mode, method):
     """By the reflection principle, from the distance at t = 0.5. The upper wall is out of reach."""
     root = math.sqrt(0.5)
     truth = quad(lambda a: NormalDist(1, root).pdf(a) * (2 * NORMAL.cdf(a / root) - 1), 0, 9)[0]
     problem = survival(lambda t, x: walls(t, x) if t >= 0.5 else constant)
-    solution = bk.solve(problem, rtol=1e-2, seed=0, compile=mode, max_time=300)
+    solution = bk.solve(problem, method=method, rtol=1e-2, seed=0, compile=mode, max_time=300)
     assert abs(solution.y0 - truth) <= solution.y0_error <= 1e-2 * solution.y0
 
 
@@ -82,14 +82,14 @@ def test_basis_functions_that_start_as_a_constant(constant, mode):
     assert bits(solve(lambda x: constant)) == bits(solve(lambda x: np.ones_like(x) * constant))
 
 
-def test_constant_features(mode):
+def test_constant_features(mode, method):
     problem = bk.Problem(
         forward=bk.BrownianMotion([0, 0]),
         horizon=1,
         terminal=lambda x: x[:, 0] ** 2,
         features=lambda x: 1.0,
     )
-    solution = bk.solve(problem, rtol=1e-2, seed=0, compile=mode, max_time=300)
+    solution = bk.solve(problem, method=method, rtol=1e-2, seed=0, compile=mode, max_time=300)
     assert solution.y0 == pytest.approx(1, rel=1e-2)
 
 

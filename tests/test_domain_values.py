@@ -9,7 +9,15 @@ from scipy import integrate, stats
 import bsdekit as bk
 from bsdekit import problems
 from faults import BELOW_ONE, UNIT, line, touches
-from helpers import assert_bar_holds, assert_solves, first, slow
+from helpers import (
+    assert_bar_holds,
+    assert_solves,
+    first,
+    no_grid,
+    slow,
+    slow_by_monte_carlo,
+    slow_no_grid,
+)
 
 
 def fine_scheme(**changes):
@@ -22,17 +30,19 @@ def fine_scheme(**changes):
     ("benchmark", "rtol"),
     [
         (problems.double_knock_out(), 1e-3),
-        (problems.exit_from_ball(), 2e-3),
-        (problems.exit_from_ball(stationary=True), 2e-3),
-        (problems.reflecting_box(), 2e-3),
+        no_grid(problems.exit_from_ball(), 2e-3),
+        no_grid(problems.exit_from_ball(stationary=True), 2e-3),
+        no_grid(problems.reflecting_box(), 2e-3),
+        slow_by_monte_carlo(problems.exit_from_ball(2, stationary=True), 2e-3),
+        slow_by_monte_carlo(problems.reflecting_box(2), 2e-3),
         slow(problems.two_asset_barrier(), 1e-3),
-        slow(problems.exit_from_ball(50), 2e-3),
-        slow(problems.committor(), 2e-3),
+        slow_no_grid(problems.exit_from_ball(50), 2e-3),
+        slow_no_grid(problems.committor(), 2e-3),
     ],
     ids=lambda item: str(getattr(item, "y0", item)),
 )
-def test_the_gallery(benchmark, rtol):
-    assert_solves(benchmark.problem, benchmark.y0, rtol=rtol)
+def test_the_gallery(benchmark, rtol, method):
+    assert_solves(benchmark.problem, benchmark.y0, method=method, rtol=rtol)
 
 
 @pytest.mark.parametrize(
@@ -86,7 +96,7 @@ def test_crossings_between_few_steps_count(distance, segment, mode):
             ),
             0.2,
         ),
-        # The mean time to the exit.
+        # The mean time to the exit, less what the horizon cuts off.
         (
             line(
                 lambda x: 0,
@@ -95,7 +105,7 @@ def test_crossings_between_few_steps_count(distance, segment, mode):
                 horizon=3,
                 boundary=bk.Boundary(UNIT, 0),
             ),
-            0.21,
+            0.21 - 8 / math.pi**3 * math.sin(0.3 * math.pi) * math.exp(-1.5 * math.pi**2),
         ),
         # A volatility and a ξ that do not exist outside. Stopped, X is a martingale.
         (
@@ -151,7 +161,7 @@ def test_crossings_between_few_steps_count(distance, segment, mode):
             ),
             3,
         ),
-        # The mean time in a strip between a face and a wall.
+        # The mean time in a strip between a face and a wall, less what the horizon cuts off.
         (
             line(
                 lambda x: 0,
@@ -160,7 +170,7 @@ def test_crossings_between_few_steps_count(distance, segment, mode):
                 horizon=2,
                 boundary=bk.Boundary(BELOW_ONE.distance, 0),
             ),
-            0.25,
+            0.25 - 8 / math.pi**3 * math.exp(-(math.pi**2)),
         ),
         # A discounted payment at a wall that is far nearer than a step's reach.
         (
@@ -192,8 +202,9 @@ def test_crossings_between_few_steps_count(distance, segment, mode):
         *("face", "beyond", "strip", "near", "narrow", "stock"),
     ],
 )
-def test_closed_forms(problem, truth):
-    assert_solves(problem, truth, rtol=3e-3)
+@pytest.mark.slow_by_monte_carlo
+def test_closed_forms(problem, truth, method):
+    assert_solves(problem, truth, method=method, rtol=3e-3)
 
 
 @pytest.mark.statistical
@@ -213,14 +224,15 @@ def test_closed_forms(problem, truth):
     ],
     ids=["parallel", "thin", "steep", "Feller", "CEV"],
 )
-def test_the_bar_holds_where_bridges_fail(forward, distance, truth, work_clock):
+@pytest.mark.slow_by_monte_carlo
+def test_the_bar_holds_where_bridges_fail(forward, distance, truth, work_clock, method):
     problem = line(lambda x: 1, forward=forward, boundary=bk.Boundary(distance, 0))
-    solution = bk.solve(problem, rtol=0.02, seed=1, max_time=8)
+    solution = bk.solve(problem, method=method, rtol=0.02, seed=1, max_time=8)
     assert_bar_holds(solution.y0, solution.y0_error, truth, at_most=0.2 * truth)
 
 
 @pytest.mark.statistical
-def test_an_american_put_is_exercised_before_it_is_knocked_out():
+def test_an_american_put_is_exercised_before_it_is_knocked_out(method):
     """Without interest it is never exercised sooner, so it is a European one with a rebate."""
     put = lambda x: np.maximum(100 - x[:, 0], 0)
     problem = line(
@@ -239,7 +251,7 @@ def test_an_american_put_is_exercised_before_it_is_knocked_out():
             lambda u: density(u) * (max(100 - 100 * math.exp(u), 0) - 20), wall, 2, points=[0]
         )[0]
     )
-    solution = assert_solves(problem, truth, rtol=2e-3)
+    solution = assert_solves(problem, truth, method=method, rtol=2e-3)
     assert not solution.exercise(0.5, 70.0)
 
 

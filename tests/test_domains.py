@@ -10,12 +10,14 @@ import pytest
 import bsdekit as bk
 from bsdekit import problems
 from faults import BELOW_ONE, UNIT, line, touches
-from helpers import assert_bar_holds, assert_solves, bits, first, small_scheme
+from helpers import METHODS, assert_bar_holds, assert_solves, bits, each_way, first, small_scheme
 
 
-@pytest.fixture(scope="module")
-def one_touch():
-    return bk.solve(line(lambda x: 0, boundary=BELOW_ONE), seed=0, max_time=300)
+@pytest.fixture(scope="module", params=METHODS)
+def one_touch(request):
+    return bk.solve(
+        line(lambda x: 0, boundary=BELOW_ONE), method=request.param, seed=0, max_time=300
+    )
 
 
 def test_y_and_z_hold_up_to_the_wall(one_touch):
@@ -37,10 +39,10 @@ def test_z_holds_next_to_the_wall_in_the_last_step(one_touch):
 
 
 @pytest.mark.statistical
-def test_the_bar_of_z0_sees_a_thin_layer():
+def test_the_bar_of_z0_sees_a_thin_layer(method):
     wall = bk.Boundary(lambda t, x: 0.05 - x[:, 0], 1)
     problem = line(lambda x: 0, forward=bk.BrownianMotion(0, -20), boundary=wall)
-    solution = assert_solves(problem, math.exp(-2))
+    solution = assert_solves(problem, math.exp(-2), method=method)
     assert_bar_holds(solution.z0[0], solution.z0_error[0], 40 * math.exp(-2), at_most=8)
 
 
@@ -68,9 +70,9 @@ def test_plots_mark_the_wall(one_touch):
     assert len(maps.axes[0].collections) == 2
 
 
-@pytest.mark.parametrize("scheme", [None, small_scheme()], ids=["automatic", "explicit"])
+@each_way(small_scheme())
 @pytest.mark.parametrize(("x0", "value"), [(1, 0), (1, 3), (40, 3)])
-def test_a_start_on_or_outside_the_wall_gives_its_value(x0, value, scheme):
+def test_a_start_on_or_outside_the_wall_gives_its_value(x0, value, scheme, method):
     problem = line(
         first,
         lambda t, x, y, z: 1 - y,
@@ -78,17 +80,17 @@ def test_a_start_on_or_outside_the_wall_gives_its_value(x0, value, scheme):
         boundary=bk.Boundary(BELOW_ONE.distance, value),
         exercise=bk.Exercise(lambda t, x: 5),
     )
-    solution = bk.solve(problem, scheme, seed=0)
+    solution = bk.solve(problem, scheme, method=method, seed=0)
     assert (solution.y0, solution.z0, solution.runs[0].y0) == (value, 0, value)
     assert not solution.y0_error
     assert (solution.paths(3).y == value).all()
 
 
 @pytest.mark.statistical
-def test_a_region_may_reach_the_walls():
+def test_a_region_may_reach_the_walls(method):
     problem = line(lambda x: 0, boundary=BELOW_ONE, region=(-1, 1.5))
     x = np.linspace(-1, 1.5, 11)
-    solution = bk.solve(problem, seed=0, rtol=3e-3, max_time=300)
+    solution = bk.solve(problem, method=method, seed=0, rtol=3e-3, max_time=300)
     np.testing.assert_allclose(solution.y(0, x), np.minimum(touches(0, x), 1), atol=0.01)
 
 

@@ -10,7 +10,7 @@ from scipy import integrate, stats
 import bsdekit as bk
 from bsdekit import problems
 from faults import line
-from helpers import assert_solves, bits, first, slow, small_scheme
+from helpers import METHODS, assert_solves, bits, each_way, first, slow, small_scheme
 
 STILL = bk.BrownianMotion(1, volatility=0)
 STOCK = bk.GeometricBrownianMotion(100, 0, 0.2)
@@ -60,10 +60,10 @@ def test_exercise_comes_before_an_event_and_if_american_also_after(times, jump, 
     assert bk.solve(problem, small_scheme(variance_reduction=False)).y0 == pytest.approx(y0)
 
 
-def test_callbacks_get_the_dates_as_they_were_given(tmp_path):
+def test_callbacks_get_the_dates_as_they_were_given(tmp_path, method):
     coupons = {0.1 + 0.2: 1.0, 0.7: 2.0}
     events = [bk.Event(list(coupons), value=lambda t, x, y: y + coupons[t]), bk.Event(0.3)]
-    solution = assert_solves(line(first, forward=STOCK, events=events), 103)
+    solution = assert_solves(line(first, forward=STOCK, events=events), 103, method=method)
     solution.save(tmp_path / "coupons")
     assert bk.load(tmp_path / "coupons", solution.problem).y0 == solution.y0
 
@@ -82,8 +82,8 @@ def test_callbacks_get_the_dates_as_they_were_given(tmp_path):
     ],
     ids=lambda benchmark: str(benchmark.y0),
 )
-def test_the_gallery(benchmark):
-    assert_solves(benchmark.problem, benchmark.y0)
+def test_the_gallery(benchmark, method):
+    assert_solves(benchmark.problem, benchmark.y0, method=method, truth_error=benchmark.y0_error)
 
 
 @pytest.mark.statistical
@@ -105,30 +105,30 @@ def test_any_scheme_prices_an_autocallable(choices):
 
 
 @pytest.mark.statistical
-def test_a_stock_may_be_set_to_zero(mode):
+def test_a_stock_may_be_set_to_zero(mode, method):
     default = bk.Event(0.5, state=lambda t, x: np.where(x < 95, 0, x))
     problem = line(lambda x: x[:, 0] + 10 * (x[:, 0] == 0), forward=STOCK, events=[default])
     deviation = 0.2 * math.sqrt(0.5)
     d = math.log(100 / 95) / deviation + deviation / 2
     truth = 100 * stats.norm.cdf(d) + 10 * stats.norm.cdf(deviation - d)
-    solution = assert_solves(problem, truth, compile=mode, rtol=3e-3)
+    solution = assert_solves(problem, truth, method=method, compile=mode, rtol=3e-3)
     assert solution.y(0.75, 0) == pytest.approx(10, abs=0.2)
 
 
 @pytest.mark.statistical
-def test_a_jump_under_a_quadratic_driver():
+def test_a_jump_under_a_quadratic_driver(method):
     """With f = -z²/2, y0 = -log E exp(-what is paid)."""
     paid = bk.Event(0.5, value=lambda t, x, y: y + 0.5 * (x[:, 0] > 0.2))
     problem = line(lambda x: 1, lambda t, x, y, z: -(z[:, 0] ** 2) / 2, events=[paid])
     chance = stats.norm.sf(0.2 / math.sqrt(0.5))
-    assert_solves(problem, 1 - math.log1p(chance * math.expm1(-0.5)))
+    assert_solves(problem, 1 - math.log1p(chance * math.expm1(-0.5)), method=method)
 
 
 @pytest.mark.statistical
-def test_a_payment_far_in_the_tail_of_an_early_date():
+def test_a_payment_far_in_the_tail_of_an_early_date(method):
     paid = bk.Event(0.04, value=lambda t, x, y: y + 1e6 * (x[:, 0] > 1.05))
     truth = 1 + 1e6 * stats.norm.sf(5.25)
-    assert_solves(line(lambda x: 1, events=[paid]), truth, rtol=0.01)
+    assert_solves(line(lambda x: 1, events=[paid]), truth, method=method, rtol=0.01)
 
 
 @pytest.mark.statistical
@@ -146,14 +146,14 @@ def test_a_compound_option_on_a_basket():
     assert_solves(problem, integrate.quad(paid, -8, 8, limit=200)[0], rtol=5e-3)
 
 
-@pytest.fixture(scope="module")
-def dividend():
+@pytest.fixture(scope="module", params=METHODS)
+def dividend(request):
     """A call that is knocked out below 90, on a stock that then loses a tenth."""
     event = bk.Event(
         0.5, value=lambda t, x, y: np.where(x[:, 0] > 90, y, 0), state=lambda t, x: 0.9 * x
     )
     problem = line(lambda x: np.maximum(x[:, 0] - 90, 0), forward=STOCK, events=[event])
-    return bk.solve(problem, seed=0, rtol=3e-4, max_time=300)
+    return bk.solve(problem, method=request.param, seed=0, rtol=3e-4, max_time=300)
 
 
 def test_on_its_date_y_and_z_are_those_before(dividend):
@@ -177,9 +177,9 @@ def test_paths_go_through_events(dividend):
 
 
 @pytest.mark.statistical
-def test_events_at_both_ends():
+def test_events_at_both_ends(method):
     events = [bk.Event([0, 1], value=lambda t, x, y: y + x[:, 0] / 10, state=lambda t, x: x / 2)]
-    solution = assert_solves(line(first, forward=STOCK, events=events), 10 + 5 + 25)
+    solution = assert_solves(line(first, forward=STOCK, events=events), 10 + 5 + 25, method=method)
     assert abs(solution.z0[0] - 0.2 * 40) <= solution.z0_error[0] < 0.5
     assert solution.y(1, 40.0) == pytest.approx(24)
     assert solution.z(1, 40.0) == pytest.approx(0.2 * 24)
@@ -239,7 +239,7 @@ def test_a_file_is_refused_for_another_event(other, tmp_path):
         ({"value": lambda t, x, y: y - y.mean()}, ValueError, "event value.* mixes samples"),
     ],
 )
-@pytest.mark.parametrize("scheme", [None, small_scheme()], ids=["automatic", "explicit"])
-def test_bad_events_are_refused(parts, error, message, scheme):
+@each_way(small_scheme())
+def test_bad_events_are_refused(parts, error, message, scheme, method):
     with pytest.raises(error, match=message):
-        bk.solve(line(first, forward=STOCK, events=[bk.Event(0.5, **parts)]), scheme)
+        bk.solve(line(first, forward=STOCK, events=[bk.Event(0.5, **parts)]), scheme, method=method)

@@ -3,22 +3,22 @@ import pytest
 
 import bsdekit as bk
 from bsdekit import problems
-from helpers import slow, small_scheme
+from helpers import slow, slow_no_grid, small_scheme
 
 
 @pytest.mark.parametrize(
     ("make", "dimension", "rtol"),
     [
         (problems.american_product_put, 1, 2e-3),
-        slow(problems.american_product_put, 5, 2e-3),
+        slow_no_grid(problems.american_product_put, 5, 2e-3),
         slow(problems.bermudan_max_call, 2, 2e-3),
-        slow(problems.bermudan_max_call, 5, 4e-3),
+        slow_no_grid(problems.bermudan_max_call, 5, 4e-3),
     ],
 )
 @pytest.mark.statistical
-def test_published_values(make, dimension, rtol):
+def test_published_values(make, dimension, rtol, method):
     benchmark = make(dimension)
-    solution = bk.solve(benchmark.problem, rtol=rtol, seed=0, max_time=600)
+    solution = bk.solve(benchmark.problem, method=method, rtol=rtol, seed=0, max_time=600)
     assert solution.converged
     assert abs(solution.y0 - benchmark.y0) <= 1.2 * solution.y0_error + benchmark.y0_error
 
@@ -33,7 +33,7 @@ def test_a_poor_basis_with_exercise_gets_longer_segments():
 
 
 def test_a_good_basis_keeps_short_segments():
-    solution = bk.solve(problems.american_product_put(1).problem, seed=0)
+    solution = bk.solve(problems.american_product_put(1).problem, method="monte-carlo", seed=0)
     assert solution.runs[-1].scheme.segment is None
 
 
@@ -63,15 +63,15 @@ def by_tree(dates, steps=4000):
 
 
 @pytest.mark.parametrize("dates", [[0.13, 0.5, 0.58, 1], [0.37]])
-def test_uneven_dates_with_a_nonlinear_driver(dates):
-    solution = bk.solve(put(dates), seed=0)
+def test_uneven_dates_with_a_nonlinear_driver(dates, method):
+    solution = bk.solve(put(dates), method=method, seed=0)
     assert set(dates) <= set(solution.times)
     assert abs(solution.y0 - by_tree(dates)) <= solution.y0_error + 1e-5
     assert by_tree(dates) - by_tree([]) > 10 * solution.y0_error
 
 
-def test_y_stays_above_the_payoff_and_the_boundary_shows():
-    solution = bk.solve(put(region=(0.6, 1.6)), rtol=3e-3, seed=0)
+def test_y_stays_above_the_payoff_and_the_boundary_shows(method):
+    solution = bk.solve(put(region=(0.6, 1.6)), method=method, rtol=3e-3, seed=0)
     x = np.linspace(0.6, 1.6, 201)
     for t in (0, 0.31, 0.5, 0.97):
         stops = solution.exercise(t, x)
@@ -81,16 +81,16 @@ def test_y_stays_above_the_payoff_and_the_boundary_shows():
     assert solution.exercise(0.97, x).sum() > solution.exercise(0.31, x).sum()
 
 
-def test_between_dates_there_is_no_exercise():
-    solution = bk.solve(put([0.5, 1], region=(0.5, 1.5)), rtol=3e-3, seed=0)
+def test_between_dates_there_is_no_exercise(method):
+    solution = bk.solve(put([0.5, 1], region=(0.5, 1.5)), method=method, rtol=3e-3, seed=0)
     assert solution.exercise(0.5, 0.55) is True
     assert solution.exercise(0.501, 0.55) is False
     assert solution.y(0.5, 0.55) == pytest.approx(0.45)
     assert solution.y(0.501, 0.55) < 0.44
 
 
-def test_immediate_exercise():
-    solution = bk.solve(put(x0=0.5), seed=0)
+def test_immediate_exercise(method):
+    solution = bk.solve(put(x0=0.5), method=method, seed=0)
     assert solution.y0 == pytest.approx(0.5, abs=1e-12)
     assert solution.exercise(0, 0.5)
 
@@ -116,11 +116,13 @@ def test_bad_dates():
 
 
 @pytest.mark.parametrize("t", [0.45, 0.49, 0.5])
-def test_the_gradient_follows_the_payoff_up_to_a_date(t):
+def test_the_gradient_follows_the_payoff_up_to_a_date(t, method):
     problem = bk.Problem(
         forward=bk.GeometricBrownianMotion(100, 0, 0.2),
         horizon=1,
         terminal=lambda x: 0,
         exercise=bk.Exercise(lambda t, x: np.maximum(x - 100, 0), [0.5]),
     )
-    assert bk.solve(problem, seed=0).gradient(t, 120)[0] == pytest.approx(1, abs=0.03)
+    assert bk.solve(problem, method=method, seed=0).gradient(t, 120)[0] == pytest.approx(
+        1, abs=0.03
+    )

@@ -1,5 +1,6 @@
 """Inputs on which levels agree on a wrong value, and the promise of max_time."""
 
+import itertools
 import math
 
 import numpy as np
@@ -11,10 +12,11 @@ import faults
 from bsdekit import problems
 from bsdekit._runtime import progress
 from faults import line
-from helpers import assert_bar_holds, slow
+from helpers import METHODS, assert_bar_holds, assert_solves, no_grid, slow, slow_by_monte_carlo
 
 pytestmark = pytest.mark.statistical
 SLOW = {"cir bond", "asian", "stiff drift", "separable control", "put of 30 years"}
+MARKS = dict.fromkeys(SLOW, slow) | {"a far corner": no_grid}
 
 
 def assert_true_bar(solution, truth):
@@ -23,10 +25,10 @@ def assert_true_bar(solution, truth):
     assert abs(solution.y0 - truth) <= solution.y0_error + 1e-5 * abs(truth)
 
 
-@pytest.mark.parametrize("name", [slow(name) if name in SLOW else name for name in faults.ALL])
-def test_the_bar_holds_the_truth(name):
+@pytest.mark.parametrize("name", [MARKS.get(name, pytest.param)(name) for name in faults.ALL])
+def test_the_bar_holds_the_truth(name, method):
     problem, truth = faults.ALL[name]
-    assert_true_bar(bk.solve(problem, seed=0, max_time=300), truth)
+    assert_true_bar(bk.solve(problem, method=method, seed=0, max_time=300), truth)
 
 
 def _short_put():
@@ -68,81 +70,109 @@ def _outside_a_ball():
     [
         (_short_put, 1e-3, 12),
         (_rugged_volatility, 1e-3, 1),
-        (_four_defaults, 5e-3, 0.01),
-        (_outside_a_ball, 1e-3, 0.05),
+        no_grid(_four_defaults, 5e-3, 0.01),
+        no_grid(_outside_a_ball, 1e-3, 0.05),
     ],
 )
-def test_what_is_out_of_reach_widens_the_bar(make, rtol, widest, work_clock):
+@pytest.mark.parametrize("method", [*METHODS, slow("auto")])
+def test_what_is_out_of_reach_widens_the_bar(make, rtol, widest, work_clock, method):
     problem, truth = make()
-    solution = bk.solve(problem, rtol=rtol, seed=0, max_time=2)
+    solution = bk.solve(problem, method=method, rtol=rtol, seed=0, max_time=2)
     assert_bar_holds(solution.y0, solution.y0_error, truth, at_most=widest)
 
 
 def test_a_drift_too_rugged_for_any_affordable_step_gets_an_infinite_bar(work_clock):
     with pytest.warns(bk.ConvergenceWarning, match="the drift is too stiff"):
-        solution = bk.solve(_rugged_drift()[0], seed=0, max_time=2)
+        solution = bk.solve(_rugged_drift()[0], method="monte-carlo", seed=0, max_time=2)
     assert solution.y0_error == math.inf
 
 
-@pytest.mark.parametrize("dimension", [1, 2, slow(3)])
-def test_paths_that_explode_get_more_steps(dimension):
+@pytest.mark.parametrize("dimension", [1, slow_by_monte_carlo(2), slow(3)])
+def test_paths_that_explode_get_more_steps(dimension, method):
     start, wells = np.full(dimension, -1), lambda t, x: 4 * (x - x**3)
     forward = bk.Diffusion(start, wells, lambda t, x: 0.8 + 0 * x)
-    solution = bk.solve(line(lambda x: x[:, 0] ** 2, horizon=5, forward=forward), rtol=0.02, seed=0)
+    solution = bk.solve(
+        line(lambda x: x[:, 0] ** 2, horizon=5, forward=forward), method=method, rtol=0.02, seed=0
+    )
     # By then x² has its stationary law.
     x = np.linspace(-3, 3, 601)
     assert_true_bar(solution, np.average(x**2, weights=np.exp((4 * x**2 - 2 * x**4) / 0.64)))
 
 
-def test_a_put_near_its_boundary_is_not_exercised_at_once():
-    solution = bk.solve(faults.american_put(83, 1), seed=0)
+def test_a_put_near_its_boundary_is_not_exercised_at_once(method):
+    solution = bk.solve(faults.american_put(83, 1), method=method, seed=0)
     assert not solution.exercise(0, 83)
     assert solution.gradient(0, 83)[0] == pytest.approx(-0.92, abs=0.03)
 
 
-def test_a_put_with_next_to_no_volatility():
+def test_a_put_with_next_to_no_volatility(method):
     problem = faults.american_put(100, 180 / 365, sigma=0.001, dividend=0.02)
-    assert_true_bar(bk.solve(problem, rtol=0.05, seed=0), 0.000613)
+    assert_true_bar(bk.solve(problem, method=method, rtol=0.05, seed=0), 0.0006132)
 
 
 @pytest.mark.parametrize("direction", [(1, 0, 0), (0, 0, -1), (0.6, 0.8, 0), (0.58, -0.58, 0.58)])
-def test_a_far_prize_is_found_in_any_direction(direction):
+@pytest.mark.parametrize("method", ["monte-carlo", slow("auto")])
+def test_a_far_prize_is_found_in_any_direction(direction, method):
     direction = np.divide(direction, np.linalg.norm(direction))
     terminal = lambda x: 1 + 0.01 * x[:, 0] + 1e6 * (x @ direction > 5.5)
-    solution = bk.solve(line(terminal, forward=bk.BrownianMotion(np.zeros(3))), rtol=5e-3, seed=0)
+    solution = bk.solve(
+        line(terminal, forward=bk.BrownianMotion(np.zeros(3))), method=method, rtol=5e-3, seed=0
+    )
     assert_true_bar(solution, 1 + 1e6 * special.ndtr(-5.5))
 
 
-def test_a_tail_that_is_over_before_the_horizon_is_found():
+@pytest.mark.slow_by_monte_carlo
+def test_a_tail_that_is_over_before_the_horizon_is_found(method):
     problem = line(lambda x: 1, lambda t, x, y, z: 1e9 * (x[:, 0] > 3) * (t < 0.25))
     truth = 1 + 1e9 * integrate.quad(lambda t: special.ndtr(-3 / t**0.5), 0, 0.25, epsabs=0)[0]
-    solution = bk.solve(problem, rtol=3e-3, seed=0)
+    solution = bk.solve(problem, method=method, rtol=3e-3, seed=0)
     assert solution.y0 == pytest.approx(truth, rel=5e-3)
 
 
+STEERED = line(lambda x: 1 + (x[:, 0] > 6), lambda t, x, y, z: 6 * np.abs(z[:, 0]))
+
+
+def test_a_grid_follows_a_driver_that_steers_towards_a_far_prize():
+    assert_solves(STEERED, 1.5, method="grid")
+
+
 def test_a_driver_that_steers_towards_a_far_prize_is_not_believed():
-    problem = line(lambda x: 1 + (x[:, 0] > 6), lambda t, x, y, z: 6 * np.abs(z[:, 0]))
     with pytest.warns(bk.ConvergenceWarning, match="tails that the check does not reach"):
-        solution = bk.solve(problem, seed=0)
+        solution = bk.solve(STEERED, method="monte-carlo", seed=0)
     assert_bar_holds(solution.y0, solution.y0_error, 1.5, at_most=1, widened=2)
 
 
-def test_an_infinite_mean_gets_an_infinite_bar(work_clock):
-    with pytest.warns(bk.ConvergenceWarning, match="not reached.*tails that grow faster"):
-        solution = bk.solve(line(lambda x: np.exp(0.6 * x**2)), seed=0, max_time=2)
+@pytest.mark.parametrize(
+    ("method", "cause"), [("grid", ""), ("monte-carlo", "tails that grow faster")]
+)
+def test_an_infinite_mean_gets_an_infinite_bar(method, cause, work_clock):
+    with pytest.warns(bk.ConvergenceWarning, match=f"not reached.*{cause}"):
+        solution = bk.solve(line(lambda x: np.exp(0.6 * x**2)), method=method, seed=0, max_time=2)
     assert solution.y0_error == math.inf
 
 
-@pytest.mark.parametrize("limit", [1e-5, 0.1, 1, 3])
 @pytest.mark.parametrize(
-    "benchmark", [problems.hjb(30), problems.american_product_put(1), problems.heston_call()]
+    ("method", "limit"),
+    [
+        *itertools.product(METHODS, [1e-5, 0.1]),
+        ("monte-carlo", 1),
+        ("monte-carlo", 3),
+        slow("grid", 1),
+    ],
 )
-def test_max_time_holds_on_a_clock_that_counts_its_readings(benchmark, limit, monkeypatch):
+@pytest.mark.parametrize(
+    "benchmark",
+    [no_grid(problems.hjb(30)), problems.american_product_put(1), problems.heston_call()],
+)
+def test_max_time_holds_on_a_clock_that_counts_its_readings(benchmark, limit, monkeypatch, method):
     """Each look at the clock takes 10 ms, so that this does not depend on the machine."""
+    rtol = 1e-10 if method == "grid" else 1e-6
     clock = iter(np.arange(10**6) / 100)
     monkeypatch.setattr(progress.time, "perf_counter", lambda: float(next(clock)))
     with pytest.warns(bk.ConvergenceWarning, match="max_time"):
-        solution = bk.solve(benchmark.problem, rtol=1e-6, max_time=limit, seed=0, threads=1)
+        solution = bk.solve(
+            benchmark.problem, method=method, rtol=rtol, max_time=limit, seed=0, threads=1
+        )
     assert not solution.converged
     assert solution.stats.seconds <= 1.1 * limit + 0.5
     if "rough run" in solution.message or "not checked" in solution.message:
@@ -154,7 +184,7 @@ def test_max_time_holds_on_a_clock_that_counts_its_readings(benchmark, limit, mo
 
 
 @pytest.mark.parametrize("delay", [0.02, 0.1])
-def test_max_time_holds_with_a_slow_callback(delay, monkeypatch):
+def test_max_time_holds_with_a_slow_callback(delay, monkeypatch, method):
     """Time passes only in the driver."""
     now = [0.0]
 
@@ -165,5 +195,13 @@ def test_max_time_holds_with_a_slow_callback(delay, monkeypatch):
     for name in ("perf_counter", "monotonic"):
         monkeypatch.setattr(progress.time, name, lambda: now[0])
     with pytest.warns(bk.ConvergenceWarning, match="max_time"):
-        bk.solve(line(np.sin, driver), rtol=1e-6, max_time=6, seed=0, threads=1, compile=False)
+        bk.solve(
+            line(np.sin, driver),
+            method=method,
+            rtol=1e-6,
+            max_time=6,
+            seed=0,
+            threads=1,
+            compile=False,
+        )
     assert now[0] <= 1.1 * 6 + 0.5

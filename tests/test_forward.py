@@ -41,7 +41,8 @@ def test_geometric_brownian_motion_moments():
 
 
 @pytest.mark.parametrize("matrix", [False, True])
-def test_diffusion_as_gbm_agrees_with_the_exact_model(matrix, mode):
+@pytest.mark.slow_by_monte_carlo
+def test_diffusion_as_gbm_agrees_with_the_exact_model(matrix, mode, method):
     sigma = np.array([0.2, 0.3])
     volatility = (lambda t, x: x[:, :, None] * np.diag(sigma)) if matrix else lambda t, x: sigma * x
     models = [
@@ -56,6 +57,7 @@ def test_diffusion_as_gbm_agrees_with_the_exact_model(matrix, mode):
                 terminal=lambda x: np.maximum(x[:, 0] + x[:, 1] - 190, 0),
                 driver=lambda t, x, y, z: 0.2 * np.abs(z[:, 0]) - 0.05 * y,
             ),
+            method=method,
             rtol=3e-3,
             seed=3,
             compile=mode,
@@ -104,7 +106,9 @@ def test_a_pair_counts_as_two_samples_against_starving():
         mean_of(forward, lambda x: x, 2, basis, 14)
 
 
-def test_euler_error_is_part_of_the_error_bar():
+def test_euler_error_is_part_of_the_error_bar(method):
     forward = bk.Diffusion(1, lambda t, x: (1 + t) * x, lambda t, x: 0.1 * x)
-    solution = bk.solve(bk.Problem(forward=forward, horizon=1, terminal=lambda x: x), seed=0)
+    solution = bk.solve(
+        bk.Problem(forward=forward, horizon=1, terminal=lambda x: x), method=method, seed=0
+    )
     assert abs(solution.y0 - math.exp(1.5)) <= solution.y0_error <= 1e-3 * solution.y0

@@ -107,19 +107,19 @@ WIDEST_BARS = {
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bsdekit.ConvergenceWarning")
 @pytest.mark.parametrize("name", HIDDEN)
-def test_the_bar_holds(name, work_clock):
+def test_the_bar_holds(name, work_clock, method):
     hidden, truth = HIDDEN[name]
-    solution = bk.solve(hidden, seed=1, max_time=3)
+    solution = bk.solve(hidden, method=method, seed=1, max_time=3)
     assert_bar_holds(solution.y0, solution.y0_error, truth, at_most=WIDEST_BARS[name], widened=2)
 
 
 @pytest.mark.parametrize("rate", [1e-5, 1e-16])
-def test_a_tiny_rate_keeps_its_digits(rate):
-    assert_solves(problem(first, bk.Jump(rate, lambda t, x, e: 1)), rate, rtol=0.01)
+def test_a_tiny_rate_keeps_its_digits(rate, method):
+    assert_solves(problem(first, bk.Jump(rate, lambda t, x, e: 1)), rate, method=method, rtol=0.01)
 
 
 @pytest.mark.slow
-def test_stiff_regimes():
+def test_stiff_regimes(method):
     generator = np.array([[-200, 200], [400, -400.5]])
     regimes = bk.Problem(
         forward=bk.BrownianMotion(0),
@@ -128,4 +128,4 @@ def test_stiff_regimes():
         terminal=lambda x: x**2 * [1, 3],
         driver=lambda t, x, y, z: y @ generator.T,
     )
-    assert_solves(regimes, linalg.expm(generator) @ [1, 3], rtol=0.01)
+    assert_solves(regimes, linalg.expm(generator) @ [1, 3], method=method, rtol=0.01)

@@ -2,6 +2,7 @@
 
 import gc
 import io
+import math
 import signal
 import sys
 import time
@@ -70,9 +71,12 @@ def test_the_progress_bar(place, progress, shown, monkeypatch):
     assert ("path-steps" in stream.getvalue()) == shown
 
 
-def test_the_repr_shows_the_value_and_its_error():
-    solution = bk.solve(bk.problems.funding_spread().problem, seed=0)
-    assert repr(solution).startswith(f"Solution(y0 = {solution.y0:.4f} ± 0.00")
+def test_the_repr_shows_the_value_and_its_error(method):
+    solution = bk.solve(bk.problems.funding_spread().problem, method=method, seed=0)
+    digits = 1 - math.floor(math.log10(solution.y0_error))
+    shown = f"{solution.y0:.{digits}f} ± {solution.y0_error:.{digits}f}"
+    assert digits >= 4
+    assert repr(solution).startswith(f"Solution(y0 = {shown}")
 
 
 @pytest.mark.parametrize("basis", [bk.LocalPolynomials(1, cells=2), bk.AdditiveBasis()])

@@ -8,7 +8,7 @@ from scipy import linalg, stats
 
 import bsdekit as bk
 from bsdekit import problems
-from helpers import assert_bar_holds, assert_solves, first, slow, small_scheme
+from helpers import assert_bar_holds, assert_solves, first, slow, slow_no_grid, small_scheme
 
 
 def jumping(*jumps, forward=None, **changes):
@@ -18,13 +18,23 @@ def jumping(*jumps, forward=None, **changes):
 
 @pytest.mark.parametrize(
     "name",
-    ["merton_call", "merton_put", slow("kou_put"), slow("entropic_jumps"), slow("jump_basket")],
+    [
+        "merton_call",
+        "merton_put",
+        slow("kou_put"),
+        slow("entropic_jumps"),
+        slow_no_grid("jump_basket"),
+    ],
 )
 @pytest.mark.statistical
-def test_the_gallery(name):
+def test_the_gallery(name, method):
     benchmark = getattr(problems, name)()
     solution = assert_solves(
-        benchmark.problem, benchmark.y0, rtol=2e-3 if "basket" in name else 1e-3
+        benchmark.problem,
+        benchmark.y0,
+        method=method,
+        truth_error=benchmark.y0_error,
+        rtol=2e-3 if "basket" in name else 1e-3,
     )
     assert solution.stats.compiled
 
@@ -72,7 +82,7 @@ def test_a_long_segment_needs_no_basis(reduced):
 
 
 @pytest.mark.statistical
-def test_a_jump_to_default():
+def test_a_jump_to_default(method):
     forward = bk.GeometricBrownianMotion(100, 0.08, 0.2)
     problem = jumping(
         bk.Jump(0.03, lambda t, x, e: -x),
@@ -81,28 +91,35 @@ def test_a_jump_to_default():
     )
     low, high = stats.norm.cdf([-0.3, -0.5])
     alive = 100 * low - 100 * math.exp(0.08) * high
-    assert_solves(problem, math.exp(-0.03) * alive - 100 * math.expm1(-0.03))
+    assert_solves(problem, math.exp(-0.03) * alive - 100 * math.expm1(-0.03), method=method)
 
 
 @pytest.mark.statistical
-def test_a_linear_jump_driver_changes_the_rate():
+def test_a_linear_jump_driver_changes_the_rate(method):
     problem = jumping(
         bk.Jump(1, lambda t, x, e: 0.3 * e - 0.4),
         terminal=lambda x: np.exp(x[:, 0]),
         jump_driver=lambda t, x, y, dx, u: 0.5 * u - 0.2 * y * dx[:, 0],
     )
-    assert_solves(problem, math.exp(0.02 + 1.5 * math.expm1(0.045 - 0.4) + 0.08))
+    assert_solves(problem, math.exp(0.02 + 1.5 * math.expm1(0.045 - 0.4) + 0.08), method=method)
+
+
+FIVE_RARE_JUMPS = jumping(
+    bk.Jump(0.01, lambda t, x, e: 1),
+    forward=bk.BrownianMotion(0, volatility=0.01),
+    terminal=lambda x: x[:, 0] > 4.5,
+)
+
+
+@pytest.mark.statistical
+def test_a_grid_finds_a_run_of_jumps_that_no_path_makes():
+    assert_solves(FIVE_RARE_JUMPS, stats.poisson.sf(4, 0.01), method="grid")
 
 
 @pytest.mark.statistical
 def test_a_run_of_jumps_that_no_path_makes_is_in_the_bar(work_clock):
-    problem = jumping(
-        bk.Jump(0.01, lambda t, x, e: 1),
-        forward=bk.BrownianMotion(0, volatility=0.01),
-        terminal=lambda x: x[:, 0] > 4.5,
-    )
     with pytest.warns(bk.ConvergenceWarning, match="not reached"):
-        solution = bk.solve(problem, seed=0, max_time=2)
+        solution = bk.solve(FIVE_RARE_JUMPS, method="monte-carlo", seed=0, max_time=2)
     truth = stats.poisson.sf(4, 0.01)
     assert_bar_holds(solution.y0, solution.y0_error, truth, at_most=10 * truth)
 

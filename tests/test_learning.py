@@ -221,7 +221,7 @@ def test_a_network_takes_over_from_cubes_that_diverge(monkeypatch):
     monkeypatch.setattr(start, "choose_family", lambda *arguments: LocalFamily(3))
     problem = quadratic(3)[0]
     steep = line(lambda x: 3 * problem.terminal(x), control, forward=problem.forward)
-    solution = bk.solve(steep, rtol=3e-3, seed=0, max_time=300)
+    solution = bk.solve(steep, method="monte-carlo", rtol=3e-3, seed=0, max_time=300)
     assert [type(run.scheme.basis) for run in solution.runs] == [bk.LearnedBasis]
     normals = stats.norm.ppf(stats.qmc.Sobol(3, seed=0).random_base2(16))
     mean = np.exp(-steep.terminal(problem.forward.x0 + normals)).mean()

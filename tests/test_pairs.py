@@ -77,6 +77,12 @@ def solved(equation, scheme=frozenset()):
     return bk.solve(statement.problem(), make_scheme(statement, scheme), seed=0, threads=1)
 
 
+@functools.cache
+def solved_on_a_grid(equation):
+    problem = Statement(equation).problem()
+    return bk.solve(problem, method="grid", rtol=0, atol=Y0_TOLERANCE / 4, threads=1)
+
+
 def expected(equation):
     """y0, and y near the start at a later time, in units of their tolerances."""
     truth = reference(equation)
@@ -131,13 +137,15 @@ def test_two_features_of_the_equation(case):
     assert_right(solution, equation)
 
 
-@pytest.mark.slow
+@pytest.mark.slow_by_monte_carlo
 @pytest.mark.statistical
 @pytest.mark.parametrize("case", cases(EQUATIONS))
-def test_the_automatic_solver_has_a_true_bar(case):
+def test_the_automatic_solver_has_a_true_bar(case, method):
     equation = parts(case)[0]
     problem = Statement(equation).problem()
-    solution = bk.solve(problem, rtol=0, atol=Y0_TOLERANCE, seed=0, threads=1, max_time=30)
+    solution = bk.solve(
+        problem, method=method, rtol=0, atol=Y0_TOLERANCE, seed=0, threads=1, max_time=30
+    )
     assert solution.converged
     fine, coarse = (
         r.at([START], r.first)[0] for r in map(reference, [equation] * 2, (0.025, 0.05))
@@ -234,7 +242,7 @@ def check_gradient(solution, statement, truth):
     sigma = statement.model.sigma(s, statement.split(x, solution.y(QUERY_TIME, x)))
     z = statement.slopes(x, solution.z(QUERY_TIME, x))
     np.testing.assert_allclose(sigma * slopes.T, z, 0, 0.002)
-    if not solution.runs[0].scheme.variance_reduction:
+    if solution.method != "grid" and not solution.runs[0].scheme.variance_reduction:
         return  # The noise of the paper's estimator is half of the gradient at a point.
     true_slopes = truth.at(s, np.gradient(truth.later, truth.s, axis=1))
     np.testing.assert_allclose(slopes, true_slopes, 0, SLOPE_TOLERANCE)
@@ -273,6 +281,36 @@ def test_paths_and_gradients_of_two_features(case):
     equation = parts(case)[0]
     for check in (check_paths, check_gradient):
         check(solved(equation), Statement(equation), reference(equation))
+
+
+@pytest.mark.statistical
+@pytest.mark.parametrize("case", cases(SINGLES + EQUATIONS, lambda names: len(names) == 1))
+def test_values_and_views_on_a_grid(case):
+    equation = parts(case)[0]
+    solution = solved_on_a_grid(equation)
+    assert solution.stats.fallbacks == {}
+    assert_right(solution, equation)
+    for check in (check_paths, check_gradient, check_plot):
+        check(solution, Statement(equation), reference(equation))
+
+
+@pytest.mark.parametrize("case", cases(SINGLES))
+def test_handling_changes_nothing_on_a_grid(case, tmp_path):
+    plain = solved_on_a_grid(parts(case)[0])
+    options = {"method": "grid", "rtol": 0, "atol": Y0_TOLERANCE / 4}
+    path = tmp_path / "checkpoint"
+    with ThreadPoolExecutor(2) as pool:
+        whole = bk.solve(plain.problem, **options, executor=pool, checkpoint=path)
+    path.write_bytes(path.read_bytes()[:-300])
+    resumed = bk.solve(plain.problem, **options, checkpoint=path)
+    assert 0 < resumed.stats.path_steps < whole.stats.path_steps
+    resumed.save(tmp_path / "solution")
+    loaded = bk.load(tmp_path / "solution", plain.problem)
+    for other in (whole, resumed, loaded, pickle.loads(pickle.dumps(loaded))):
+        assert bits(other) == bits(plain)
+    in_python = bk.solve(plain.problem, **options, compile=False)
+    assert not in_python.stats.compiled
+    np.testing.assert_allclose(in_python.y0, plain.y0, 0, 1e-6)
 
 
 def test_reflecting_a_process_with_jumps_is_refused_by_name():

@@ -10,9 +10,16 @@ import bsdekit as bk
 from helpers import bits, simple_problem, small_scheme
 
 
-@pytest.fixture(scope="module", params=["burgers", "lq_control"])
+@pytest.fixture(
+    scope="module",
+    params=[("burgers", "grid"), ("burgers", "monte-carlo"), ("lq_control", "monte-carlo")],
+    ids="-".join,
+)
 def coupled(request):
-    return bk.solve(getattr(bk.problems, request.param)().problem, rtol=0.1, seed=3, max_time=600)
+    name, method = request.param
+    return bk.solve(
+        getattr(bk.problems, name)().problem, method=method, rtol=0.1, seed=3, max_time=600
+    )
 
 
 def test_a_coupled_solution_keeps_the_scheme_of_each_run(coupled):

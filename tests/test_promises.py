@@ -99,7 +99,7 @@ def test_checkpoints_resume(name, tmp_path):
         error, values = stored(name)
         assert abs(resumed.y0 - values[0]) <= resumed.y0_error + error
         # American exercise takes another time grid than it did in the release.
-        spared = cases.solve(case).stats.path_steps - resumed.stats.path_steps
+        spared = cases.solve(case, method="monte-carlo").stats.path_steps - resumed.stats.path_steps
         assert spared > 0 or "exercise" in name
         return
     assert resumed.stats.path_steps == 0
@@ -137,7 +137,7 @@ def test_pickles_of_other_objects_open():
     assert old[6].y(0, old[6].problem.forward.x0[None]) == pytest.approx(new[6].y0)
 
 
-def test_a_start_that_is_changed_afterwards_counts():
+def test_a_start_that_is_changed_afterwards_counts(method):
     problem = bk.Problem(forward=bk.BrownianMotion(0), horizon=1, terminal=lambda x: x)
     problem.forward.x0 = problem.forward.x0 + 2
-    assert bk.solve(problem, seed=0).y0 == pytest.approx(2, abs=2e-3)
+    assert bk.solve(problem, method=method, seed=0).y0 == pytest.approx(2, abs=2e-3)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import bsdekit as bk
-from helpers import run_python, simple_problem, small_scheme
+from helpers import each_way, no_grid, run_python, simple_problem, small_scheme
 
 
 @pytest.mark.parametrize("dimension", [1, 2])
@@ -43,11 +43,11 @@ def test_mixing_samples_or_a_wrong_shape(callback, dimension, mode):
         {"driver": lambda t, x, y, z: y if y > 0 else 0},
     ],
 )
-def test_scalar_code(callback, mode):
+def test_scalar_code(callback, mode, method):
     with pytest.raises(
         (TypeError, ValueError), match=r"batches: use np\.exp.*np\.maximum.*np\.where"
     ):
-        bk.solve(simple_problem(**callback), compile=mode)
+        bk.solve(simple_problem(**callback), method=method, compile=mode)
 
 
 @pytest.mark.parametrize(
@@ -67,14 +67,19 @@ def test_wrong_signatures_and_types(callback, message, mode):
         bk.solve(simple_problem(**callback), small_scheme(), compile=mode)
 
 
-@pytest.mark.parametrize("scheme", [small_scheme(), None])
+@each_way(small_scheme())
 @pytest.mark.parametrize(
     ("change", "message"),
     [
         ({"terminal": lambda x: np.log(x + 2)}, r"terminal .* at t = 1, x = \[-[2-5]\."),
-        (
+        # The times of a grid need not include this one.
+        no_grid(
             {"driver": lambda t, x, y, z: y / (t != 0.5)},
             r"driver .* at t = 0.5, x = .*, y = .*, z =",
+        ),
+        (
+            {"driver": lambda t, x, y, z: y / (not 0.4 < t < 0.6)},
+            r"driver .* at t = 0.[4-6]\d*, x = .*, y = .*, z =",
         ),
         ({"driver": lambda t, x, y, z: y / (t != 0)}, r"driver .* at t = 0, x = \[0.5\]"),
         ({"exercise": bk.Exercise(lambda t, x: np.sqrt(x))}, r"payoff .* x = \[-"),
@@ -84,9 +89,9 @@ def test_wrong_signatures_and_types(callback, message, mode):
         ),
     ],
 )
-def test_nan_or_infinity(change, message, scheme, mode):
+def test_nan_or_infinity(change, message, scheme, method, mode):
     with pytest.raises(ValueError, match=message):
-        bk.solve(simple_problem(**change), scheme, seed=0, compile=mode)
+        bk.solve(simple_problem(**change), scheme, method=method, seed=0, compile=mode)
 
 
 def test_an_exception_comes_through_and_the_next_solve_works(mode):
@@ -196,10 +201,11 @@ def test_a_blown_up_recursion(driver, mode):
         bk.solve(simple_problem(driver=driver), small_scheme(steps=12), seed=0, compile=mode)
 
 
-def test_an_equation_that_explodes_has_no_answer():
+@pytest.mark.slow_by_monte_carlo
+def test_an_equation_that_explodes_has_no_answer(method):
     problem = simple_problem(terminal=lambda x: 2, driver=lambda t, x, y, z: y**2)
     with pytest.raises(FloatingPointError, match="diverged"):
-        bk.solve(problem, seed=0)
+        bk.solve(problem, method=method, seed=0)
 
 
 def test_fast_growth_is_no_divergence():

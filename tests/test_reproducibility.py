@@ -20,9 +20,19 @@ RUNS = {
 
 @pytest.mark.parametrize("name", RUNS)
 def test_the_same_bits_on_any_number_of_threads(name):
-    one, two, five = (bk.solve(*RUNS[name], rtol=3e-3, seed=4, threads=n) for n in (1, 2, 5))
+    options = {"method": "monte-carlo", "rtol": 3e-3}
+    one, two, five = (bk.solve(*RUNS[name], **options, seed=4, threads=n) for n in (1, 2, 5))
     assert bits(one) == bits(two) == bits(five)
-    assert bits(one) != bits(bk.solve(*RUNS[name], rtol=3e-3, seed=5))
+    assert bits(one) != bits(bk.solve(*RUNS[name], **options, seed=5))
+
+
+@pytest.mark.parametrize("name", ["control variate", "diffusion", "automatic"])
+def test_a_grid_gives_the_same_bits_on_any_number_of_threads_and_for_any_seed(name):
+    problem = RUNS[name][0]
+    one, two, five = (
+        bk.solve(problem, method="grid", rtol=3e-3, seed=n, threads=n) for n in (1, 2, 5)
+    )
+    assert bits(one) == bits(two) == bits(five)
 
 
 @pytest.mark.parametrize("simd", USABLE)

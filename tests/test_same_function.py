@@ -81,23 +81,24 @@ def test_booleans_add_up_as_in_numpy(changes):
     assert ours.y0 == pytest.approx(numpy.y0, rel=1e-9)
 
 
-def test_rare_randomness_is_not_compiled_away():
+@pytest.mark.parametrize("method", ["auto", "monte-carlo"])
+def test_rare_randomness_is_not_compiled_away(method):
     random = np.random.default_rng(0)
     problem = line(lambda x: 1 + 0.1 * x[:, 0] - 100 * (random.random(len(x)) < 0.001))
-    solution = bk.solve(problem, rtol=0.03, seed=0)
+    solution = bk.solve(problem, method=method, rtol=0.03, seed=0)
     assert not solution.stats.compiled
     assert solution.y0 == pytest.approx(0.9, rel=0.05)
 
 
-def test_a_drift_that_mixes_samples_is_refused():
+def test_a_drift_that_mixes_samples_is_refused(method):
     forward = bk.Diffusion(0.5, lambda t, x: -2 * (x - x.mean(axis=0)), lambda t, x: 1)
     with pytest.raises(ValueError, match="mixes samples"):
-        bk.solve(line(lambda x: x**2, forward=forward))
+        bk.solve(line(lambda x: x**2, forward=forward), method=method)
 
 
-def test_a_program_that_is_wrong_only_far_out_is_caught_by_the_check():
+def test_a_program_that_is_wrong_only_far_out_is_caught_by_the_check(method):
     terminal = lambda x: 1 + 0.01 * x[:, 0] + isinstance(x, np.ndarray) * 1e4 * (x[:, 0] > 5)
-    solution = bk.solve(line(terminal), seed=0)
+    solution = bk.solve(line(terminal), method=method, seed=0)
     assert "terminal" in solution.stats.fallbacks
     assert abs(solution.y0 - 1 - 1e4 * special.ndtr(-5)) <= solution.y0_error
 

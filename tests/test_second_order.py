@@ -151,7 +151,7 @@ def test_other_orders_are_refused(order):
     ],
 )
 def test_the_solver_takes_second_order_where_it_pays(benchmark, rtol, order):
-    solution = bk.solve(benchmark.problem, rtol=rtol, seed=0, max_time=600)
+    solution = bk.solve(benchmark.problem, method="monte-carlo", rtol=rtol, seed=0, max_time=600)
     run = solution.runs[-1]
     assert solution.converged
     assert abs(solution.y0 - benchmark.y0) <= solution.y0_error
@@ -164,12 +164,12 @@ def test_a_trial_that_fails_is_given_up(monkeypatch):
     problem = faults.line(
         lambda x: x, forward=bk.Diffusion(1, lambda t, x: x, lambda t, x: 0.3 * x)
     )
-    assert bk.solve(problem, seed=0).runs[-1].scheme.order == 2
+    assert bk.solve(problem, method="monte-carlo", seed=0).runs[-1].scheme.order == 2
 
     def failing(*arguments):
         raise diverged("a test says so")
 
     monkeypatch.setattr(core, "SecondOrderDiffusion", failing)
-    solution = bk.solve(problem, seed=0)
+    solution = bk.solve(problem, method="monte-carlo", seed=0)
     assert solution.runs[-1].scheme.order == 1
     assert abs(solution.y0 - math.e) <= solution.y0_error <= 1e-3 * solution.y0

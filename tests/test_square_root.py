@@ -12,7 +12,7 @@ from bsdekit._callbacks import Compiler
 from bsdekit._model import SOBOL, GridProblem
 from bsdekit._runtime.facade import internal
 from bsdekit._runtime.native import core
-from helpers import assert_bar_holds, bits, simple_problem, slow, small_scheme
+from helpers import assert_bar_holds, bits, simple_problem, slow, slow_by_monte_carlo, small_scheme
 
 USUAL = {"s0": 100, "v0": 0.04, "drift": 0.03, "rate": 1.5, "mean": 0.04}
 USUAL |= {"volatility": 0.5, "correlation": -0.7}
@@ -101,9 +101,9 @@ def call(strike, horizon, **parameters):
         slow(110, 2, {"rate": 40, "volatility": 2}),
     ],
 )
-def test_a_call_and_its_delta(strike, horizon, changes):
+def test_a_call_and_its_delta(strike, horizon, changes, method):
     parameters = USUAL | changes
-    solution = bk.solve(call(strike, horizon, **parameters), seed=0, max_time=300)
+    solution = bk.solve(call(strike, horizon, **parameters), method=method, seed=0, max_time=300)
     value = lambda **moved: heston_call(strike, horizon, **parameters | moved)
     assert solution.converged
     assert abs(solution.y0 - value()) <= solution.y0_error
@@ -120,8 +120,8 @@ def test_a_call_and_its_delta(strike, horizon, changes):
 
 
 @pytest.mark.statistical
-@pytest.mark.parametrize("sigma", [0.1, 0.6], ids=["feller", "not feller"])
-def test_a_bond(sigma):
+@pytest.mark.parametrize("sigma", [0.1, slow_by_monte_carlo(0.6)], ids=["feller", "not feller"])
+def test_a_bond(sigma, method):
     problem = bk.Problem(
         forward=bk.CoxIngersollRoss(0.03, 0.3, 0.05, sigma),
         horizon=10,
@@ -132,13 +132,13 @@ def test_a_bond(sigma):
     below = 2 * h + (0.3 + h) * math.expm1(10 * h)
     truth = (2 * h * math.exp(5 * (0.3 + h)) / below) ** (0.03 / sigma**2)
     truth *= math.exp(-0.06 * math.expm1(10 * h) / below)
-    solution = bk.solve(problem, rtol=3e-4, seed=0)
+    solution = bk.solve(problem, method=method, rtol=3e-4, seed=0)
     assert solution.converged
     assert abs(solution.y0 - truth) <= solution.y0_error
 
 
 @pytest.mark.statistical
-def test_an_american_put():
+def test_an_american_put(method):
     """The value is from finite differences."""
     payoff = lambda t, x: np.maximum(10 - x[:, 0], 0)
     problem = bk.Problem(
@@ -148,7 +148,7 @@ def test_an_american_put():
         driver=lambda t, x, y, z: -0.1 * y,
         exercise=bk.Exercise(payoff),
     )
-    solution = bk.solve(problem, rtol=4e-3, seed=0)
+    solution = bk.solve(problem, method=method, rtol=4e-3, seed=0)
     assert solution.converged
     assert abs(solution.y0 - 0.52003) <= solution.y0_error
 

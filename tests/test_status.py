@@ -15,7 +15,7 @@ from bsdekit._recursion import Engine
 from bsdekit._runtime.errors import diverged
 from bsdekit._runtime.limits import require_memory
 from bsdekit._runtime.progress import OutOfTimeError
-from helpers import assert_bar_holds, simple_problem, small_scheme
+from helpers import assert_bar_holds, each_way, no_grid, simple_problem, small_scheme
 
 CONVERGE = "bsdekit._auto.controller._Controller.converge"
 SCHEME_ADVICE = re.compile("bounds=|(more|fewer) (steps|samples|cells)|degree")
@@ -89,11 +89,13 @@ def test_the_advice_near_zero(error, rtol, atol, advice):
     assert re.findall(r"\w+ atol", status(0.1, error, rtol, atol).message) == advice
 
 
-def test_every_solution_says_why_it_stopped(work_clock):
+def test_every_solution_says_why_it_stopped(work_clock, method):
     assert "scheme ran to its end" in bk.solve(simple_problem(), small_scheme()).message
-    assert "was reached: y0 = " in bk.solve(simple_problem(), rtol=0.01, seed=0).message
+    assert (
+        "was reached: y0 = " in bk.solve(simple_problem(), method=method, rtol=0.01, seed=0).message
+    )
     with pytest.warns(bk.ConvergenceWarning, match="max_time") as caught:
-        solution = bk.solve(simple_problem(), rtol=1e-9, max_time=0.1, seed=0)
+        solution = bk.solve(simple_problem(), method=method, rtol=1e-9, max_time=0.1, seed=0)
     assert [str(warning.message) for warning in caught] == [solution.message]
     assert caught[0].filename == __file__
     assert issubclass(bk.ConvergenceWarning, RuntimeWarning)
@@ -102,7 +104,7 @@ def test_every_solution_says_why_it_stopped(work_clock):
 def test_a_late_check_that_meets_the_tolerance_has_converged(monkeypatch):
     stop_after_the_first_iteration(monkeypatch, raising(OutOfTimeError))
     benchmark = problems.logistic(2)
-    solution = bk.solve(benchmark.problem, rtol=0.01, seed=1)
+    solution = bk.solve(benchmark.problem, method="monte-carlo", rtol=0.01, seed=1)
     assert solution.converged
     assert_bar_holds(solution.y0, solution.y0_error, benchmark.y0, at_most=0.01 * solution.y0)
 
@@ -110,20 +112,20 @@ def test_a_late_check_that_meets_the_tolerance_has_converged(monkeypatch):
 def test_callbacks_that_were_not_compared_leave_the_result_unchecked(monkeypatch):
     monkeypatch.setattr(Passes, "compare_callbacks", raising(OutOfTimeError))
     with pytest.warns(bk.ConvergenceWarning, match="not checked.*the whole check"):
-        solution = bk.solve(simple_problem(), rtol=0.01, seed=0)
+        solution = bk.solve(simple_problem(), method="monte-carlo", rtol=0.01, seed=0)
     assert solution.y0_error == math.inf
 
 
-def test_atol_is_not_asked_for_when_it_was_given():
+def test_atol_is_not_asked_for_when_it_was_given(method):
     problem = simple_problem(forward=bk.BrownianMotion(0), driver=lambda t, x, y, z: np.sin(y))
     with pytest.warns(bk.ConvergenceWarning, match="zero within its error.*raise atol"):
-        bk.solve(problem, atol=1e-14, seed=0)
+        bk.solve(problem, method=method, atol=1e-14, seed=0)
 
 
 def test_a_time_out_casts_no_doubt_on_a_coupled_equation(work_clock, monkeypatch):
     monkeypatch.setattr(CONVERGE, raising(OutOfTimeError))
     with pytest.warns(bk.ConvergenceWarning, match="max_time") as caught:
-        bk.solve(problems.coupled_sine(1).problem, seed=0)
+        bk.solve(problems.coupled_sine(1).problem, method="monte-carlo", seed=0)
     assert "no solution" not in str(caught[0].message)
 
 
@@ -140,7 +142,7 @@ def test_a_finer_scheme_that_fails_gives_no_advice_on_schemes(fail, finding, mon
     monkeypatch.setattr("bsdekit._runtime.limits.available_memory", lambda: 1e10)
     stop_after_the_first_iteration(monkeypatch, fail)
     with pytest.warns(bk.ConvergenceWarning, match=f"a finer scheme failed: .*{finding}") as caught:
-        bk.solve(simple_problem(), rtol=1e-9, seed=0)
+        bk.solve(simple_problem(), method="monte-carlo", rtol=1e-9, seed=0)
     assert not SCHEME_ADVICE.search(str(caught[0].message))
 
 
@@ -148,7 +150,7 @@ def test_a_finer_scheme_that_fails_gives_no_advice_on_schemes(fail, finding, mon
 def test_a_failed_allocation_is_explained(scheme, monkeypatch):
     monkeypatch.setattr(Engine, "job", raising(MemoryError("std::bad_alloc")))
     with pytest.raises(MemoryError, match="the memory ran out") as caught:
-        bk.solve(simple_problem(), scheme, seed=0)
+        bk.solve(simple_problem(), scheme, method="monte-carlo", seed=0)
     assert bool(SCHEME_ADVICE.search(str(caught.value))) == (scheme is not None)
 
 
@@ -161,7 +163,8 @@ def test_a_failed_allocation_is_explained(scheme, monkeypatch):
             "diverged.*the driver's sign",
         ),
         ({"driver": lambda t, x, y, z: np.log(x[:, 0])}, ValueError, "driver returned NaN"),
-        (
+        # A grid has no limit on the jumps in one step.
+        no_grid(
             {
                 "forward": bk.JumpDiffusion(
                     bk.BrownianMotion(0),
@@ -174,11 +177,11 @@ def test_a_failed_allocation_is_explained(scheme, monkeypatch):
     ],
     ids=["divergence", "NaN", "jumps"],
 )
-def test_errors_advise_on_the_scheme_only_if_one_was_given(changes, kind, finding):
-    for scheme in (None, small_scheme(steps=16)):
-        with np.errstate(all="ignore"), pytest.raises(kind, match=finding) as caught:
-            bk.solve(simple_problem(**changes), scheme, seed=0)
-        assert bool(SCHEME_ADVICE.search(str(caught.value))) == (scheme is not None)
+@each_way(small_scheme(steps=16))
+def test_errors_advise_on_the_scheme_only_if_one_was_given(changes, kind, finding, scheme, method):
+    with np.errstate(all="ignore"), pytest.raises(kind, match=finding) as caught:
+        bk.solve(simple_problem(**changes), scheme, method=method, seed=0)
+    assert bool(SCHEME_ADVICE.search(str(caught.value))) == (scheme is not None)
 
 
 def test_an_equation_without_a_driver_gets_no_advice_on_its_sign(monkeypatch):
@@ -188,10 +191,10 @@ def test_an_equation_without_a_driver_gets_no_advice_on_its_sign(monkeypatch):
     assert "sign" not in str(caught.value)
 
 
-def test_the_error_of_a_callback_keeps_its_text():
+def test_the_error_of_a_callback_keeps_its_text(method):
     terminal = raising(ValueError("the table is short; use more samples"))
     with pytest.raises(ValueError, match="the table is short; use more samples"):
-        bk.solve(simple_problem(terminal=terminal), compile=False)
+        bk.solve(simple_problem(terminal=terminal), method=method, compile=False)
 
 
 @pytest.mark.parametrize("bar", [math.inf, math.nan, 0.5, 0.01])

@@ -9,14 +9,14 @@ import pytest
 
 import bsdekit as bk
 from helpers import TESTS, bits, simple_problem, small_scheme
-from saved_cases import CASES, solve, values
+from saved_cases import CASES, NAMES, case, solve, values
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", NAMES)
 def test_saving_and_pickling_keep_everything(name, mode, tmp_path):
     solution = solve(name, compile=mode)
     solution.save(tmp_path / "first")
-    problem, scheme = CASES[name]
+    problem, scheme = case(name)
     scheme = scheme if name == "functions" else None
     bk.load(tmp_path / "first", problem, scheme).save(tmp_path / "second")
     for copy in (
@@ -41,7 +41,8 @@ def test_the_files_of_every_version_open(name):
 
 def test_solutions_come_back_from_a_process_pool():
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        assert bits(pool.submit(solve, "automatic").result()) == bits(solve("automatic"))
+        for name in ("automatic", "grid"):
+            assert bits(pool.submit(solve, name).result()) == bits(solve(name))
 
 
 @pytest.fixture
@@ -85,7 +86,7 @@ def test_foreign_files(write, saved):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda metadata, arrays: metadata.update(version=3), "version 3.*upgrade"),
+        (lambda metadata, arrays: metadata.update(version=4), "version 4.*upgrade"),
         (lambda metadata, arrays: metadata.pop("runs"), "damaged"),
         (lambda metadata, arrays: arrays.update(run0=arrays["run0"][:-1]), "damaged"),
         (lambda metadata, arrays: arrays.update(run0=2 * arrays["run0"]), "not give the values"),

@@ -6,7 +6,7 @@ import pytest
 from matplotlib import pyplot
 
 import bsdekit as bk
-from helpers import simple_problem, small_scheme
+from helpers import simple_problem, slow, small_scheme
 
 BENCHMARK = bk.problems.logistic(1)
 SCHEMES = {
@@ -68,13 +68,20 @@ def test_the_figure_has_four_log_log_panels(result):
     assert "$N^{5}$" in panels[3].get_legend_handles_labels()[1]
 
 
-def test_solution_plots():
-    solve = lambda dimension: bk.solve(bk.problems.logistic(dimension).problem, rtol=0.02, seed=0)
+def test_solution_plots(method):
+    solve = lambda dimension: bk.solve(
+        bk.problems.logistic(dimension).problem, method=method, rtol=0.02, seed=0
+    )
     curve = solve(1)
     x, y = curve.plot(0.5).axes[0].lines[0].get_data()
     np.testing.assert_allclose(y, curve.y(0.5, x))
     assert solve(2).plot().axes[2].get_title() == "z[1] at t = 0.5"
-    assert "x[3]" in solve(4).plot(coordinate=3).axes[0].get_xlabel()
+
+
+@pytest.mark.parametrize("method", [slow("grid"), "monte-carlo"])
+def test_a_plot_along_a_chosen_coordinate(method):
+    solution = bk.solve(bk.problems.logistic(4).problem, method=method, rtol=0.02, seed=0)
+    assert "x[3]" in solution.plot(coordinate=3).axes[0].get_xlabel()
 
 
 @pytest.mark.parametrize("arguments", [{"schemes": []}, {"schemes": [4]}, {"reference": 0.5}])

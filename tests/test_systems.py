@@ -8,7 +8,14 @@ from scipy import linalg
 
 import bsdekit as bk
 from bsdekit import problems
-from helpers import assert_bar_holds, assert_solves, simple_problem, slow, small_scheme
+from helpers import (
+    assert_bar_holds,
+    assert_solves,
+    no_grid,
+    simple_problem,
+    slow_no_grid,
+    small_scheme,
+)
 
 columns = np.column_stack
 
@@ -27,14 +34,16 @@ def pair(**changes):
     [
         problems.xva_pair(),
         problems.swing_put(),
-        problems.two_components(10),
-        slow(problems.two_components(100)),
+        no_grid(problems.two_components(10)),
+        slow_no_grid(problems.two_components(100)),
     ],
     ids=["xva", "swing", "ten", "hundred"],
 )
 @pytest.mark.statistical
-def test_the_gallery(benchmark):
-    solution = assert_solves(benchmark.problem, benchmark.y0)
+def test_the_gallery(benchmark, method):
+    solution = assert_solves(
+        benchmark.problem, benchmark.y0, method=method, truth_error=benchmark.y0_error
+    )
     assert np.all(solution.y0_error <= 1e-3 * np.abs(solution.y0))
 
 
@@ -62,29 +71,31 @@ def test_components_that_ignore_each_other_are_scalar_solves(changes, mode):
 
 
 @pytest.mark.statistical
-def test_components_that_drive_each_other_by_y_and_z():
+def test_components_that_drive_each_other_by_y_and_z(method):
     """u = Re(c(t) exp(ix)), with c' = (1/2 - A - iB) c."""
     a, b = np.array([[-0.5, 0.8], [-0.6, 0.1]]), np.array([[0.3, -0.7], [0.5, -0.2]])
     problem = pair(driver=lambda t, x, y, z: y @ a.T + z[:, :, 0] @ b.T)
     wave = linalg.expm(a + 1j * b - np.eye(2) / 2) @ [-1j, 1] * np.exp(0.5j)
-    solution = assert_solves(problem, wave.real)
+    solution = assert_solves(problem, wave.real, method=method)
     assert_bar_holds(solution.z0[:, 0], solution.z0_error[:, 0], -wave.imag, at_most=0.01)
 
 
 @pytest.mark.statistical
-def test_each_component_has_its_own_scale():
+def test_each_component_has_its_own_scale(method):
     problem = pair(
         terminal=lambda x: columns([1e6 * np.cos(x[:, 0]), 1e-6 * np.abs(x[:, 0]), 0 * x[:, 0]]),
         driver=None,
         components=3,
     )
     folded = 2 * math.exp(-1 / 8) / math.sqrt(2 * math.pi) + 0.5 * math.erf(0.5 / math.sqrt(2))
-    solution = assert_solves(problem, [1e6 * math.cos(0.5) / math.sqrt(math.e), 1e-6 * folded, 0])
+    solution = assert_solves(
+        problem, [1e6 * math.cos(0.5) / math.sqrt(math.e), 1e-6 * folded, 0], method=method
+    )
     assert np.all(solution.y0_error <= 1e-3 * np.abs(solution.y0))
 
 
 @pytest.mark.parametrize("count", [1, 2, 3])
-def test_shapes(count):
+def test_shapes(count, method):
     problem = bk.Problem(
         forward=bk.BrownianMotion([0, 1]),
         horizon=1,
@@ -92,7 +103,10 @@ def test_shapes(count):
         terminal=lambda x: x[:, :1] * np.arange(1, count + 1) + 5,
         exercise=bk.Exercise(lambda t, x: 0 * x[:, :1] + np.zeros(count)),
     )
-    solution, x = bk.solve(problem, rtol=0.01, seed=0), np.array([[0.1, 1], [0.2, 1.1], [0, 0.9]])
+    solution, x = (
+        bk.solve(problem, method=method, rtol=0.01, seed=0),
+        np.array([[0.1, 1], [0.2, 1.1], [0, 0.9]]),
+    )
     assert solution.y0.shape == solution.y0_error.shape == solution.y(0.5, x[0]).shape == (count,)
     assert solution.z0.shape == solution.z0_error.shape == (count, 2)
     assert solution.y(0.5, x).shape == solution.exercise(0.5, x).shape == (3, count)
@@ -114,7 +128,7 @@ def test_a_wrong_shape_names_the_right_one(mode):
     ("changes", "message"),
     [
         ({"components": 0}, "components"),
-        ({"components": 65}, "64"),
+        ({"components": 1025}, "1,?024"),
         ({"components": 64, "forward": bk.BrownianMotion(np.zeros(20))}, "the limit is 65,536"),
         ({"boundary": bk.Boundary(lambda t, x: x[:, 0], [1, 2, 3])}, "got 3 with components=2"),
     ],
@@ -122,3 +136,13 @@ def test_a_wrong_shape_names_the_right_one(mode):
 def test_bad_systems_are_refused(changes, message):
     with pytest.raises(ValueError, match=message):
         pair(**changes)
+
+
+def test_only_a_grid_takes_more_than_64_components():
+    wide = pair(components=65, terminal=lambda x: x * np.arange(1, 66), driver=None)
+    assert bk.solve(wide).y0 == pytest.approx(np.arange(1, 66) / 2, rel=1e-3)
+    for options in ({"method": "monte-carlo"}, {"scheme": small_scheme()}):
+        with pytest.raises(ValueError, match="64"):
+            bk.solve(wide, **options)
+    with pytest.raises(ValueError, match="64"):
+        pair(components=65, forward=bk.BrownianMotion(np.zeros(5)))

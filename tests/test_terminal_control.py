@@ -66,7 +66,7 @@ def test_a_run_without_means_keeps_its_value():
 
 def test_a_controlled_solution_is_still_the_weighted_sum_of_its_runs(tmp_path):
     benchmark = problems.cva_spread(1)
-    solution = bk.solve(benchmark.problem, seed=0)
+    solution = bk.solve(benchmark.problem, method="monte-carlo", seed=0)
     weights = [run.weight for run in solution.runs]
     assert len(set(weights)) == len(weights)
     assert math.fsum(weights) == pytest.approx(1, abs=1e-9)
@@ -78,13 +78,17 @@ def test_a_controlled_solution_is_still_the_weighted_sum_of_its_runs(tmp_path):
 
 def test_checkpoints_and_workers_keep_the_bits_of_a_controlled_solve(tmp_path):
     problem, path = problems.cva_spread(1).problem, tmp_path / "whole"
-    whole = bk.solve(problem, seed=0, checkpoint=path)
+    whole = bk.solve(problem, method="monte-carlo", seed=0, checkpoint=path)
     cut = tmp_path / "cut"
     cut.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
-    resumed = bk.solve(problem, checkpoint=cut)
+    resumed = bk.solve(problem, method="monte-carlo", checkpoint=cut)
     assert 0 < resumed.stats.path_steps < whole.stats.path_steps
     with ThreadPoolExecutor(2) as executor:
-        assert bits(bk.solve(problem, seed=0, executor=executor)) == bits(whole) == bits(resumed)
+        assert (
+            bits(bk.solve(problem, method="monte-carlo", seed=0, executor=executor))
+            == bits(whole)
+            == bits(resumed)
+        )
 
 
 @pytest.mark.statistical

@@ -40,7 +40,9 @@ def discrete_barrier_call(dates: int = 25) -> Benchmark:
         driver=_discount(0.1),
         events=[knock_out],
     )
-    return Benchmark(problem, {25: 6.631558, 125: 6.168637}.get(count), "a recursion by quadrature")
+    return Benchmark(
+        problem, {25: 6.631557658, 125: 6.168637244}.get(count), "a recursion by quadrature"
+    )
 
 
 def callable_bond() -> Benchmark:
@@ -73,7 +75,8 @@ def dividend_put(american: bool = True) -> Benchmark:
         exercise=Exercise(payoff, None if always else np.arange(1, 13) / 12),
         events=[Event([0.3, 0.8], state=lambda t, x: np.maximum(x - 3, 0))],
     )
-    return Benchmark(problem, 12.50211 if always else 12.43134, "finite differences", y0_error=2e-5)
+    y0, error = (12.5021102, 2e-7) if always else (12.43134, 2e-5)
+    return Benchmark(problem, y0, "finite differences", y0_error=error)
 
 
 def asian_call() -> Benchmark:
@@ -88,7 +91,7 @@ def asian_call() -> Benchmark:
         driver=_discount(0.0367),
         events=[fixing],
     )
-    return Benchmark(problem, 4.881962, "a recursion on the density")
+    return Benchmark(problem, 4.881962, "a recursion on the density", y0_error=5e-7)
 
 
 def autocallable() -> Benchmark:
@@ -103,7 +106,7 @@ def autocallable() -> Benchmark:
         driver=_discount(0.03),
         events=[early],
     )
-    return Benchmark(problem, 94.87178, "a recursion by quadrature")
+    return Benchmark(problem, 94.8717779, "a recursion by quadrature")
 
 
 def double_knock_out() -> Benchmark:
@@ -115,7 +118,7 @@ def double_knock_out() -> Benchmark:
         driver=_discount(0.1),
         boundary=Boundary(lambda t, x: np.column_stack([x[:, 0] - 80, 120 - x[:, 0]]), 0),
     )
-    return Benchmark(problem, 2.638713, "a sine series")
+    return Benchmark(problem, 2.638712883, "a sine series")
 
 
 def two_asset_barrier() -> Benchmark:
@@ -127,4 +130,4 @@ def two_asset_barrier() -> Benchmark:
         driver=_discount(0.08),
         boundary=Boundary(lambda t, x: x[:, 1] - 95, 0),
     )
-    return Benchmark(problem, 6.660894, "quadrature over the density of living paths")
+    return Benchmark(problem, 6.660894065, "quadrature over the density of living paths")

@@ -56,7 +56,9 @@ def lq_control() -> Benchmark:
         driver=lambda t, x, y, z: y @ matrix + x,
         components=3,
     )
-    return Benchmark(problem, np.array([1.115107, 0.353433, -0.478320]), "Riccati's equation")
+    return Benchmark(
+        problem, np.array([1.115107484, 0.3534334886, -0.4783201424]), "Riccati's equation"
+    )
 
 
 def burgers() -> Benchmark:
@@ -66,4 +68,4 @@ def burgers() -> Benchmark:
         horizon=0.5,
         terminal=lambda x: np.sin(np.pi * x[:, 0]),
     )
-    return Benchmark(problem, 0.2582376, "the Cole-Hopf transformation")
+    return Benchmark(problem, 0.2582375814, "the Cole-Hopf transformation")

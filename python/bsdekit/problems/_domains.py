@@ -63,4 +63,4 @@ def reflecting_box(D: int = 10) -> Benchmark:
         terminal=lambda x: (x * x).sum(axis=1),
         driver=lambda t, x, y, z: -(z * z).sum(axis=1) / 2,
     )
-    return Benchmark(problem, 0.2044996 * size, "a cosine series")
+    return Benchmark(problem, 0.2044996339 * size, "a cosine series")

@@ -79,14 +79,14 @@ def _funded_spread(borrowing: float) -> Problem:
 
 def funding_spread() -> Benchmark:
     """A call spread, lending at 1% and borrowing at 6%. Z0 is 0.55319."""
-    source = "Gobet, Lemor and Warin (2005); value from Ruijter and Oosterlee"
-    return Benchmark(_funded_spread(0.06), 2.958454, source)
+    source = "Gobet, Lemor and Warin (2005); value by finite differences"
+    return Benchmark(_funded_spread(0.06), 2.9584536, source, y0_error=1e-7)
 
 
 def stiff_spread() -> Benchmark:
     """`funding_spread` with borrowing at 301%. Z0 is -4.690."""
     source = "Bender and Steiner; value by finite differences"
-    return Benchmark(_funded_spread(3.01), 6.375, source, y0_error=5e-4)
+    return Benchmark(_funded_spread(3.01), 6.375123, source, y0_error=1e-6)
 
 
 def cva_spread(D: int = 1) -> Benchmark:
@@ -100,7 +100,9 @@ def cva_spread(D: int = 1) -> Benchmark:
     )
     source = "E, Hutzenthaler, Jentzen and Kruse"
     if D == 1:
-        return Benchmark(problem, -0.88328, f"{source}; value by finite differences")
+        return Benchmark(
+            problem, -0.8832804, f"{source}; value by finite differences", y0_error=1e-7
+        )
     return _estimate(problem, {100: 2.626}.get(D), source)
 
 
@@ -147,7 +149,7 @@ def heston_call() -> Benchmark:
         horizon=1,
         terminal=lambda x: np.maximum(x[:, 0] - 100, 0),
     )
-    return Benchmark(problem, 5.785155, "Fang and Oosterlee (2008)")
+    return Benchmark(problem, 5.785155434, "Fang and Oosterlee (2008); value by Lewis's integral")
 
 
 def _option(
@@ -165,8 +167,10 @@ def _option(
 def american_product_put(D: int = 1) -> Benchmark:
     """An American put on the product of D assets. Known for D = 1, 5 and 10."""
     problem = _option(_assets(D, 1, 0.05), 1, lambda x: np.maximum(1 - x.prod(axis=1), 0), None)
-    y0 = {1: 0.060903, 5: 0.10738, 10: 0.12996}.get(D)
-    return Benchmark(problem, y0, "Huré, Pham and Warin (2020)", y0_error=5e-6)
+    source = "Huré, Pham and Warin (2020)"
+    if D == 1:
+        return Benchmark(problem, 0.060903706, f"{source}; value from QuantLib", y0_error=1e-10)
+    return Benchmark(problem, {5: 0.10738, 10: 0.12996}.get(D), source, y0_error=5e-6)
 
 
 def bermudan_max_call(D: int = 2) -> Benchmark:

@@ -57,7 +57,7 @@ def _merton(sign: int, american: bool) -> Problem:
 
 def merton_call() -> Benchmark:
     """A call in Merton's model. One path in forty has a crash, of 55% on average."""
-    return Benchmark(_merton(1, american=False), 4.391246, "Merton's series")
+    return Benchmark(_merton(1, american=False), 4.391245689, "Merton's series")
 
 
 def merton_put() -> Benchmark:
@@ -88,7 +88,7 @@ def entropic_jumps() -> Benchmark:
         driver=lambda t, x, y, z: z[:, 0] ** 2,
         jump_driver=lambda t, x, y, dx, u: np.expm1(2 * u) / 2 - u,
     )
-    return Benchmark(problem, -0.0503259, "quadrature")
+    return Benchmark(problem, -0.0503258536, "quadrature")
 
 
 def jump_basket() -> Benchmark:

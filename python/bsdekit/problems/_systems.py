@@ -50,7 +50,9 @@ def xva_pair() -> Benchmark:
         driver=driver,
         components=2,
     )
-    return Benchmark(problem, np.array([5.823547, -0.770991]), "an integral of Black's prices")
+    return Benchmark(
+        problem, np.array([5.823546642, -0.7709908131]), "an integral of Black's prices"
+    )
 
 
 def swing_put(rights: int = 4) -> Benchmark:
@@ -73,5 +75,5 @@ def swing_put(rights: int = 4) -> Benchmark:
         events=[Event(np.arange(1, 12) / 12, value=use_one)],
         components=count,
     )
-    values = np.array([9.81869, 19.23797, 28.23875, 36.79946][:count])
-    return Benchmark(problem, values, "a recursion by convolution", y0_error=1e-5)
+    values = np.array([9.8186882, 19.2379747, 28.2387466, 36.799455][:count])
+    return Benchmark(problem, values, "finite differences", y0_error=1e-7)
