@@ -8,9 +8,14 @@ find_package(Threads REQUIRED)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} bsdekit/*.cpp)
 
+# Parsing headers takes longer than compiling most sources, so they share translation units. The
+# grid does not use Eigen, and compiles beside the rest.
+file(GLOB grid_sources RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} bsdekit/grid/*.cpp)
+set_source_files_properties(${sources} PROPERTIES UNITY_GROUP core)
+set_source_files_properties(${grid_sources} PROPERTIES UNITY_GROUP grid)
+
 function(configure_core name)
-  # Parsing headers takes longer than compiling most sources, so they share one translation unit.
-  set_target_properties(${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  set_target_properties(${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
   target_compile_features(${name} PUBLIC cxx_std_17)
   target_include_directories(${name} PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>)
   target_link_libraries(${name} PRIVATE Threads::Threads)

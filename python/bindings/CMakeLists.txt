@@ -3,7 +3,7 @@ stable_headers(pybind11_headers ${pybind11_INCLUDE_DIR} pybind11)
 
 # The core's headers hold no vector code, so one build of the bindings serves every module.
 add_library(bindings OBJECT module.cpp support.cpp random.cpp expression.cpp forward.cpp
-                            regression.cpp step.cpp sdp.cpp check.cpp)
+                            regression.cpp step.cpp sdp.cpp check.cpp grid.cpp)
 set_target_properties(bindings PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_include_directories(bindings PRIVATE ${PROJECT_SOURCE_DIR}/cpp)
 target_include_directories(bindings SYSTEM PRIVATE ${pybind11_headers})

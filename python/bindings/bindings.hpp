@@ -19,5 +19,6 @@ void bind_regression(pybind11::module_& module);
 void bind_step(pybind11::module_& module);
 void bind_sdp(pybind11::module_& module);
 void bind_check(pybind11::module_& module);
+void bind_grid(pybind11::module_& module);
 
 }  // namespace bsdekit::bindings

@@ -10,4 +10,5 @@ PYBIND11_MODULE(_core, module) {
   bind_step(module);
   bind_sdp(module);
   bind_check(module);
+  bind_grid(module);
 }

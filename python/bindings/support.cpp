@@ -40,7 +40,7 @@ class PythonCallback final : public Callback {
 };
 
 ColumnMajor call(const Callback& callback, const std::vector<Array>& inputs, Index outputs) {
-  require(!inputs.empty() && inputs.size() <= 4, "a callback takes one to four arrays");
+  require(!inputs.empty() && inputs.size() <= 5, "a callback takes one to five arrays");
   const auto fill = [&](Index first, Block out, Arena& arena) {
     Scratch scratch(arena);
     std::vector<Block> in;
@@ -51,6 +51,7 @@ ColumnMajor call(const Callback& callback, const std::vector<Array>& inputs, Ind
     if (in.size() == 2) callback.evaluate({in[0], in[1]}, out, arena);
     if (in.size() == 3) callback.evaluate({in[0], in[1], in[2]}, out, arena);
     if (in.size() == 4) callback.evaluate({in[0], in[1], in[2], in[3]}, out, arena);
+    if (in.size() == 5) callback.evaluate({in[0], in[1], in[2], in[3], in[4]}, out, arena);
   };
   return by_blocks(inputs[0].shape(0), outputs, !callback.thread_safe(), fill);
 }
@@ -96,6 +97,10 @@ void bind_support(py::module_& module) {
       .def("cancel", &Crew::cancel, WithoutGil());
   py::class_<Callback, std::shared_ptr<Callback>>(module, "Callback")
       .def_property_readonly("thread_safe", &Callback::thread_safe)
+      .def("reads", &Callback::reads)
+      .def_property_readonly("roughness",
+                             [](const Callback& own) { return static_cast<int>(own.roughness()); })
+      .def_property_readonly("is_affine", &Callback::is_affine)
       .def("__call__", call);
   py::class_<PythonCallback, Callback, std::shared_ptr<PythonCallback>>(module, "PythonCallback")
       .def(py::init<py::object>());

@@ -5,10 +5,11 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from typing import Any
 
-from ._auto import Outcome, Tolerance, solve_to_tolerance
-from ._callbacks import Compiler, MiscompiledError
+from ._auto import Outcome, Tolerance, require_method, solve_to_tolerance
+from ._callbacks import Compiler
+from ._grid import CompiledPde, GridEngine, GridScheme
 from ._io import Checkpoint, Path, open_journal
-from ._model import Problem
+from ._model import Equation, Problem
 from ._recursion import (
     Cluster,
     Combination,
@@ -28,6 +29,7 @@ from ._runtime.progress import Progress
 from ._runtime.threads import thread_count
 
 _DEFAULT_SECONDS = 60.0
+_SCHEME_MESSAGE = "The given scheme ran to its end, and its error was not estimated."
 
 
 def _run_scheme(engine: Engine, scheme: Scheme, max_time: float, seed: int) -> Outcome:
@@ -45,23 +47,31 @@ def _run_scheme(engine: Engine, scheme: Scheme, max_time: float, seed: int) -> O
             f"the fit is starved at {run.starved_steps} of {scheme.steps} steps: there are fewer "
             "than 5 samples per basis function; use more samples or a smaller basis"
         )
-    message = "The given scheme ran to its end, and its error was not estimated."
-    return Outcome(Combination([(1.0, run)]), None, None, None, message)
+    return Outcome(Combination([(1.0, run)]), None, None, None, _SCHEME_MESSAGE)
 
 
-def _solve_faithfully(engine: Engine, tolerance: Tolerance, seed: int) -> Outcome:
-    """Starts again with a function in Python if its program turns out to differ from it."""
-    while True:
-        try:
-            return solve_to_tolerance(engine, tolerance, seed)
-        except MiscompiledError as error:
-            engine = engine.distrusting(error.name)
+def _repeat_grid(
+    engine: Engine, scheme: GridScheme, max_time: float, store: Checkpoint | None
+) -> Outcome:
+    engine.progress.deadline = max_time
+    pde = CompiledPde(engine.equation, engine.compiler)
+    grids = GridEngine(pde, engine.crew, engine.progress, store)
+    surface = grids.start(scheme.discretisation(engine.equation), whole=True)()
+    return Outcome(surface, None, None, None, _SCHEME_MESSAGE)
+
+
+def _task(equation: Equation, scheme: Scheme | None) -> str:
+    """Return the name under which a checkpoint knows what is being solved."""
+    if isinstance(scheme, GridScheme):
+        return scheme.discretisation(equation).digest()
+    return "automatic" if scheme is None else scheme_digest(equation, scheme)
 
 
 def solve(
     problem: Problem,
     scheme: Scheme | None = None,
     *,
+    method: str = "auto",
     rtol: float = 1e-3,
     atol: float = 0,
     max_time: float | None = None,
@@ -80,7 +90,11 @@ def solve(
     scheme, it runs exactly that, and raises TimeoutError after `max_time`. In either case, the
     solution's `message` says why the solve stopped.
 
-    The result depends on `seed` but not on `threads`. `compile` is "auto", True (fail if a callback
+    `method` is "grid" for finite differences in up to four dimensions, or "monte-carlo" for
+    regression on samples. With "auto", one or two dimensions go to the grid, and three or four if
+    that is expected to be faster. If the grid fails, Monte Carlo gets the time that is left.
+
+    The result does not depend on `threads`, nor on a grid on `seed`. `compile` is "auto", True (fail if a callback
     cannot be compiled) or False. `progress` forces the progress bar on or off.
 
     `executor`, a Dask client or a concurrent.futures executor, takes whole runs or the samples of
@@ -98,6 +112,12 @@ def solve(
     if tolerance.rtol == tolerance.atol == 0:
         raise ValueError("rtol or atol must be greater than 0")
     equation = internal(problem)
+    require_method(method, equation)
+    if scheme is not None:
+        own = "grid" if isinstance(scheme, GridScheme) else "monte-carlo"
+        if method not in ("auto", own):
+            raise ValueError(f"the scheme belongs to method={own!r}, got method={method!r}")
+        require_method(own, equation)
     compiler, count = Compiler(compile), thread_count(threads)
     cluster = None if executor is None else Cluster(executor, count if threads else 1)
     outcomes: list[Outcome] = []
@@ -107,9 +127,7 @@ def solve(
             advice_that_applies(has_scheme=scheme is not None, has_driver=has_driver)
         )
         bar = stack.enter_context(closing(Progress(progress)))
-        task = (
-            "automatic" if scheme is None or checkpoint is None else scheme_digest(equation, scheme)
-        )
+        task = "" if checkpoint is None else _task(equation, scheme)
         journal, seed = open_journal(checkpoint, equation, task, seed)
         store = None if journal is None else Checkpoint(stack.enter_context(closing(journal)))
         compiler.poll = bar.poll
@@ -117,19 +135,22 @@ def solve(
             stack.enter_context(bar.timing_callbacks())
         engine = Engine(equation, compiler, core.Crew(count, bar.poll), bar, store, cluster)
         stack.callback(engine.cancel)
-        engine.crew.together(
-            lambda: outcomes.append(
-                _solve_faithfully(engine, tolerance, seed)
-                if scheme is None
-                else _run_scheme(engine, scheme, max_time, seed)
-            )
-        )
-    combination, error, z_error, converged, message = outcomes[0]
-    compiler = combination.finest.grid.compiler
+
+        def work() -> None:
+            if scheme is None:
+                outcomes.append(solve_to_tolerance(engine, method, tolerance, seed))
+            elif isinstance(scheme, GridScheme):
+                outcomes.append(_repeat_grid(engine, scheme, max_time, store))
+            else:
+                outcomes.append(_run_scheme(engine, scheme, max_time, seed))
+
+        engine.crew.together(work)
+    result, error, z_error, converged, message = outcomes[0]
+    compiler = result.compiler
     compiler.poll = lambda: None
     if converged is False:
         warn(message, ConvergenceWarning)
     fallbacks = dict(compiler.fallbacks)
     stats = Stats(bar.done, bar.seconds, not fallbacks, SIMD, count, fallbacks)
     with advice_that_applies(has_scheme=scheme is not None, has_driver=has_driver):
-        return Solution(problem, combination, seed, stats, error, z_error, converged, message)
+        return Solution(problem, result, seed, stats, error, z_error, converged, message)

@@ -6,6 +6,60 @@
 #include "bsdekit/support/errors.hpp"
 
 namespace bsdekit {
+namespace {
+
+void copy_kernel(const Operands& operands, double* out, Index count) {
+  for (Index i = 0; i < count; i += kLanes) {
+    std::copy_n(operands[0].values + i / kLanes * operands[0].step, kLanes, out + i);
+  }
+}
+
+/// Returns a node's degree as a polynomial in the second and third arguments, given the degrees of
+/// earlier nodes. Two stands for anything that is not affine.
+int degree_of(const Node& node, const std::vector<int>& degrees) {
+  if (node.operation == Operation::constant) return 0;
+  if (node.operation == Operation::input) {
+    return static_cast<int>(node.operands[0] == 1 || node.operands[0] == 2);
+  }
+  const int a = degrees[node.operands[0]];
+  const int b = degrees[node.operands[1]];
+  const int highest = std::max({a, b, degrees[node.operands[2]]});
+  switch (node.operation) {
+    case Operation::negative:
+    case Operation::add:
+    case Operation::subtract:
+      return highest;
+    case Operation::multiply:
+      return std::min(a + b, 2);
+    case Operation::divide:
+      return b == 0 ? a : 2;
+    case Operation::where:
+      return a == 0 ? highest : 2;
+    default:
+      return highest == 0 ? 0 : 2;
+  }
+}
+
+Roughness roughness_of(Operation operation) {
+  using O = Operation;
+  const auto is_among = [operation](std::initializer_list<Operation> operations) {
+    return std::find(operations.begin(), operations.end(), operation) != operations.end();
+  };
+  if (is_among({O::sign, O::floor, O::ceil, O::trunc, O::rint, O::less, O::less_equal, O::equal,
+                O::not_equal, O::arctan2, O::fmod, O::copysign, O::where})) {
+    return Roughness::jumps;
+  }
+  return is_among({O::absolute, O::minimum, O::maximum, O::hypot}) ? Roughness::kinks
+                                                                   : Roughness::smooth;
+}
+
+bool are_affine(const Graph& graph, const std::vector<NodeId>& outputs) {
+  std::vector<int> degrees(graph.size());
+  for (NodeId id = 0; id < graph.size(); ++id) degrees[id] = degree_of(graph[id], degrees);
+  return std::all_of(outputs.begin(), outputs.end(), [&](NodeId id) { return degrees.at(id) < 2; });
+}
+
+}  // namespace
 
 /// Orders the needed nodes depth first, which keeps few values alive, fuses pairs of arithmetic
 /// operations, and reuses a register after its last reader.
@@ -21,7 +75,7 @@ class Compiler {
       const NodeId id = outputs[k];
       if (is_ready(id)) {
         const Slot source = slot(id);
-        program_.code_.push_back({copy, {source, source, source}, target});
+        program_.code_.push_back({copy_kernel, {source, source, source}, target});
         release(id);
       } else {
         emit_tree(id, target);
@@ -39,17 +93,12 @@ class Compiler {
     int count;
   };
 
-  static void copy(const Operands& operands, double* out, Index count) {
-    for (Index i = 0; i < count; i += kLanes) {
-      std::copy_n(operands[0].values + i / kLanes * operands[0].step, kLanes, out + i);
-    }
-  }
-
   void count_readers(const std::vector<NodeId>& outputs) {
     for (const NodeId id : outputs) ++readers_.at(id);
     for (auto id = static_cast<NodeId>(graph_.size() - 1); id >= 0; --id) {
       if (readers_[id] == 0) continue;
       const Node& node = graph_[id];
+      program_.roughness_ = std::max(program_.roughness_, roughness_of(node.operation));
       for (int k = 0; k < arity(node.operation); ++k) ++readers_[node.operands[k]];
     }
   }
@@ -104,7 +153,7 @@ class Compiler {
                            static_cast<std::int32_t>(program_.constants_.size() - 1)};
     }
     const auto [argument, column, unused] = node.operands;
-    require(argument < Program::kMaxArguments, "a program takes at most four arguments");
+    require(argument < Program::kMaxArguments, "a program takes at most five arguments");
     auto& widths = program_.argument_widths_;
     widths.resize(std::max<std::size_t>(widths.size(), argument + 1));
     widths[argument] = std::max<Index>(widths[argument], column + 1);
@@ -132,21 +181,53 @@ class Compiler {
 };
 
 Program::Program(const Graph& graph, const std::vector<NodeId>& outputs)
-    : outputs_(static_cast<Index>(outputs.size())) {
+    : outputs_(static_cast<Index>(outputs.size())), affine_(are_affine(graph, outputs)) {
   Compiler(graph, *this).compile(outputs);
 }
 
-Program Program::with_parameters(const std::vector<double>& values) const {
-  constexpr int kThird = 2;
+bool Program::reads(int input) const {
+  return input < static_cast<int>(argument_widths_.size()) && argument_widths_[input] > 0;
+}
+
+Program Program::with_parameters(int argument, const std::vector<double>& values) const {
   Program copy = *this;
-  if (argument_widths_.size() <= kThird) return copy;
-  require(argument_widths_[kThird] <= static_cast<Index>(values.size()), "too few parameters");
-  copy.argument_widths_.pop_back();
+  if (!reads(argument)) return copy;
+  require(argument_widths_[argument] <= static_cast<Index>(values.size()), "too few parameters");
+  auto& widths = copy.argument_widths_;
+  widths[argument] = 0;
+  while (!widths.empty() && widths.back() == 0) widths.pop_back();
   copy.constants_.insert(copy.constants_.end(), values.begin(), values.end());
+  copy.code_.clear();
+
+  // For each register and then each output: the constant that it holds now, or -1.
+  std::vector<std::int32_t> known(registers_ + outputs_, -1);
+  const auto known_in = [&](Slot slot) -> std::int32_t& {
+    return known[slot.column + (slot.bank == kOutputs ? registers_ : 0)];
+  };
   const auto first = static_cast<std::int32_t>(constants_.size());
-  for (Instruction& instruction : copy.code_) {
+  for (Instruction instruction : code_) {
+    bool is_constant = true;
     for (Slot& slot : instruction.operands) {
-      if (slot.bank == kThird) slot = {kConstants, first + slot.column};
+      if (slot.bank == argument) slot = {kConstants, first + slot.column};
+      if ((slot.bank == kRegisters || slot.bank == kOutputs) && known_in(slot) >= 0) {
+        slot = {kConstants, known_in(slot)};
+      }
+      is_constant &= slot.bank == kConstants;
+    }
+    known_in(instruction.result) = -1;
+    if (!is_constant) {
+      copy.code_.push_back(instruction);
+      continue;
+    }
+    alignas(64) std::array<std::array<double, kLanes>, 4> lanes;
+    for (int k = 0; k < 3; ++k) lanes[k].fill(copy.constants_[instruction.operands[k].column]);
+    instruction.kernel({{{lanes[0].data(), 0}, {lanes[1].data(), 0}, {lanes[2].data(), 0}}},
+                       lanes[3].data(), kLanes);
+    const Slot folded{kConstants, static_cast<std::int32_t>(copy.constants_.size())};
+    copy.constants_.push_back(lanes[3][0]);
+    known_in(instruction.result) = folded.column;
+    if (instruction.result.bank == kOutputs) {
+      copy.code_.push_back({copy_kernel, {folded, folded, folded}, instruction.result});
     }
   }
   return copy;

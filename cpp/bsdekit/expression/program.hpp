@@ -16,16 +16,20 @@ class Program final : public Callback {
   Program(const Graph& graph, const std::vector<NodeId>& outputs);
 
   void evaluate(Inputs inputs, Block out, Arena& arena) const override;
+  [[nodiscard]] bool reads(int input) const override;
+  [[nodiscard]] bool is_affine() const override { return affine_; }
+  [[nodiscard]] Roughness roughness() const override { return roughness_; }
 
-  /// A copy in which the third argument is `values`, for every sample.
-  [[nodiscard]] Program with_parameters(const std::vector<double>& values) const;
+  /// Returns a copy in which one argument is `values` for every sample. Whatever depends on that
+  /// argument alone is computed here, once.
+  [[nodiscard]] Program with_parameters(int argument, const std::vector<double>& values) const;
 
   [[nodiscard]] Index instruction_count() const { return static_cast<Index>(code_.size()); }
 
  private:
   friend class Compiler;
 
-  static constexpr int kMaxArguments = 4;
+  static constexpr int kMaxArguments = 5;
   /// Banks below kMaxArguments are the arguments.
   enum Bank : std::uint8_t { kOutputs = kMaxArguments, kRegisters, kConstants };
 
@@ -44,6 +48,8 @@ class Program final : public Callback {
   std::vector<Index> argument_widths_;
   Index registers_ = 0;
   Index outputs_;
+  bool affine_;
+  Roughness roughness_ = Roughness::smooth;
 };
 
 }  // namespace bsdekit

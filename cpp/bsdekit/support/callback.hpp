@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <initializer_list>
 #include <memory>
 
@@ -8,6 +9,8 @@
 namespace bsdekit {
 
 using Inputs = std::initializer_list<ConstBlock>;
+
+enum class Roughness : std::uint8_t { smooth, kinks, jumps };
 
 /// A user's function at one fixed time, acting row by row on blocks.
 class Callback {
@@ -19,6 +22,12 @@ class Callback {
 
   /// If false, it is called on the calling thread only, with large blocks.
   [[nodiscard]] virtual bool thread_safe() const { return true; }
+  /// False only if the result is known not to depend on this input, counted from zero.
+  [[nodiscard]] virtual bool reads(int /*input*/) const { return true; }
+  /// True only if the result is known to be affine in the second and third inputs, such as y and z.
+  [[nodiscard]] virtual bool is_affine() const { return false; }
+  /// The worst that the result may be, as a function of the inputs.
+  [[nodiscard]] virtual Roughness roughness() const { return Roughness::jumps; }
 };
 
 using CallbackPtr = std::shared_ptr<const Callback>;

@@ -1,7 +1,6 @@
-"""Chooses and refines schemes until a tolerance holds. It only builds schemes and reads runs."""
+"""Chooses a method, and refines it until a tolerance holds."""
 
-from .controller import solve_to_tolerance
-from .outcome import Outcome
-from .status import Tolerance
+from .method import METHODS, require_method, solve_to_tolerance
+from .status import Outcome, Tolerance
 
-__all__ = ["Outcome", "Tolerance", "solve_to_tolerance"]
+__all__ = ["METHODS", "Outcome", "Tolerance", "require_method", "solve_to_tolerance"]

@@ -15,12 +15,12 @@ from . import tuning
 from .budget import Budget, Refinement, worst
 from .evidence import Evidence
 from .families import LearnedFamily
-from .outcome import Outcome, conclude, name_of, prepare_rough_guess, rough_guess
+from .outcome import conclude, name_of, prepare_rough_guess, rough_guess
 from .refinement import Needs, Refiner, StuckError, paths_needed
 from .replicates import Replicates
 from .selection import first_setting, learning_after, steered
 from .setting import Setting
-from .status import Tolerance
+from .status import Outcome, Tolerance
 from .stiffness import StiffError
 from .terms import ESTIMATES
 from .trials import Trials
@@ -191,10 +191,10 @@ def _is_better(old: list[Budget], new: list[Budget]) -> bool:
     )
 
 
-def solve_to_tolerance(engine: Engine, tolerance: Tolerance, seed: int) -> Outcome:
+def solve_by_regression(engine: Engine, tolerance: Tolerance, seed: int) -> Outcome:
     controller, reason, compared = _Controller(engine, tolerance, seed), None, False
     prepare_rough_guess(engine, seed)
-    engine.progress.deadline = tolerance.max_time * (1 + tuning.OVERTIME) + tuning.GRACE
+    engine.progress.deadline = tolerance.deadline
     try:
         try:
             controller.converge()

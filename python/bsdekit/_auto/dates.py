@@ -1,37 +1,42 @@
 """Finds where callbacks jump or spike in t, so that the grids can have points there."""
 
+import copy
 import itertools
 import math
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from .._callbacks import UserFunction, reads_time
-from .._model import Calendar, GridProblem, some_normals
+from .._callbacks import Compiler, UserFunction, reads_time, run_over_time
+from .._model import Calendar, Equation, some_normals
 from .._runtime.arrays import finite_or_zero
-from .._runtime.errors import DivergenceError, NonFiniteError, warn
+from .._runtime.errors import warn
 from .._runtime.progress import OutOfTimeError, Progress
 from .._runtime.types import Array
 from . import tuning
+from .status import Tolerance
 
 
 class _Profile:
     """A callback over time, with its other arguments held fixed, as a few columns of size one."""
 
-    def __init__(
-        self, function: UserFunction, batches: list[Array], is_payoff: bool = False
-    ) -> None:
-        self.is_payoff = is_payoff
+    def __init__(self, function: UserFunction, batches: list[Array]) -> None:
+        self.is_payoff, self._is_distance = function.name == "payoff", function.name == "distance"
         self._function, self._batches = function, batches
         self._scale: Array | float = 1.0
 
     def _fold(self, table: Array) -> Array:
-        table = np.nan_to_num(table.reshape(len(table), -1), posinf=0, neginf=0)
+        # A wall may close on all states at once, with a distance that is smooth in t.
+        is_open = np.any(np.all(table > 0, axis=2), axis=1) if self._is_distance else None
+        table = table.reshape(len(table), -1)
+        if not np.isfinite(table).all():
+            table = finite_or_zero(table)
         if table.shape[1] > tuning.SCANNED_COLUMNS:
             starts = np.linspace(0, table.shape[1], tuning.SCANNED_COLUMNS, endpoint=False)
             table = np.add.reduceat(table, starts.astype(int), axis=1)
-        return table
+        return table if is_open is None else np.column_stack([table, is_open])
 
     def at(self, t: float) -> Array:
         return np.asarray(self._fold(self._function(t, *self._batches)[None])[0] / self._scale)
@@ -41,12 +46,20 @@ class _Profile:
         steady = np.array_equal(self.at(0.0), self.at(0.0))
         return steady and reads_time(self._function, *self._batches)
 
-    def scan(self, times: Array, poll: Callable[[], None]) -> Array:
-        parts, left, size = [], times.tolist(), 1
-        while left:
-            start = time.monotonic()
-            parts.append(self._fold(self._function.over_time(left[:size], *self._batches)))
-            del left[:size]
+    def scan(self, times: Array, compiler: Compiler, poll: Callable[[], None]) -> Array:
+        """Return its columns at all the times, from a program in t if the callback has one."""
+        function, batches = self._function, self._batches
+        program = compiler.program_in_time(function, times[1 :: len(times) // 3].tolist(), batches)
+        numbers = sum(batch.size for batch in batches) + len(batches[0]) * function.width
+        parts, done = [], 0
+        size = max(tuning.NUMBERS_AT_ONCE // numbers, 1) if program else 1
+        while done < len(times):
+            start, some = time.monotonic(), times[done : done + size]
+            if program:
+                parts.append(self._fold(run_over_time(program, some, batches, function.width)))
+            else:
+                parts.append(self._fold(function.over_time(some.tolist(), *batches)))
+            done += size
             size *= 2 if time.monotonic() - start < tuning.SCAN_SECONDS and size < 256 else 1
             poll()
         table = np.concatenate(parts)
@@ -54,42 +67,47 @@ class _Profile:
         return np.asarray(table / self._scale)
 
 
-def _states(grid: GridProblem) -> Array:
-    """Early states are sure to be sound, and later ones reach further."""
-    try:
-        late = grid.states(grid.steps, max(tuning.NUMBERS_AT_ONCE // len(grid.process.x0) // 8, 2))
-        order = np.argsort((late / (late.std(axis=0) + 1e-300)).sum(axis=1))
-        return np.vstack([grid.process.x0, grid.states(1, 1), late[order[[0, -1]]]])
-    except (DivergenceError, NonFiniteError):  # The solver will shorten the steps, or raise.
-        return np.tile(grid.process.x0, (4, 1))
+def _may_have_dates(equation: Equation) -> bool:
+    functions = [*equation.functions.values(), equation.jump_driver]
+    functions += [part for source in equation.process.jumps for part in (source.rate, source.size)]
+    return not equation.process.is_homogeneous or any(f and f.may_use_time for f in functions)
 
 
-def _profiles(grid: GridProblem, x: Array) -> Iterator[_Profile]:
-    equation, process = grid.equation, grid.process
-    for function in process.coefficients_in_time():
-        yield _Profile(function, [x])
-    driver, jump_driver = equation.driver, equation.jump_driver
-    if any(function and function.may_use_time for function in (driver, jump_driver)):
+def _moving(function: UserFunction, velocity: Array) -> UserFunction:
+    """Return the function along states that move with this velocity."""
+    moving = copy.copy(function)
+    moving.function = lambda t, x, *rest: function.raw(t, x + t * velocity, *rest)
+    moving.may_use_time = True
+    return moving
+
+
+def _profiles(equation: Equation, x: Array, velocity: Array | None) -> Iterator[_Profile]:
+    """Yield the profile of each callback that may depend on t."""
+    process = equation.process
+    is_still = velocity is None
+    coefficients = process.coefficients_in_time() if is_still else process.coefficient_functions()
+    candidates = [(function, [x]) for function in coefficients]
+    if equation.driver or equation.jump_driver:
         y = equation.shaped(finite_or_zero(equation.terminal(equation.horizon, x)))
         size = float(np.abs(y).max()) or 1.0
         # Away from zero and from each other, so that no term of the driver vanishes.
         y = y + size * np.linspace(0.2, 0.4, y.size).reshape(y.shape)
         z = np.cos(np.arange(y.size * process.noise_dimension)).reshape(*y.shape, -1)
         z *= size / math.sqrt(equation.horizon * process.noise_dimension)
-        if driver and driver.may_use_time:
-            yield _Profile(driver, [x, y, z])
-        if jump_driver and jump_driver.may_use_time:
-            yield _Profile(jump_driver, [x, y, x[::-1] - x, (y[::-1] - y) / 4])
+        if equation.driver:
+            candidates.append((equation.driver, [x, y, z]))
+        if equation.jump_driver:
+            candidates.append((equation.jump_driver, [x, y, x[::-1] - x, (y[::-1] - y) / 4]))
     for source in process.jumps:
-        if source.rate.may_use_time:
-            yield _Profile(source.rate, [x])
-        if source.size.may_use_time:
-            yield _Profile(source.size, [x, some_normals(source, len(x)) / 4])
-    for function in equation.walls or ():
-        if function.may_use_time:
-            yield _Profile(function, [x])
-    if equation.exercise and equation.can_always_stop and equation.exercise.payoff.may_use_time:
-        yield _Profile(equation.exercise.payoff, [x], is_payoff=True)
+        candidates += [(source.rate, [x]), (source.size, [x, some_normals(source, len(x)) / 4])]
+    candidates += [(function, [x]) for function in equation.walls or ()]
+    if equation.exercise and equation.can_always_stop:
+        candidates.append((equation.exercise.payoff, [x]))
+    for function, batches in candidates:
+        if velocity is not None:
+            yield _Profile(_moving(function, velocity), batches)
+        elif function.may_use_time:
+            yield _Profile(function, batches)
 
 
 def _bisect(profile: _Profile, low: float, high: float) -> tuple[float, float]:
@@ -149,9 +167,24 @@ def _splits(times: Array, table: Array, least: float) -> Iterator[float]:
         yield from _splits(times[half:], table[half:], least)
 
 
-def find_calendar(grid: GridProblem, rtol: float, progress: Progress, deadline: float) -> Calendar:
-    """The problem's calendar, with the dates that its callbacks show. `grid` is a coarse one."""
-    equation, count = grid.equation, tuning.SCANNED_TIMES
+def find_calendar(
+    equation: Equation,
+    states: Callable[[], Array],
+    compiler: Compiler,
+    tolerance: Tolerance,
+    progress: Progress,
+    velocity: Array | None = None,
+) -> Calendar:
+    """Return the problem's calendar, with the dates that its callbacks show on a few `states`.
+
+    Those move with the `velocity`, if one is given.
+    """
+    if velocity is not None and not velocity.any():
+        velocity = None
+    if velocity is None and not _may_have_dates(equation):
+        return replace(equation.calendar, crowded=equation.can_always_stop)
+    count, rtol = tuning.SCANNED_TIMES, min(tolerance.rtol or 1, tuning.LOOSE_RTOL)
+    deadline = progress.seconds + tuning.SCAN_SHARE * tolerance.max_time + tuning.GRACE
     times = equation.horizon * np.maximum(np.arange(count + 1) - 0.4, 0) / count
 
     def poll() -> None:
@@ -161,11 +194,11 @@ def find_calendar(grid: GridProblem, rtol: float, progress: Progress, deadline: 
 
     tables: list[Array] = []
     jumps: list[tuple[float, float]] = []
-    states = _states(grid)
+    x = states()
     try:
-        for profile in _profiles(grid, states):
+        for profile in _profiles(equation, x, velocity):
             if profile.varies():
-                tables.append(profile.scan(times, poll))
+                tables.append(profile.scan(times, compiler, poll))
                 jumps += _jumps(profile, times, tables[-1], rtol)
     except Exception as error:
         progress.poll()

@@ -3,7 +3,6 @@
 import contextlib
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,18 +14,8 @@ from .._runtime.types import Array
 from . import tuning
 from .budget import Budget
 from .refinement import Needs
-from .status import Status, decide_status, status_without_error_bar
+from .status import Outcome, Status, decide_status, status_without_error_bar
 from .z0_error import z0_error
-
-
-class Outcome(NamedTuple):
-    """The result of a solve. With an explicit scheme, the errors and `converged` are None."""
-
-    combination: Combination
-    error: Any
-    z0_error: Array | None
-    converged: bool | None
-    message: str
 
 
 def name_of(budget: Budget) -> str:

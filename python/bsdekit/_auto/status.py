@@ -5,11 +5,14 @@ It reads plain data only, so that every automatic method is judged by the same r
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._grid import Surface
+from .._recursion import Combination
 from .._runtime.types import Array
+from . import tuning
 
 _SMALLEST_TOLERANCE = 1e-300  # stands in for a tolerance of zero, which no error can be divided by
 
@@ -21,6 +24,11 @@ class Tolerance(NamedTuple):
     atol: float
     max_time: float
 
+    @property
+    def deadline(self) -> float:
+        """The time at which work is abandoned. Work that is nearly done may overrun a little."""
+        return self.max_time * (1 + tuning.OVERTIME) + tuning.GRACE
+
     def at(self, value: float) -> float:
         """Return the largest error that is allowed for this value."""
         return max(self.atol, self.rtol * abs(value))
@@ -30,6 +38,16 @@ class Status(NamedTuple):
     """Whether the result meets the tolerance, and a sentence that says why the solve stopped."""
 
     converged: bool
+    message: str
+
+
+class Outcome(NamedTuple):
+    """The result of a solve. With an explicit scheme, the errors and `converged` are None."""
+
+    result: Combination | Surface
+    error: Any
+    z0_error: Array | None
+    converged: bool | None
     message: str
 
 

@@ -211,7 +211,7 @@ def feature_callback(
     if key not in grid.compiler.features:
         grid.compiler.features[key] = _compile(grid, step, features, gradients)
     general, left = grid.compiler.features[key]
-    program = general.with_parameters(_parameters(grid, step).tolist())
+    program = general.with_parameters(2, _parameters(grid, step).tolist())
     in_python = {k: _by_differences(grid, step, features[k]) for k in left}
     width = len(features) * (1 + gradients * len(grid.origin))
     if not in_python:
@@ -259,7 +259,7 @@ def softened(grid: GridProblem, feature: Feature, share: float) -> Feature:
     operands = builder.operands(feature)
     u = grid.coordinates(grid.steps, 256)
     program = core.Program(builder.trace.graph, operands)
-    program = program.with_parameters(_parameters(grid, builder.step).tolist())
+    program = program.with_parameters(2, _parameters(grid, builder.step).tolist())
     values = program([u, grid.process.states(u)], len(operands))
     return feature._replace(softness=share * float(np.nan_to_num(values).std(axis=0).mean()))
 

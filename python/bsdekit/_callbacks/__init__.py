@@ -1,7 +1,7 @@
 """Users' functions: calling, checking, tracing and compiling them."""
 
-from .comparing import Comparing, MiscompiledError
-from .compiler import Compiler, Maker, trace_call
+from .comparing import Comparing, MiscompiledError, require_faithful
+from .compiler import Compiler, Maker, run_over_time, trace_call
 from .function import UserFunction, accepts, agree, probe_rows
 from .slopes import differences
 from .tracing import Aggregate, Trace, Traced, UntraceableError
@@ -22,5 +22,7 @@ __all__ = [
     "differences",
     "probe_rows",
     "reads_time",
+    "require_faithful",
+    "run_over_time",
     "trace_call",
 ]

@@ -1,6 +1,9 @@
 """Turns users' functions into the core's callbacks: programs if possible, and Python if not."""
 
-from collections.abc import Callable, Hashable, Iterable
+import math
+import sys
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +21,9 @@ DIFFERS = "its trace gives other values, as with state or randomness"
 _LONG_BATCH = 2**16  # numbers
 
 
-def trace_call(trace: Trace, function: UserFunction, t: float, *arguments: Traced) -> Nodes:
+def trace_call(
+    trace: Trace, function: UserFunction, t: float | Traced, *arguments: Traced
+) -> Nodes:
     """The nodes of the function's result for one sample."""
     try:
         nodes = np.asarray(trace.nodes(function.raw(t, *arguments)))
@@ -33,6 +38,47 @@ def trace_call(trace: Trace, function: UserFunction, t: float, *arguments: Trace
 
 def run_program(program: core.Callback, batches: Iterable[Array], outputs: int) -> Array:
     return program([batch.reshape(len(batch), -1) for batch in batches], outputs)
+
+
+def _inputs(trace: Trace, batches: Iterable[Array]) -> list[Traced]:
+    return [trace.input(k, batch.shape[1:]) for k, batch in enumerate(batches)]
+
+
+def run_over_time(
+    program: core.Program, times: Sequence[float] | Array, batches: Sequence[Array], outputs: int
+) -> Array:
+    """Return the results of a program that takes t last, as (times, rows, outputs)."""
+    rows = len(batches[0])
+    tiled = [np.tile(batch.reshape(rows, -1), (len(times), 1)) for batch in batches]
+    table = run_program(program, [*tiled, np.repeat(times, rows)], outputs)
+    return table.reshape(len(times), rows, outputs)
+
+
+def _keeps_time(function: UserFunction, t: float, batches: Sequence[Array]) -> bool:
+    """Return whether the function stores its t, as in a log. It must then not get a stand-in."""
+    fresh = math.nextafter(math.nextafter(t, math.inf), -math.inf)
+    references = sys.getrefcount(fresh)
+    function(fresh, *batches)
+    return sys.getrefcount(fresh) > references
+
+
+def _traced_in_time(
+    function: UserFunction, times: list[float], batches: Sequence[Array]
+) -> core.Program | None:
+    if _keeps_time(function, times[0], batches):
+        return None
+    trace = Trace()
+    time = Traced(trace, trace.graph.input(len(batches), 0))
+    try:
+        nodes = trace_call(trace, function, time, *_inputs(trace, batches))
+    except UntraceableError:
+        return None
+    program = core.Program(trace.graph, nodes.tolist())
+    tables = run_over_time(program, times, batches, function.width)
+    agrees = (
+        agree(own, function(t, *batches), 1e-10) for t, own in zip(times, tables, strict=True)
+    )
+    return program if all(agrees) else None
 
 
 class Compiler:
@@ -52,6 +98,7 @@ class Compiler:
         self.features: dict[Hashable, tuple[core.Program, list[int]]] = {}
         self.poll: Callable[[], None] = lambda: None
         self._callbacks: dict[tuple[UserFunction, float, bool], core.Callback] = {}
+        self._programs_in_time: dict[UserFunction, core.Program | None] = {}
         self._tried_at_length: set[UserFunction] = set()
 
     def callback(
@@ -65,6 +112,47 @@ class Compiler:
         if key not in self._callbacks:
             self.poll()
             self._callbacks[key] = self._make(function, t, tuple(probe()), slopes)
+        return self._callbacks[key]
+
+    def over_time(
+        self, function: UserFunction, times: list[float], batches: Sequence[Array]
+    ) -> core.Timed:
+        """Return the function at all times. It is checked at the given `times`, on `batches`."""
+        first = self.callback(function, times[0], lambda: batches)
+        if not function.may_use_time:
+            return core.Timed.fixed(first)
+        if not isinstance(first, core.Program):
+            return core.Timed.made_by(function.in_python)
+        if (program := self.program_in_time(function, times, batches)) is None:
+            return core.Timed.made_by(partial(self._traced_at, function, batches))
+        if not program.reads(len(batches)):
+            return core.Timed.fixed(first)
+        return core.Timed.traced(program, len(batches))
+
+    def program_in_time(
+        self, function: UserFunction, times: list[float], batches: Sequence[Array]
+    ) -> core.Program | None:
+        """Return a program that takes t as its last argument, if the function only computes with t.
+
+        One that branches on t, or needs it as a Python number, has none.
+        """
+        if self.mode is False or function.name in self.distrusted:
+            return None
+        if function not in self._programs_in_time:
+            self._programs_in_time[function] = _traced_in_time(function, times, batches)
+        return self._programs_in_time[function]
+
+    def _traced_at(
+        self, function: UserFunction, batches: Sequence[Array], t: float
+    ) -> core.Callback:
+        """Return the function at one more time, without checking each of thousands of traces."""
+        if (key := (function, t, False)) not in self._callbacks:
+            trace = Trace()
+            try:
+                nodes = trace_call(trace, function, t, *_inputs(trace, batches))
+            except UntraceableError:
+                return self.callback(function, t, lambda: batches)
+            self._callbacks[key] = core.Program(trace.graph, nodes.tolist())
         return self._callbacks[key]
 
     def _make(
@@ -101,7 +189,7 @@ class Compiler:
         if function.name in self.distrusted:
             raise UntraceableError(DIFFERS)
         trace = Trace()
-        arguments = [trace.input(k, batch.shape[1:]) for k, batch in enumerate(batches)]
+        arguments = _inputs(trace, batches)
         variables = [
             node for part in arguments[1:] or arguments for node in part.nodes.ravel().tolist()
         ]

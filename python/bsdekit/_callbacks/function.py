@@ -137,11 +137,15 @@ class UserFunction:
         if len(blocks) == 1:
             return [blocks[0]]
         shapes = dict.fromkeys("yu", self.components) | {"z": (*self.components, -1)}
-        names = self.signature[:-1].split(", ")[1 - len(blocks) :]
+        names = self.parameters[1 - len(blocks) :]
         return [blocks[0]] + [
             block.reshape(len(block), *shapes.get(name, (-1,)))
             for name, block in zip(names, blocks[1:], strict=True)
         ]
+
+    @property
+    def parameters(self) -> list[str]:
+        return self.signature[len(self.name) + 1 : -1].split(", ")
 
     @property
     def _advice(self) -> str:
@@ -151,7 +155,7 @@ class UserFunction:
     def width(self) -> int:
         return math.prod(self.shape or ())
 
-    def raw(self, t: float, *batches: Any) -> Any:
+    def raw(self, t: Any, *batches: Any) -> Any:
         """The function's own result. NumPy stays quiet, as it is in compiled form."""
         try:
             with np.errstate(all="ignore"):

@@ -13,7 +13,7 @@ from .._runtime.types import Array
 from .strict_json import from_strict, to_strict
 
 _FORMAT = "bsdekit solution"
-_NEWEST_VERSION = 2
+_NEWEST_VERSION = 3
 _MOST_COMPRESSION = 1032  # of deflate
 
 

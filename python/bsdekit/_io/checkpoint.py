@@ -2,14 +2,17 @@
 
 from typing import Any
 
+import numpy as np
+
 from .._model import Equation, difference, fingerprint
 from .._recursion import Job
 from .._recursion.records import decode_step, encode_step, scheme_digest
 from .._runtime import checks
 from .._runtime.native import core
+from .._runtime.types import Array
 from .files import Path
 from .journal import Journal
-from .validation import DamageError, check_step
+from .validation import DamageError, check_step, require
 
 _VERSION = 2
 _MALFORMED = (DamageError, LookupError, TypeError, ValueError, AttributeError, OverflowError)
@@ -76,6 +79,28 @@ class Checkpoint:
             except _MALFORMED:
                 break
             job.estimates[step], job.layouts[step] = decoded
+
+    @property
+    def began_by_regression(self) -> bool:
+        """Whether it holds steps of Monte Carlo and no run on a grid, as earlier releases wrote."""
+        keys = self._journal.entries
+        return bool(keys) and not any(key.startswith("grid") for key in keys)
+
+    def find_run(self, key: str, shape: tuple[int, int]) -> tuple[Array, Array, bool] | None:
+        """Return a run on a grid. One that cannot be used is as if not written."""
+        if (entry := self._journal.entries.get(key)) is None:
+            return None
+        try:
+            description, values = entry
+            times = np.array(description["times"], float)
+            require(times[-1] == 0 and np.isfinite(values).all(), "run")
+            return times, values.reshape(len(times), *shape), bool(description["settled"])
+        except _MALFORMED:
+            return None
+
+    def keep_run(self, key: str, snapshots: tuple[Array, Array, bool]) -> None:
+        times, values, settled = snapshots
+        self._journal.append(key, {"times": times.tolist(), "settled": settled}, values.ravel())
 
     def record(self, job: Job, estimate: core.Estimate) -> None:
         record = encode_step(estimate, job.layouts[estimate.step], with_means=True)

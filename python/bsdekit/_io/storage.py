@@ -7,6 +7,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from .._callbacks import Compiler, agree
+from .._grid import Surface
 from .._model import Equation, GridProblem, difference, fingerprint
 from .._recursion import Combination, Run, Scheme
 from .._recursion.records import (
@@ -22,6 +23,7 @@ from .._runtime.arrays import plain
 from .._runtime.facade import internal
 from .._runtime.types import Array
 from .archive import pack, unpack
+from .grid_storage import decode_surface, encode_surface
 from .validation import DamageError, check_metadata, check_step, require
 
 
@@ -49,8 +51,21 @@ def _spot_values(run: Run, step: int, x: Array) -> Array:
     return run.estimates[step].evaluate(run.grid.dynamics, x)
 
 
-def to_bytes(combination: Combination, summary: dict[str, Any], equation: Equation | None) -> bytes:
+def to_bytes(
+    result: Combination | Surface, summary: dict[str, Any], equation: Equation | None
+) -> bytes:
     """Without the `equation`, the problem travels with the bytes and needs no fingerprint."""
+    own, arrays = encode_surface(result) if isinstance(result, Surface) else _encode_runs(result)
+    shared = {
+        "problem": fingerprint(equation) if equation else None,
+        "summary": summary,
+        "compile": result.compiler.mode is not False,
+        "distrusted": sorted(result.compiler.distrusted),
+    }
+    return pack(shared | own, arrays)
+
+
+def _encode_runs(combination: Combination) -> tuple[dict[str, Any], dict[str, Array]]:
     arrays: dict[str, Any] = {}
     runs = []
     for index, (weight, run) in enumerate(combination.runs):
@@ -74,16 +89,12 @@ def to_bytes(combination: Combination, summary: dict[str, Any], equation: Equati
     x = finest.grid.states(step, 4)
     metadata = {
         "version": _version_of(finest),
-        "problem": fingerprint(equation) if equation else None,
-        "summary": summary,
-        "compile": finest.grid.compiler.mode is not False,
-        "distrusted": sorted(finest.grid.compiler.distrusted),
         "shift": np.asarray(combination.shift).tolist(),
         "lean": combination.lean,
         "runs": runs,
         "spot": {"step": step, "x": x.tolist(), "values": _spot_values(finest, step, x).tolist()},
     }
-    return pack(metadata, arrays)
+    return metadata, arrays
 
 
 @contextmanager
@@ -143,7 +154,7 @@ def _decode_run(
 
 def from_file(
     file: BinaryIO, name: str, equation: Equation, schemes: Sequence[Scheme | None]
-) -> tuple[Combination, dict[str, Any]]:
+) -> tuple[Combination | Surface, dict[str, Any]]:
     """Return the runs and the summary of a saved solution. Call it within `reading`.
 
     `schemes` belong to the last runs, in order, so a single scheme is that of the finest run.
@@ -151,9 +162,13 @@ def from_file(
     metadata, arrays, sound = unpack(file, name)
     if metadata["problem"] and (part := difference(equation, metadata["problem"])):
         raise ValueError(f"{name} was saved for another problem: its {part} differs")
+    is_grid = metadata.get("method") == "grid"
     if not sound:
+        require(not is_grid, "digest")  # Only files older than the grid may lack one.
         check_metadata(equation, metadata)
     compiler = Compiler("auto" if metadata["compile"] else False, metadata.get("distrusted", ()))
+    if is_grid:
+        return decode_surface(equation, compiler, metadata["grid"], arrays), metadata["summary"]
     grids: dict[Any, GridProblem] = {}
     terms = []
     given = dict(enumerate(schemes, len(metadata["runs"]) - len(schemes)))

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._callbacks import Compiler, UserFunction, probe_rows
 from .._runtime.arrays import Shape, finite_or_zero, leading
-from .._runtime.limits import MAX_COMPONENTS
+from .._runtime.limits import MAX_REGRESSION_COMPONENTS
 from .._runtime.native import core
 from .._runtime.types import Array
 from .diffusion import DiffusionProcess, shape_volatility
@@ -56,6 +56,10 @@ class CoupledProcess(DiffusionProcess):
             other._take_shapes(feed)  # noqa: SLF001
         other._feed = feed  # noqa: SLF001
         return other
+
+    def with_values(self, y: Callable[[float, Array], Array]) -> Process:
+        assert self._feed is not None
+        return self.fed_by(self._feed._replace(values=lambda t, x: (y(t, x), None)))
 
     def _take_shapes(self, feed: Feed) -> None:
         self._drift = self._drift.in_system(feed.components)
@@ -106,7 +110,10 @@ class CoupledProcess(DiffusionProcess):
 
     def coefficients_in_time(self) -> list[UserFunction]:
         timed = self._drift.may_use_time or self._volatility.may_use_time
-        return Process.coefficients_in_time(self._frozen()) if timed else []
+        return self.coefficient_functions() if timed else []
+
+    def coefficient_functions(self) -> list[UserFunction]:
+        return Process.coefficient_functions(self._frozen())
 
     def fingerprint(self, t: float, x: Array) -> list[Array]:
         return DiffusionProcess.fingerprint(self._frozen(), t, x)
@@ -134,7 +141,11 @@ class CoupledDiffusion(Forward):
     def _likely_noises(self) -> int:
         """Only a problem knows the shape of y, so this takes the first that the volatility does."""
         size = self.dimension
-        shapes: list[Shape] = [(), (size,), *((m,) for m in range(1, MAX_COMPONENTS + 1))]
+        shapes: list[Shape] = [
+            (),
+            (size,),
+            *((m,) for m in range(1, MAX_REGRESSION_COMPONENTS + 1)),
+        ]
         for shape in shapes:
             x, trial = np.tile(self.x0, (probe_rows(size, *shape), 1)), copy.copy(self._volatility)
             with contextlib.suppress(IndexError, TypeError, ValueError):

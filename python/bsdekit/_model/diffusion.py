@@ -12,7 +12,7 @@ import numpy as np
 from .._callbacks import Compiler, UserFunction, probe_rows
 from .._runtime.native import core
 from .._runtime.types import Array
-from .process import Forward, Process, checked_start, mixing_matrix
+from .process import Coefficients, Forward, Process, checked_start, mixing_matrix
 
 _SPREADING_STEPS = 2  # A coordinate without noise of its own spreads in the second.
 
@@ -106,8 +106,12 @@ class DiffusionProcess(Process):
         drifts, volatilities = self._callbacks(times, moments, compiler, starts)
         return kind(times, self.dimension, drifts, volatilities, self._diagonal, self._mixing)
 
-    def coefficients_in_time(self) -> list[UserFunction]:
-        return [part for part in (self._drift, self._volatility) if part.may_use_time]
+    def coefficients(self, compiled: Callable[[UserFunction], core.Timed]) -> Coefficients:
+        drift, volatility = compiled(self._drift), compiled(self._volatility)
+        return Coefficients(drift, volatility, self._diagonal, self._mixing)
+
+    def coefficient_functions(self) -> list[UserFunction]:
+        return [self._drift, self._volatility]
 
     def drift(self, t: float, x: Array) -> Array:
         return self._drift(t, *self._arguments(self._drift, t, x))

@@ -43,8 +43,11 @@ class GaussianProcess(Process):
         return core.Gaussian(times, *self.linear_drift, self._loading, self.logarithmic)
 
     def drift(self, t: float, x: Array) -> Array:
-        drift = self.linear_drift.constant - self.linear_drift.rate * self.coordinates(x)
-        return x * (drift + (self._loading**2).sum(axis=1) / 2) if self.logarithmic else drift
+        constant, rate = self.linear_drift
+        if self.logarithmic:  # No such process reverts to a mean.
+            growth: Array = constant + (self._loading**2).sum(axis=1) / 2
+            return x * growth
+        return constant - rate * x
 
     def sigma(self, t: float, x: Array) -> tuple[Array, Array]:
         return x if self.logarithmic else np.ones_like(x), self._loading

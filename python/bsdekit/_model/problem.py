@@ -10,7 +10,12 @@ from .._callbacks import UserFunction
 from .._runtime import checks
 from .._runtime.arrays import Shape
 from .._runtime.facade import Facade, internal
-from .._runtime.limits import MAX_COMPONENTS, MAX_EVENTS, MAX_SLOPES
+from .._runtime.limits import (
+    MAX_COMPONENTS,
+    MAX_EVENTS,
+    MAX_GRID_DIMENSION,
+    require_regression_size,
+)
 from .._runtime.types import Array
 from .boundary import Boundary, Walls
 from .coupled import terminal_feed
@@ -103,8 +108,8 @@ class Problem(Facade[Equation]):
                     f"components; got {len(boundary.value)} with components={components}"
                 )
         noises = self._fed_process().noise_dimension
-        if (slopes := self._terminal.width**2 * (1 + noises)) > MAX_SLOPES:
-            raise ValueError(f"components² (1 + noises) is {slopes:,}; the limit is {MAX_SLOPES:,}")
+        if forward.dimension > MAX_GRID_DIMENSION:
+            require_regression_size(self._terminal.width, noises)
 
     def _checked_region(self, region: Any) -> tuple[Array, Array]:
         if not hasattr(region, "__len__") or len(region) != 2:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._callbacks import Compiler, UserFunction
+from .._callbacks import Compiler, Trace, UserFunction
 from .._runtime import checks
 from .._runtime.arrays import Shape
 from .._runtime.facade import Facade
@@ -88,6 +88,15 @@ class Feed(NamedTuple):
     native: Callable[[list[float], Compiler, core.Columns], core.Feedback]
 
 
+class Coefficients(NamedTuple):
+    """The drift and the volatility for all times; see `Dynamics` in cpp/bsdekit/grid/pde.hpp."""
+
+    drift: core.Timed
+    volatility: core.Timed
+    diagonal: bool
+    mixing: Array
+
+
 ExactLaw = Callable[[core.Forward, Array, Array, Array], core.StartLaw]
 Fence = Callable[[float, Array], Flags]  # which states paths can be in at a time
 
@@ -165,6 +174,10 @@ class Process(ABC):
     def fed_by(self, feed: Feed) -> "Process":
         return self
 
+    def with_values(self, y: Callable[[float, Array], Array]) -> "Process":
+        """Return a coupled process whose volatility gets this y. Its drift gets zero for z."""
+        return self
+
     def until(self, horizon: float) -> "Process":
         """Return the process with the Brownian factors that it shows up to the horizon."""
         return self
@@ -187,8 +200,26 @@ class Process(ABC):
     ) -> core.Forward:
         """The core's process. `starts` are a few states at t = 0, for checking callbacks."""
 
+    def coefficients(self, compiled: Callable[[UserFunction], core.Timed]) -> Coefficients:
+        """Return the coefficients for a grid, with the user's own functions `compiled`.
+
+        By default they are traced from `drift` and `sigma`, which must then not depend on t.
+        """
+        trace = Trace()
+        x: Any = trace.input(0, (self.dimension,))
+        rows, mixing = self.sigma(0.0, x)
+        drift, volatility = (
+            core.Timed.fixed(core.Program(trace.graph, trace.nodes(part).ravel().tolist()))
+            for part in (self.drift(0.0, x), rows)
+        )
+        return Coefficients(drift, volatility, True, mixing)
+
     def coefficients_in_time(self) -> list[UserFunction]:
         """Functions of (t, x) that show all of its dependence on t."""
+        return [function for function in self.coefficient_functions() if function.may_use_time]
+
+    def coefficient_functions(self) -> list[UserFunction]:
+        """Return functions of (t, x) that show whatever the user's own coefficients do."""
         if self.is_homogeneous:
             return []
 

@@ -1,6 +1,7 @@
 """A process that is reflected in a box."""
 
 import copy
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -11,7 +12,7 @@ from .._runtime import checks
 from .._runtime.facade import internal
 from .._runtime.native import core
 from .._runtime.types import Array, Flags
-from .process import Feed, Fence, Forward, Process
+from .process import Coefficients, Feed, Fence, Forward, Process
 
 # At so many times and points, a face is compared with the walls.
 _TIMES = 7
@@ -61,6 +62,11 @@ class ReflectedProcess(Process):
         )
         return other
 
+    def with_values(self, y: Callable[[float, Array], Array]) -> Process:
+        other = copy.copy(self)
+        vars(other).update(_free=self._free.with_values(y), _unfenced=self._unfenced.with_values(y))
+        return other
+
     def until(self, horizon: float) -> Process:
         other, unfenced = copy.copy(self), self._unfenced.until(horizon)
         free = unfenced.interrupted(False, partial(_within, self._low, self._high))
@@ -90,8 +96,14 @@ class ReflectedProcess(Process):
             low, high = (self.coordinates(end) for end in self.state_range)
         return core.Reflected(self._free.on_grid(times, compiler, starts, order), low, high)
 
+    def coefficients(self, compiled: Callable[[UserFunction], core.Timed]) -> Coefficients:
+        return self._free.coefficients(compiled)
+
     def coefficients_in_time(self) -> list[UserFunction]:
         return self._free.coefficients_in_time()
+
+    def coefficient_functions(self) -> list[UserFunction]:
+        return self._free.coefficient_functions()
 
     def drift(self, t: float, x: Array) -> Array:
         return self._free.drift(t, x)

@@ -77,7 +77,7 @@ class CoxIngersollRoss(Forward):
         self._mixing = mixing_matrix(correlation, size)
 
     def _scales(self, x: Array) -> Array:
-        return np.asarray(self._volatility * np.sqrt(x))
+        return self._volatility * np.sqrt(x)
 
     def _native(self, times: list[float]) -> core.Forward:
         factors = list(map(core.SquareRoot, self._rate, self._mean, self._volatility))

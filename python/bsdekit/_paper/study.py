@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from .._io import open_journal
 from .._model import Problem, difference, fingerprint
 from .._recursion import Scheme, require_same_problem
 from .._recursion.records import scheme_digest
-from .._results import Solution
+from .._results import FittedValues, Solution
 from .._runtime import checks
 from .._runtime.executors import Executor, Parcel
 from .._runtime.facade import internal
@@ -70,7 +70,7 @@ def _labelled(schemes: Any) -> list[tuple[str, Scheme]]:
 
 def _measure(problem: Problem, y: Field, z: Field, scheme: Scheme, **options: Any) -> Array:
     solution = solve(problem, scheme, progress=False, **options)
-    errors = indicators(internal(solution).finest, y, z)
+    errors = indicators(cast(FittedValues, internal(solution)).finest, y, z)
     return np.array(
         [*errors, solution.stats.seconds, np.ravel(solution.y0)[0], solution.stats.path_steps]
     )

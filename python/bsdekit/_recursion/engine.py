@@ -22,6 +22,9 @@ Pending = Callable[[], Run]
 
 
 class Store(Protocol):
+    @property
+    def began_by_regression(self) -> bool: ...
+
     def resume(self, job: Job) -> None:
         """Gives the job the estimates that an earlier process finished."""
 
@@ -48,7 +51,7 @@ class Engine:
         self.compiler = compiler
         self.crew = crew
         self.progress = progress
-        self._store = store
+        self.store = store
         self._cluster = cluster
         if cluster is not None:
             progress.at_close.callback(cluster.close)
@@ -61,7 +64,7 @@ class Engine:
 
     def for_equation(self, equation: Equation) -> "Engine":
         """One that shares all else, but runs on this process."""
-        return Engine(equation, self.compiler, self.crew, self.progress, self._store)
+        return Engine(equation, self.compiler, self.crew, self.progress, self.store)
 
     def distrusting(self, name: str) -> "Engine":
         """One that never compiles this function, and takes nothing from earlier runs."""
@@ -110,8 +113,8 @@ class Engine:
 
     def _finished(self, job: Job, estimate: core.Estimate) -> None:
         job.estimates[estimate.step] = estimate
-        if self._store is not None:
-            self._store.record(job, estimate)
+        if self.store is not None:
+            self.store.record(job, estimate)
 
     def _conclude(self, job: Job, estimates: list[core.Estimate]) -> Run:
         run = job.finish(estimates)
@@ -129,14 +132,14 @@ class Engine:
     def run(self, job: Job) -> Run:
         """Now, with every thread or worker that is free."""
         self.progress.poll()
-        if self._store is not None:
-            self._store.resume(job)
+        if self.store is not None:
+            self.store.resume(job)
         cluster = self._cluster_for(job)
         whole = cluster and job.plan.keeps_samples and not job.estimates
         if cluster and whole and (fetch := cluster.whole(job, None, self.progress)):
             return self._fetch(job, fetch)
         elsewhere = cluster.by_steps(job, self.progress) if cluster else None
-        finished = partial(self._finished, job) if self._store or elsewhere else None
+        finished = partial(self._finished, job) if self.store or elsewhere else None
         recursion = job.recursion(job.start_law(), finished, elsewhere)
         self.progress.running.add(recursion)
         try:
@@ -152,11 +155,11 @@ class Engine:
         """
         self.progress.poll()
         if cluster := self._cluster_for(job):
-            if self._store is not None:
-                self._store.resume(job)
+            if self.store is not None:
+                self.store.resume(job)
             if not job.estimates and (fetch := cluster.whole(job, guide, self.progress)):
                 return partial(self._fetch, job, fetch)
-        elif self._store is None and self.crew.threads * job.plan.cost.memory < _MEMORY_AT_ONCE:
+        elif self.store is None and self.crew.threads * job.plan.cost.memory < _MEMORY_AT_ONCE:
             recursion = job.detached(guide)
             if recursion is not None:
                 self.progress.running.add(recursion)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._bases import Layout
+from .._callbacks import Compiler
 from .._model import GridProblem, Values
 from .._runtime.arrays import plain
 from .._runtime.native import core
@@ -126,6 +127,10 @@ class Combination(NamedTuple):
     @property
     def finest(self) -> Run:
         return self.runs[-1][1]
+
+    @property
+    def compiler(self) -> Compiler:
+        return self.finest.grid.compiler
 
     def on_own_paths(self) -> "Combination":
         """With a coupled process fed by the finest run, in place of the one before."""

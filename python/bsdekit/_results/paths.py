@@ -10,19 +10,21 @@ from .value_function import ValueFunction
 def simulate(
     function: ValueFunction, count: int, random: np.random.Generator
 ) -> tuple[Array, Array, Array]:
-    """x, y and z at each time of the finest grid, before its events.
+    """x, y and z at each time of the solution, before its events.
 
     A path that has been absorbed stays where that was, with the wall's value and no z.
     """
-    grid, equation, process = function.finest.grid, function.equation, function.process
-    shape = count, len(grid.times)
+    grid, equation, process = function.simulation, function.equation, function.process
+    shape, substeps = (count, len(function.times)), grid.steps // (len(function.times) - 1)
     xs, ys = np.empty((*shape, process.dimension)), np.empty((*shape, *equation.shape))
     zs = np.zeros((*ys.shape, process.noise_dimension))
     x, y, living = np.tile(process.x0, (count, 1)), np.empty_like(ys[:, 0]), np.arange(count)
     for step, t in enumerate(grid.times):
-        if len(living):
-            _, _, y[living], zs[living, step] = function.values(t, x[living])
-        xs[:, step], ys[:, step] = x, y
+        if step % substeps == 0:
+            column = step // substeps
+            if len(living):
+                _, _, y[living], zs[living, column] = function.values(t, x[living])
+            xs[:, column], ys[:, column] = x, y
         if step == grid.steps:
             break
         if equation.is_interrupted and len(living):

@@ -42,14 +42,14 @@ def new_figure(rows: int, columns: int) -> tuple["Figure", list[Any]]:
 
 def _nearest_step(function: ValueFunction, t: float) -> int:
     """The samples of a date that moves the state come after it, so the step before stands in."""
-    times = function.finest.grid.times
+    times = function.simulation.times
     step = int(np.abs(np.array(times) - t).argmin())
     return step - (step > 0 and t <= times[step] and function.equation.moves_at(times[step]))
 
 
 def _bulk(function: ValueFunction, t: float, axis: int, count: int) -> tuple[Array, Array]:
     """Coordinates along one axis where most paths are near time t, and the centre."""
-    grid, step = function.finest.grid, _nearest_step(function, t)
+    grid, step = function.simulation, _nearest_step(function, t)
     low, high = grid.tails(step, axis, 0.005)
     margin = 0.1 * (high - low) * (function.equation.walls is not None)  # so that they show
     return np.linspace(low - margin, high + margin, count), grid.extent(step).centre
@@ -65,7 +65,7 @@ def _curves(function: ValueFunction, times: list[float], axis: int) -> "Figure":
         line, centre = _bulk(function, t, axis, 201)
         if process.dimension > 2:
             # In many dimensions no path comes near the mean, so take the most ordinary sample.
-            grid = function.finest.grid
+            grid = function.simulation
             sample = grid.coordinates(_nearest_step(function, t), 64)
             y = function.values(t, process.states(sample), with_z=False).y.reshape(64, -1)[:, 0]
             centre = sample[np.argsort(y)[len(y) // 2]]

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 import numpy as np
 
 from .._callbacks import agree
+from .._grid import Surface
 from .._io import Path, from_file, reading, to_bytes, write_atomically
 from .._model import Problem
 from .._recursion import Combination, Scheme
@@ -19,10 +20,11 @@ from .._runtime.errors import warn
 from .._runtime.facade import Facade, internal
 from .._runtime.limits import require_memory
 from .._runtime.types import Array
+from .fitted_values import FittedValues
+from .grid_values import GridValues
 from .paths import simulate
 from .pickling import pickled_code
 from .plots import solution_figure
-from .support import spreads_everywhere, unsupported
 from .value_function import ValueFunction
 
 if TYPE_CHECKING:
@@ -38,7 +40,10 @@ _MESSAGES = {
 
 @dataclass(frozen=True)
 class Stats:
-    """`compiled` is true if no callback ran in Python; `fallbacks` says why each one did."""
+    """`compiled` is true if no callback ran in Python; `fallbacks` says why each one did.
+
+    On a grid, `path_steps` counts the values at the nodes over all steps.
+    """
 
     path_steps: int
     seconds: float
@@ -94,8 +99,9 @@ class Solution(Facade[ValueFunction]):
     `z0`. They and `converged` are None for an explicit scheme. For a system of m components, `y0`
     and `y0_error` are (m,) and `z0` is (m, d), and methods add an axis of m after that of points.
 
-    `message` is a sentence that says why the solve stopped. It is meant for people and its wording
-    may change, so a program should test `converged`.
+    `method` is "grid" or "monte-carlo", whichever gave the result. `message` is a sentence that
+    says why the solve stopped. It is meant for people and its wording may change, so a program
+    should test `converged`.
 
     The methods take one time t, and as x one point, an (n, D) array or list of points, or a flat
     array if D = 1. They drop the axis of points for a single point.
@@ -104,7 +110,7 @@ class Solution(Facade[ValueFunction]):
     def __init__(
         self,
         problem: Problem,
-        combination: Combination,
+        result: Combination | Surface,
         seed: int,
         stats: Stats,
         y0_error: Any = None,
@@ -112,7 +118,10 @@ class Solution(Facade[ValueFunction]):
         converged: bool | None = None,
         message: str = "",
     ) -> None:
-        self._function = function = ValueFunction(combination.on_own_paths())
+        function = GridValues(result) if isinstance(result, Surface) else FittedValues(result)
+        self._function: ValueFunction = function
+        self._result = result
+        self.method: str = function.method
         self._equation = function.equation
         self.problem = problem
         self.seed = seed
@@ -121,34 +130,31 @@ class Solution(Facade[ValueFunction]):
         self.z0_error = z0_error
         self.converged = converged
         self.message = message or _MESSAGES[converged]
-        self.times: Array = np.array(function.finest.grid.times)
+        self.times: Array = function.times.copy()
         start = function.values(0.0, self._equation.process.x0[None])
         self.y0: Any = plain(start.y[0])
         self.z0: Array = start.z[0]
-        self._witness = self._callbacks_now(), self._process_now()
+        self._witness = function.witness(), self._process_now()
 
     def _internal(self) -> ValueFunction:
         return self._function
 
-    def _callbacks_now(self) -> Array:
-        run = self._function.finest
-        x = run.grid.states(run.grid.steps, 16)
-        start = self._equation.process.x0[None]
-        return np.append(self._equation.final(x), run.y(0, start))
-
     def _process_now(self) -> Array:
-        grid = self._function.finest.grid
-        if grid.process.linear_drift is not None:
+        process, times = self._equation.process, self._function.times
+        if process.linear_drift is not None:
             return np.empty(0)
-        steps = {0, grid.steps // 2, grid.steps - 1}
-        parts = (grid.process.fingerprint(grid.times[k], grid.states(k, 4)) for k in sorted(steps))
+        moments = times[sorted({0, (len(times) - 1) // 2, len(times) - 2})].tolist()
+        parts = (process.fingerprint(t, self._function.states(t, 4)) for t in moments)
         return np.concatenate([part.ravel() for some in parts for part in some])
 
     def _process_has_changed(self) -> bool:
         return not np.allclose(self._process_now(), self._witness[1], 1e-9, 0, equal_nan=True)
 
     def _check_callbacks(self) -> None:
-        if not agree(self._callbacks_now(), self._witness[0], 1e-9) or self._process_has_changed():
+        if (
+            not agree(self._function.witness(), self._witness[0], 1e-9)
+            or self._process_has_changed()
+        ):
             warn(
                 "the problem's callbacks give other values than when it was solved, so y and z are "
                 "unreliable; in a loop, bind the variable as in lambda x, strike=strike: ..."
@@ -156,10 +162,7 @@ class Solution(Facade[ValueFunction]):
 
     @property
     def runs(self) -> tuple[RunInfo, ...]:
-        return tuple(
-            RunInfo(run.scheme, run.seed, weight, run.y0)
-            for weight, run in self._function.combination.runs
-        )
+        return tuple(RunInfo(*run) for run in self._function.runs(self.y0, self.seed))
 
     def __repr__(self) -> str:
         errors = np.broadcast_to(self.y0_error, np.shape(self.y0)).ravel().tolist()
@@ -170,9 +173,10 @@ class Solution(Facade[ValueFunction]):
         if self.z0_error is not None:
             z0 += f" ± {_listed(self.z0_error, 2)}"
         in_python = f", {' and '.join(self.stats.fallbacks)} in Python" * (not self.stats.compiled)
+        work = "node-steps on a grid" if self.method == "grid" else "path-steps"
         return (
             f"Solution(y0 = {value}, z0 = {z0}; {len(self.times) - 1} steps, "
-            f"{self.stats.path_steps:.3g} path-steps in {self.stats.seconds:.2g} s{in_python})"
+            f"{self.stats.path_steps:.3g} {work} in {self.stats.seconds:.2g} s{in_python})"
         )
 
     def _query(self, t: Any, x: Any, ask: Callable[[float, Array], Any]) -> Any:
@@ -192,7 +196,7 @@ class Solution(Facade[ValueFunction]):
         process.require_states("x", points)
         time, points = min(max(time, 0.0), horizon), np.array(points, ndmin=2)
         self._check_callbacks()
-        if unsupported(self._function.finest, time, points):
+        if self._function.is_unreliable(time, points):
             warn(
                 f"x lies far from where paths went at t = {time:g}, so the values there are "
                 "unreliable; solve with Problem(region=(low, high)) to cover those states"
@@ -207,7 +211,10 @@ class Solution(Facade[ValueFunction]):
         return self._query(t, x, lambda t, x: self._function.values(t, x, with_z=False).y)
 
     def q(self, t: float, x: Any) -> Any:
-        """The regression's estimate of E[Y one step later | X_t = x], as (n,)."""
+        """The regression's estimate of E[Y one step later | X_t = x], as (n,).
+
+        On a grid it is the limit of that for short steps: the continuation value.
+        """
         return self._query(t, x, lambda t, x: self._function.values(t, x, with_z=False).q)
 
     def z(self, t: float, x: Any) -> Any:
@@ -226,7 +233,7 @@ class Solution(Facade[ValueFunction]):
 
     def _gradient(self, t: float, x: Array) -> Array:
         gradient, complete = self._function.gradient(t, x)
-        if not (complete or spreads_everywhere(self._function.finest, t)):
+        if not (complete or self._function.spreads_everywhere(t)):
             warn(
                 "z does not determine the gradient along directions without noise, and paths do "
                 "not spread there; solve with Problem(region=(low, high)) to get those parts"
@@ -240,14 +247,10 @@ class Solution(Facade[ValueFunction]):
         return self._query(t, x, self._exercise)
 
     def _exercise(self, t: float, x: Array) -> Any:
-        payoff = self._equation.payoff_at(t)
-        if payoff is None:
+        if self._equation.payoff_at(t) is None:
             return np.zeros((len(x), *self._equation.shape), dtype=bool)
-        value = payoff.finite(t, x)
-        held = self._function.values(t, x, with_z=False, finest=True).held.reshape(value.shape)
-        # Where an option is worthless, the fit's noise around zero is no reason to give it up.
-        worth = value >= held + (value == 0) * 0.01 * np.array(self._function.finest.magnitude())
-        return self._equation.shaped(worth & self._equation.inside(t, x)[:, None])
+        worth = self._function.exercises(t, x)
+        return (worth & self._equation.inside(t, x)[:, None]).reshape(len(x), *self._equation.shape)
 
     def paths(self, n: int, seed: Any = None) -> Paths:
         """X, Y and Z along n fresh paths from x0, at `self.times` and before any events there.
@@ -289,17 +292,14 @@ class Solution(Facade[ValueFunction]):
 
     def save(self, path: Path) -> None:
         """Writes one .npz file, atomically and at exactly this path. `load` reads it."""
-        write_atomically(
-            path, to_bytes(self._function.combination, self._summary(), internal(self.problem))
-        )
+        write_atomically(path, to_bytes(self._result, self._summary(), internal(self.problem)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        code = pickled_code(
-            self.problem, [run.scheme for _, run in self._function.combination.runs]
-        )
+        # The bytes of a grid's solution hold its scheme.
+        schemes = [] if self.method == "grid" else [run.scheme for run in self.runs]
         return unpickle, (
-            code,
-            to_bytes(self._function.combination, self._summary(), None),
+            pickled_code(self.problem, schemes),
+            to_bytes(self._result, self._summary(), None),
         )
 
 
@@ -307,13 +307,13 @@ def _restore(
     file: BinaryIO, name: str, problem: Problem, schemes: Sequence[Scheme | None]
 ) -> Solution:
     with reading(name):
-        combination, summary = from_file(file, name, internal(problem), schemes)
+        result, summary = from_file(file, name, internal(problem), schemes)
         stats = Stats(**summary["stats"])
         z0_error = None if summary.get("z0_error") is None else np.array(summary["z0_error"])
         error = None if summary["y0_error"] is None else plain(summary["y0_error"])
         status = error, z0_error, summary["converged"], summary.get("message", "")
-        solution = Solution(problem, combination, summary["seed"], stats, *status)
-        scale = np.abs(solution.y0) + combination.finest.magnitude()
+        solution = Solution(problem, result, summary["seed"], stats, *status)
+        scale = np.abs(solution.y0) + internal(solution).magnitude()
         same = np.all(np.abs(solution.y0 - plain(summary["y0"])) <= 1e-5 * scale)
     if not same:  # A random driver does this too, and its files must open.
         warn(

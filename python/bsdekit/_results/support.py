@@ -1,13 +1,23 @@
 """Tells whether states lie where a run's paths went, and so where its fits mean something."""
 
+import bisect
+
 import numpy as np
 
 from .._model import GridProblem
 from .._recursion import Run
 from .._runtime.types import Array, Flags
-from .value_function import locate
 
 _MOST_CORRELATED = 32  # beyond this dimension the principal axes of a small sample say little
+
+
+def locate(run: Run, t: float) -> tuple[int, float]:
+    """The last step at or before t, and how far t lies towards the next."""
+    times, instant = run.grid.times, run.grid.equation.instant
+    step = bisect.bisect_right(times, t + instant) - 1
+    if t - times[step] <= instant:
+        return step, 0.0
+    return step, (t - times[step]) / (times[step + 1] - times[step])
 
 
 def _principal_axes(grid: GridProblem, step: int) -> tuple[Array, Array, float]:

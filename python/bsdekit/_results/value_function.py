@@ -1,77 +1,77 @@
-"""y and z at any time and state, from a weighted sum of runs."""
+"""y and z at any time and state. Each method supplies them between events and inside the walls."""
 
-import bisect
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._callbacks import Compiler, differences
-from .._model import GridProblem, Process, Values
-from .._recursion import Combination, Run
-from .._runtime.arrays import finite_or_zero, leading
-from .._runtime.types import Array
-from .early import EarlyChange
-from .quadrature import by_quadrature
+from .._model import Equation, GridProblem, Process, Values
+from .._recursion import Scheme
+from .._runtime.arrays import finite_or_zero
+from .._runtime.types import Array, Flags
+from .quadrature import Arrival, by_quadrature
 
 
-def locate(run: Run, t: float) -> tuple[int, float]:
-    """The last step at or before t, and how far t lies towards the next."""
-    times, instant = run.grid.times, run.grid.equation.instant
-    step = bisect.bisect_right(times, t + instant) - 1
-    if t - times[step] <= instant:
-        return step, 0.0
-    return step, (t - times[step]) / (times[step + 1] - times[step])
+class ValueFunction(ABC):
+    """What the methods share: the terminal value, events, walls and exercise."""
 
-
-def _carried(grid: GridProblem, step: int, share: float, x: Array) -> tuple[Array, Array]:
-    """Where to read the fits before and after a time that lies `share` into a step.
-
-    That is x itself, unless the mean moves so far that the fits' samples lie elsewhere.
-    """
-    before, (after, low, high) = grid.extent(step).centre, grid.extent(step + 1)
-    move = np.where(np.abs(after - before) > (high - low) / 8, after - before, 0.0)
-    if not move.any() or grid.equation.moves_at(grid.times[step + 1]):
-        return x, x
-    process, u = grid.process, grid.process.coordinates(x)
-    return process.states(u - share * move), process.states(u + (1 - share) * move)
-
-
-def _mix(terms: list[tuple[Any, Values]]) -> Values:
-    """A weight may have one entry per component."""
-    scalars = (np.asarray(sum(w * values[k] for w, values in terms)) for k in range(3))
-    z = sum(np.asarray(w)[..., None] * values.z for w, values in terms)
-    return Values(next(scalars), next(scalars), next(scalars), np.asarray(z))
-
-
-class ValueFunction:
-    """Linear in time between a run's steps. The shift fades out towards the horizon."""
-
-    def __init__(self, combination: Combination) -> None:
-        self.combination = combination
-        self.finest = combination.finest
-        self.equation = self.finest.grid.equation
-        steady = not (self.equation.changes_at(0) or self.equation.starts_outside)
-        self._early = EarlyChange(self.finest) if steady and combination.lean is not None else None
+    method: str
+    equation: Equation
+    compiler: Compiler
+    times: Array
+    # A correction of y0, which comes before any events at t = 0.
+    shift: Any = 0.0
 
     @property
+    @abstractmethod
     def process(self) -> Process:
-        """A coupled one has the volatility of this very y."""
-        process = self.equation.process
-        if not process.is_coupled:
-            return process
-        feed = self.finest.grid.feed(self.finest.estimates)
-        return process.fed_by(feed._replace(values=lambda t, x: (self.values(t, x, False).y, None)))
+        """The process. A coupled one has the volatility of this very y."""
+
+    @property
+    @abstractmethod
+    def simulation(self) -> GridProblem:
+        """The problem on the times of fresh paths, which divide each step equally often."""
+
+    @abstractmethod
+    def runs(self, y0: Any, seed: int) -> list[tuple[Scheme | None, int, Any, Any]]:
+        """Return the scheme, the seed, the weight and y0 of each run that the solution sums."""
+
+    @abstractmethod
+    def magnitude(self) -> Array:
+        """Return a typical bound on each component."""
+
+    @abstractmethod
+    def states(self, t: float, count: int) -> Array:
+        """Return a fixed sample of states that the problem can have near time t."""
+
+    @abstractmethod
+    def witness(self) -> Array:
+        """Return numbers that change if the callbacks do, on which y and z rest."""
+
+    @abstractmethod
+    def is_unreliable(self, t: float, x: Array) -> bool:
+        """Return whether too many of the states lie where the method has not looked."""
+
+    @abstractmethod
+    def spreads_everywhere(self, t: float) -> bool:
+        """Return whether y is known in every direction around the states at time t."""
+
+    @abstractmethod
+    def bumps(self, x: Array, share: float) -> Array:
+        """Return steps for differences: a share of the spread at the horizon, or of the state."""
+
+    @abstractmethod
+    def _after(self, t: float, x: Array, with_z: bool, finest: bool = False) -> Values:
+        """Return the values after the events at t, for states inside the walls."""
+
+    @abstractmethod
+    def _gradient_after(self, t: float, x: Array) -> tuple[Array, bool]:
+        """Return the gradient likewise, and whether it is known in every direction."""
 
     def _zeros(self, x: Array, *last: int) -> Array:
         return np.zeros((len(x), *self.equation.shape, *last))
-
-    def bumps(self, x: Array, share: float) -> Array:
-        """Steps for differences: a share of the spread at the horizon, or of the state."""
-        _, low, high = self.finest.grid.extent(self.finest.grid.steps)
-        if self.process.logarithmic:
-            return share * np.where(high > low, high - low, 1.0) * x
-        return share * np.where(high > low, high - low, np.where(x == 0, 1.0, np.abs(x)))
 
     def _slopes(self, function: Callable[[Array], Array], x: Array) -> Array:
         # Next to the edge of a callback's domain, a difference may not exist.
@@ -92,10 +92,12 @@ class ValueFunction:
         z[rows] = np.where(stops[rows][..., None], self.process.to_z(t, x[rows], slopes), z[rows])
         return values._replace(z=z)
 
-    def _near_horizon(self, t: float, x: Array, with_z: bool) -> Values:
-        """Next to a kink in ξ, nothing is linear in t."""
-        grid = GridProblem.between(self.equation, [t, self.equation.horizon], x, Compiler(False))
-        q, z = by_quadrature(grid, x, self.bumps(x, 1e-7))
+    def _by_one_step(
+        self, t: float, date: float, arrival: Arrival, x: Array, with_z: bool
+    ) -> Values:
+        """Return the values just before a date. Next to a kink there, no polynomial in t fits."""
+        grid = GridProblem.between(self.equation, [t, date], x, Compiler(False))
+        q, z = by_quadrature(grid, arrival, x, self.bumps(x, 1e-7))
         values = grid.rule(0).apply(x, q, z)
         return self._stopped(t, x, values) if with_z else values
 
@@ -107,45 +109,6 @@ class ValueFunction:
             z = self.process.to_z(equation.horizon, x, self._terminal_gradient(x))
         y = equation.rule(equation.horizon).settle(x, held)
         return Values(y, held, y, z)
-
-    def _of_run(self, run: Run, t: float, x: Array, with_z: bool) -> Values:
-        grid, lean = run.grid, self.combination.lean
-        # If stopping is left to the sum of the runs, each gives the smooth value of holding on.
-        holding = lean is not None and self.equation.payoff_after(t) is not None
-
-        def at(step: int, states: Array, stopping: bool = True) -> Values:
-            if step == grid.steps:
-                return self._terminal(states, with_z)
-            values = run.at(step, states)
-            if holding:
-                return values._replace(y=values.held)
-            return (
-                self._stopped(grid.times[step], states, values) if with_z and stopping else values
-            )
-
-        step, share = locate(run, t)
-        if share == 0:
-            return at(step, x)
-        early, late = _carried(grid, step, share, x)
-        # Just after a date the right to stop is gone, and just before it is still to come.
-        before = at(step, early, self.equation.payoff_at(t) is not None)
-        before = before._replace(y=before.held)
-
-        def arriving(states: Array) -> Values:
-            if not self.equation.changes_at(grid.times[step + 1]):
-                values = at(step + 1, states)
-                return values._replace(held=values.y)
-            y = run.y(step + 1, states)  # It may jump, and then has no z to interpolate.
-            return Values(y, y, y, run.fitted(step, states)[1])
-
-        terms = [(1 - share, before), (share, after := arriving(late))]
-        if step == 0 and self.equation.region is None:
-            # Step 0 is known at x0 alone, so the shape in x comes from step 1. Its centre may
-            # be where two cells meet, and is approached from the side of later times.
-            start = self.equation.moved(0, self.process.x0[None])
-            centre = arriving(_carried(grid, 0, 1e-9, start)[1])
-            terms += [(1 - share, after), (share - 1, centre)]
-        return _mix(terms)
 
     def values(self, t: float, x: Array, with_z: bool = True, finest: bool = False) -> Values:
         """Before the events at t. `z` is only right if `with_z`. With `finest`, nothing is
@@ -168,8 +131,7 @@ class ValueFunction:
             return self._after(t, x, with_z, finest)
         rule = equation.whole_rule(t)
         after = self._after(t, rule.enter(x), False, finest)
-        # The shift corrects y0, which comes before any events at 0.
-        shift = self.combination.shift * (t <= equation.instant)
+        shift = self.shift * (t <= equation.instant)
         _, held, y, _ = rule.apply(x, after.y - shift, after.z)
         y = np.where(y == held, held + shift, np.maximum(y, held + shift))
         z = self.process.to_z(t, x, self.gradient(t, x)[0]) if with_z else after.z
@@ -188,52 +150,12 @@ class ValueFunction:
         y = self._after(t, moved, False).y
         return rule.gradient(x, y, gradient, self.bumps(x, 1e-7)), complete
 
-    def _gradient_after(self, t: float, x: Array) -> tuple[Array, bool]:
-        if t >= self.equation.horizon - self.equation.instant:
-            return self._terminal_gradient(x), True
-        process, z = self.process, self._after(t, x, True).z
-        gradient, complete = process.from_z(t, x, z)
-        if complete:
-            return gradient, True
-        rough = differences(lambda s: self._after(t, s, False).y, x, self.bumps(x, 0.03))
-        return rough + process.from_z(t, x, z - process.to_z(t, x, rough))[0], False
-
-    def _after(self, t: float, x: Array, with_z: bool, finest: bool = False) -> Values:
-        values, early = self._fitted(t, x, with_z, finest), self._early
-        if finest or early is None or t <= self.equation.instant or t >= early.latest:
-            return values
-        x0 = self.process.x0[None]
-        terms, shift, _ = self.combination
-        start = shift + sum(weight * run.start.held[0] for weight, run in terms)
-        offset = start + early.at(t) - self._fitted(t, x0, False).held
-        offset = leading(early.weights(t, x), offset) * offset
-        held = values.held + offset
-        y = np.where(values.y == values.held, self.equation.rule(t).settle(x, held), values.y)
-        return Values(values.q + offset, held, y, values.z)
-
-    def _fitted(self, t: float, x: Array, with_z: bool, finest: bool = False) -> Values:
-        equation, (terms, shift, lean) = self.equation, self.combination
-        if t >= equation.horizon - equation.instant:
-            return self._terminal(x, with_z)
-        times = self.finest.grid.times
-        if t > times[-2] + equation.instant and len(times) > 2:
-            return self._near_horizon(t, x, with_z)
-        steps = self.finest.grid.steps
-        # A coarser run is too rough in its own last step to extrapolate with.
-        finest = finest or t > terms[0][1].grid.times[-2] + equation.instant
-        each = {
-            run: self._of_run(run, t, x, with_z)
-            for _, run in terms
-            if not finest or run.grid.steps == steps
-        }
-        fine = [values for run, values in each.items() if run.grid.steps == steps]
-        weighted = (
-            [(1 / len(fine), v) for v in fine] if finest else [(w, each[r]) for w, r in terms]
-        )
-        mixed, rule = _mix(weighted), equation.rule(t)
-        q, held, y = (part + shift * (1 - t / equation.horizon) for part in mixed[:3])
-        if lean is None or equation.payoff_after(t) is None:
-            return Values(q, held, rule.settle(x, y), mixed.z)
-        held = held + lean * np.mean([v.held - rule.settle(x, v.held) for v in fine], axis=0)
-        values = Values(q, held, rule.settle(x, held), mixed.z)
-        return self._stopped(t, x, values) if with_z else values
+    def exercises(self, t: float, x: Array) -> Flags:
+        """Return whether the payoff is at least the continuation value, at a time that has one."""
+        payoff = self.equation.payoff_at(t)
+        assert payoff is not None
+        value = payoff.finite(t, x)
+        held = self.values(t, x, with_z=False, finest=True).held.reshape(value.shape)
+        # Where an option is worthless, numerical error around zero is no reason to give it up.
+        rounding = 1e-12 * np.abs(value)
+        return np.asarray(value + rounding >= held + (value == 0) * 0.01 * self.magnitude())

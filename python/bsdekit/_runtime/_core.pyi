@@ -29,6 +29,9 @@ class Crew:
 
 class Callback:
     thread_safe: bool
+    is_affine: bool
+    roughness: int
+    def reads(self, input: int, /) -> bool: ...
     def __call__(self, inputs: Sequence[Array], outputs: int, /) -> Array: ...
 
 class PythonCallback(Callback):
@@ -57,7 +60,7 @@ class Graph:
 class Program(Callback):
     instruction_count: int
     def __init__(self, graph: Graph, outputs: Sequence[int], /) -> None: ...
-    def with_parameters(self, values: Sequence[float], /) -> Program: ...
+    def with_parameters(self, argument: int, values: Sequence[float], /) -> Program: ...
 
 class Forward:
     extra_draws: int
@@ -413,3 +416,121 @@ class ForwardPass:
         /,
     ) -> None: ...
     def run(self, seeds: Sequence[int], rows: int, branches: int, crew: Crew, /) -> Array: ...
+
+class CallbackFeedback(Feedback):
+    def __init__(self, values: Sequence[Callback], /) -> None: ...
+
+class Timed:
+    @staticmethod
+    def fixed(callback: Callback, /) -> Timed: ...
+    @staticmethod
+    def traced(program: Program, time_argument: int, /) -> Timed: ...
+    @staticmethod
+    def made_by(maker: Callable[[float], Callback], /) -> Timed: ...
+    def at(self, time: float, /) -> Callback: ...
+
+class Dynamics:
+    def __init__(
+        self,
+        start: Array,
+        low: Array,
+        high: Array,
+        drift: Timed,
+        volatility: Timed,
+        diagonal: bool,
+        mixing: Array,
+        coupled: bool,
+        /,
+    ) -> None: ...
+
+class TimedJump:
+    def __init__(self, rate: Timed, size: Timed, normals: int, /) -> None: ...
+
+class TimedChange:
+    def __init__(self, time: float, value: Timed, state: Timed, /) -> None: ...
+
+class Date:
+    def __init__(
+        self, time: float, changes: Sequence[TimedChange], may_exercise: bool, /
+    ) -> None: ...
+
+class Pde:
+    thread_safe: bool
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        jumps: Sequence[TimedJump],
+        components: int,
+        terminal: Callback,
+        driver: Timed,
+        jump_driver: Timed,
+        payoff: Timed,
+        american: bool,
+        sides: int,
+        distance: Timed,
+        wall_value: Timed,
+        dates: Sequence[Date],
+        instant: float,
+        /,
+    ) -> None: ...
+    def in_moving_frame(self, velocity: Array, /) -> Pde: ...
+
+class Axis:
+    nodes: Array
+    low: int
+    high: int
+    discrete: bool
+    marks: list[list[float]]
+    def __init__(
+        self,
+        nodes: Array,
+        low: int,
+        high: int,
+        discrete: bool,
+        monotone: bool,
+        marks: list[list[float]],
+        /,
+    ) -> None: ...
+
+class Extent:
+    reliable: Array
+    is_noisy: bool
+    discrete: bool
+    narrowest: float
+    def around_core(self, deviations: float, /) -> tuple[float, float]: ...
+    def around_start(self, deviations: float, /) -> tuple[float, float]: ...
+    def length(self, width: int, /) -> float: ...
+    def axis(self, cells: float, width: int, /) -> Axis: ...
+
+class Quadrature:
+    def __init__(self, normals: Array, weights: Array, /) -> None: ...
+
+def survey(
+    pde: Pde,
+    start: Sequence[tuple[float, float]],
+    deviations: Sequence[float],
+    negligible_share: float,
+    quadratures: Sequence[Quadrature],
+    crew: Crew,
+    /,
+) -> tuple[list[Extent], float]: ...
+
+class Interpolation:
+    def __init__(self, axes: Sequence[Axis], /) -> None: ...
+    def __call__(self, values: Array, x: Array, slope: int, /) -> Array: ...
+
+class GridRun:
+    path_steps: int
+    unsettled_share: float
+    def __init__(
+        self,
+        pde: Pde,
+        axes: Sequence[Axis],
+        times: Array,
+        quadratures: Sequence[Quadrature],
+        thinning: int,
+        /,
+    ) -> None: ...
+    def run(self, crew: Crew, /) -> None: ...
+    def post(self, crew: Crew, /) -> Task: ...
+    def take_snapshots(self) -> tuple[Array, Array]: ...

@@ -8,8 +8,10 @@ import sys
 from . import cgroups
 
 MAX_DIMENSION = 1000
-MAX_COMPONENTS = 64
-MAX_SLOPES = 2**16  # of a system's driver: components² (1 + noises)
+MAX_GRID_DIMENSION = 4
+MAX_COMPONENTS = 1024
+MAX_REGRESSION_COMPONENTS = 64
+MAX_SLOPES = 2**16  # of a system's driver in Monte Carlo: components² (1 + noises)
 MAX_JUMPS = 1001  # sources: one for each coordinate, and one that all share
 MAX_EVENTS = 10_000  # Event objects, each with any number of dates
 MAX_WALLS = 10_000
@@ -25,6 +27,21 @@ MAX_THREADS = 1024
 
 class LimitError(ValueError):
     """A basis is larger than a stated limit."""
+
+
+def require_regression_size(components: int, noises: int) -> None:
+    """Raise if a system is too wide for Monte Carlo, which needs all the slopes of its driver."""
+    remedy = f"wider systems need method='grid', in at most {MAX_GRID_DIMENSION} dimensions"
+    if components > MAX_REGRESSION_COMPONENTS:
+        raise ValueError(
+            f"components is {components:,}; the limit is {MAX_REGRESSION_COMPONENTS} for Monte "
+            f"Carlo, and {remedy}"
+        )
+    if (slopes := components**2 * (1 + noises)) > MAX_SLOPES:
+        raise ValueError(
+            f"components² (1 + noises) is {slopes:,}; the limit is {MAX_SLOPES:,} for Monte Carlo, "
+            f"and {remedy}"
+        )
 
 
 def _pages_in_use() -> int:

@@ -39,7 +39,7 @@ class Progress:
         self._start = time.perf_counter()
         self._bar: Any = None
         self.done = 0
-        self.running: set[core.Recursion] = set()
+        self.running: set[core.Recursion | core.GridRun] = set()
         self.total: int | None = None
         self.note = ""
         self.deadline = float("inf")
@@ -57,7 +57,7 @@ class Progress:
     def _so_far(self) -> int:
         return self.done + sum(recursion.path_steps for recursion in self.running)
 
-    def count(self, recursion: core.Recursion) -> None:
+    def count(self, recursion: core.Recursion | core.GridRun) -> None:
         """Moves its path-steps from `running` to `done`."""
         self.running.discard(recursion)
         self.done += recursion.path_steps

@@ -1,7 +1,14 @@
 """The first setting."""
 
+from functools import partial
+
+import numpy as np
+
 from ..._bases.features import inner_features
+from ..._model import GridProblem
 from ..._recursion import Engine
+from ..._runtime.errors import DivergenceError, NonFiniteError
+from ..._runtime.types import Array
 from .. import tuning
 from ..dates import find_calendar
 from ..families import Family, LearnedFamily, LocalFamily
@@ -27,14 +34,22 @@ def choose_family(engine: Engine, seed: int, tolerance: Tolerance) -> Family:
     return shaped(engine, family, tolerance, seed) if isinstance(family, LocalFamily) else family
 
 
+def _states(grid: GridProblem) -> Array:
+    """Early states are sure to be sound, and later ones reach further."""
+    try:
+        late = grid.states(grid.steps, max(tuning.NUMBERS_AT_ONCE // len(grid.process.x0) // 8, 2))
+        order = np.argsort((late / (late.std(axis=0) + 1e-300)).sum(axis=1))
+        return np.vstack([grid.process.x0, grid.states(1, 1), late[order[[0, -1]]]])
+    except (DivergenceError, NonFiniteError):  # The solver will shorten the steps, or raise.
+        return np.tile(grid.process.x0, (4, 1))
+
+
 def first_setting(replicates: Replicates, tolerance: Tolerance) -> Setting:
     engine = replicates.engine
-    rtol, deadline = (
-        min(tolerance.rtol or 1, tuning.LOOSE_RTOL),
-        tuning.SCAN_SHARE * tolerance.max_time,
-    )
     grid = engine.grid(engine.calendar.fewest_steps(tuning.FEWEST_STEPS))
-    engine.calendar = find_calendar(grid, rtol, engine.progress, deadline + tuning.GRACE)
+    engine.calendar = find_calendar(
+        engine.equation, partial(_states, grid), engine.compiler, tolerance, engine.progress
+    )
     if engine.equation.process.is_coupled:
         settle_law(engine, replicates.seed)
     family = choose_family(replicates.engine, replicates.seed, tolerance)

@@ -1,0 +1,111 @@
+"""Chooses between the grid and Monte Carlo, and turns to the other if the first fails."""
+
+import math
+from typing import Any, cast
+
+import numpy as np
+
+from .._callbacks import MiscompiledError
+from .._grid import CompiledPde, GridEngine, GridStore, RandomCallbackError
+from .._model import Equation
+from .._recursion import Engine
+from .._runtime.errors import DivergenceError, NonFiniteError
+from .._runtime.limits import MAX_GRID_DIMENSION, require_regression_size
+from .._runtime.progress import OutOfTimeError
+from .controller import solve_by_regression
+from .grid import TooSlowError, solve_on_grids
+from .status import Outcome, Tolerance
+
+METHODS = ("auto", "grid", "monte-carlo")
+
+# At rtol = 1e-3, Monte Carlo takes about as long as a grid of so many node-steps: for the mean of ξ
+# under a known law, perhaps discounted, and for any other problem. Both grow like 1 / rtol.
+_PLAIN_MEAN_WORK = 1e6
+_GENERAL_WORK = 1e8
+# A grid has states that no path reaches, where a callback may refuse in one of these ways.
+_GRID_FAILURES = (ValueError, ArithmeticError, LookupError, MemoryError)
+
+
+def require_method(method: Any, equation: Equation) -> None:
+    """Raise unless this is a method that can take the equation."""
+    if not isinstance(method, str) or method not in METHODS:
+        raise ValueError(f"method must be 'auto', 'grid' or 'monte-carlo', got {method!r}")
+    if method == "grid" and equation.process.dimension > MAX_GRID_DIMENSION:
+        raise ValueError(
+            f"method='grid' takes at most {MAX_GRID_DIMENSION} dimensions, and the problem has "
+            f"{equation.process.dimension}; use method='auto'"
+        )
+    if method == "monte-carlo" or equation.process.dimension > MAX_GRID_DIMENSION:
+        require_regression_size(equation.terminal.width, equation.process.noise_dimension)
+
+
+def _regression_can_take(equation: Equation) -> bool:
+    try:
+        require_method("monte-carlo", equation)
+    except ValueError:
+        return False
+    return True
+
+
+def _allowance(pde: CompiledPde, tolerance: Tolerance) -> float:
+    """Return the work, in node-steps, beyond which Monte Carlo is expected to be faster."""
+    equation = pde.equation
+    if equation.process.dimension <= 2:
+        return math.inf
+    is_plain = equation.process.has_exact_law and equation.is_plain_mean and pde.only_discounts
+    work = _PLAIN_MEAN_WORK if is_plain and not equation.is_interrupted else _GENERAL_WORK
+    return work * 1e-3 / (tolerance.rtol or 1e-3)
+
+
+def _by_regression(engine: Engine, tolerance: Tolerance, seed: int) -> Outcome:
+    """Start again with a function in Python if its program turns out to differ from it."""
+    while True:
+        try:
+            return solve_by_regression(engine, tolerance, seed)
+        except MiscompiledError as error:
+            engine = engine.distrusting(error.name)
+
+
+def _on_grids(engine: Engine, tolerance: Tolerance, is_last: bool) -> tuple[Outcome | None, bool]:
+    """Return the grid's result, if any, and whether Monte Carlo should have the time that is left.
+
+    If the grid `is_last` to be tried, its errors are the caller's.
+    """
+    engine.progress.deadline = math.inf if is_last else tolerance.deadline
+    try:
+        pde = CompiledPde(engine.equation, engine.compiler)
+    except (RandomCallbackError, OutOfTimeError):
+        if is_last:
+            raise
+        return None, True
+    finally:
+        engine.progress.deadline = math.inf
+    grids = GridEngine(pde, engine.crew, engine.progress, cast(GridStore | None, engine.store))
+    allowance = None if is_last else _allowance(pde, tolerance)
+    try:
+        return solve_on_grids(grids, tolerance, allowance)
+    except MiscompiledError as error:
+        return _on_grids(engine.distrusting(error.name), tolerance, is_last)
+    except (*_GRID_FAILURES, OutOfTimeError, TooSlowError):
+        if is_last:
+            raise
+        return None, True
+
+
+def solve_to_tolerance(engine: Engine, method: str, tolerance: Tolerance, seed: int) -> Outcome:
+    """Return the result of the given method, or with "auto" that of the one that suits."""
+    equation = engine.equation
+    resumes = method == "auto" and engine.store is not None and engine.store.began_by_regression
+    if resumes or method == "monte-carlo" or equation.process.dimension > MAX_GRID_DIMENSION:
+        return _by_regression(engine, tolerance, seed)
+    grid_only = method == "grid" or not _regression_can_take(equation)
+    on_grid, may_sample = _on_grids(engine, tolerance, grid_only)
+    if on_grid and (grid_only or on_grid.converged or not may_sample):
+        return on_grid
+    try:
+        sampled = _by_regression(engine, tolerance, seed)
+    except (DivergenceError, NonFiniteError):
+        if on_grid is None:
+            raise
+        return on_grid
+    return on_grid if on_grid and np.max(on_grid.error) < np.max(sampled.error) else sampled
