@@ -157,7 +157,7 @@ void bind_grid_survey(py::module_& module) {
                const py::gil_scoped_release release;
                grid::Survey found;
                crew.run([&](Team& team) { found = grid::survey(pde, coverage, team); });
-               return std::make_pair(std::move(found.extents), found.stiffness);
+               return std::make_tuple(std::move(found.extents), found.stiffness, found.growth);
              });
 }
 

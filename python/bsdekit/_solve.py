@@ -94,8 +94,9 @@ def solve(
     regression on samples. With "auto", one or two dimensions go to the grid, and three or four if
     that is expected to be faster. If the grid fails, Monte Carlo gets the time that is left.
 
-    The result does not depend on `threads`, nor on a grid on `seed`. `compile` is "auto", True (fail if a callback
-    cannot be compiled) or False. `progress` forces the progress bar on or off.
+    The result never depends on `threads`, and on a grid not on `seed` either. `compile` is "auto",
+    True (fail if a callback cannot be compiled) or False. `progress` forces the progress bar on or
+    off.
 
     `executor`, a Dask client or a concurrent.futures executor, takes whole runs or the samples of
     each step, with `threads` (by default one) in each task. `checkpoint` is a file that keeps every

@@ -98,6 +98,8 @@ struct Extent {
   /// The length, in the stretched coordinate, of the narrowest spike in a coefficient or the
   /// driver.
   double narrowest = kInfinity;
+  /// The width of the leading edge of a growing front, on the scale.
+  double front_width = kInfinity;
 
   /// The middle of the dense part on the scale, and its half-width.
   [[nodiscard]] std::pair<double, double> focus() const;

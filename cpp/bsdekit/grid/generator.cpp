@@ -1,5 +1,7 @@
 #include "bsdekit/grid/generator.hpp"
 
+#include "bsdekit/support/errors.hpp"
+
 namespace bsdekit::grid {
 namespace {
 
@@ -42,9 +44,12 @@ void Generator::survey_coefficients() {
   correlated_.clear();
   for (Index k = 0; k < mesh_.dimension(); ++k) {
     const Axis& axis = mesh_.axis(k);
-    if (axis.discrete || axis.size() == 1) continue;
     const bool moves = any_nonzero(terms_.diffusion(k, k), mesh_.size()) ||
                        any_nonzero(terms_.drift(k), mesh_.size());
+    require(!(moves && axis.discrete),
+            "the grid took a coordinate to be without drift and noise, but it has some; use "
+            "method='monte-carlo'");
+    if (axis.discrete || axis.size() == 1) continue;
     if (!moves && jumps_.empty()) continue;
     for (const Index j : moving_) {
       if (any_nonzero(terms_.diffusion(j, k), mesh_.size())) correlated_.emplace_back(j, k);

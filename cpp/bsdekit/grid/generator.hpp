@@ -25,6 +25,7 @@ class Generator {
   void set_time(double time, Team& team);
   /// Makes the next evaluation update dF/du, if that depends on u.
   void relinearise() { terms_.relinearise(); }
+  [[nodiscard]] bool is_affine() const { return terms_.is_affine(); }
   /// Whether F is affine and the factors leave nothing out, so that one solve gives the solution.
   [[nodiscard]] bool solves_exactly() const;
 

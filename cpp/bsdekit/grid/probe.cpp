@@ -24,6 +24,20 @@ Probe::Probe(const Pde& pde, double time, ConstBlock points, Scratch& scratch, A
   fill(z, 0);
   pde.dynamics.fill_sigma(now, x, y, sigma, arena);
   now.fill_drift(x, y, z, drift, arena);
+  if (!now.coupled || !pde.driver) return;
+  // The driver may take y to where the volatility is larger than at the horizon.
+  const Block gain = own.block(y.rows, y.cols);
+  const Block later = own.block(sigma.rows, sigma.cols);
+  pde.driver.at(time)->evaluate({x, y, z}, gain, arena);
+  zero_non_finite(gain);
+  for (Index i = 0; i < y.size(); ++i) {
+    const double most = y.data[i] == 0 ? kInfinity : std::abs(y.data[i]) / 2;
+    y.data[i] += std::clamp((pde.horizon() - time) * gain.data[i], -most, most);
+  }
+  pde.dynamics.fill_sigma(now, x, y, later, arena);
+  for (Index i = 0; i < sigma.size(); ++i) {
+    if (std::abs(later.data[i]) > std::abs(sigma.data[i])) sigma.data[i] = later.data[i];
+  }
 }
 
 double Probe::volatility(Index k, Index row) const {

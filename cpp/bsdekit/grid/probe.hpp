@@ -28,6 +28,14 @@ struct Probe {
 Block lattice_in(const std::vector<Interval>& box, const std::vector<Extent>& extents, Index count,
                  Scratch& scratch);
 
+/// Returns a coordinate in (0, 1) of one point of Kronecker's sequence, which fills a cube evenly.
+inline double scattered_share(Index point, Index k) {
+  constexpr std::array<double, kMaxDimension> kIrrationals{0.6180339887498949, 0.4142135623730951,
+                                                           0.7320508075688772, 0.6457513110645906};
+  const double multiple = static_cast<double>(point + 1) * kIrrationals[k];
+  return multiple - std::floor(multiple);
+}
+
 constexpr Index power(Index base, Index exponent) {
   return exponent == 0 ? 1 : base * power(base, exponent - 1);
 }

@@ -225,12 +225,12 @@ void Projection::correct(const Data& data, const double* outside, Block values, 
   constexpr double kSmooth = 3e-4;
   // With so many points over all dates, and so many more for each cell, the projection takes about
   // as long as a few steps.
-  constexpr Index kPoints = 1024;
+  const Index points = (data.may_jump ? 8192 : 1024) / intervals_;
   constexpr Index kPointsPerCell = 10;
   // Smaller rules leave noise, which grows from date to date along an axis without diffusion.
   constexpr Index kFewestToCorrect = 5;
   const Index total = patch_count_;
-  const Index fewest = lattice_within(kPoints / intervals_ / total).points;
+  const Index fewest = lattice_within(points / total).points;
   std::vector<Patch> patches;
   patches.reserve(total);
   Patch next{{}, fewest};
@@ -249,8 +249,7 @@ void Projection::correct(const Data& data, const double* outside, Block values, 
   // and -2. Sizes in proportion to the root of the roughness then spend the points well.
   double shares = 0;
   for (const Patch& patch : patches) shares += std::sqrt(patch.roughness);
-  const auto budget =
-      static_cast<double>(kPoints / intervals_ + (2 + kPointsPerCell / intervals_) * total);
+  const auto budget = static_cast<double>(points + (2 + kPointsPerCell / intervals_) * total);
   for (Patch& patch : patches) {
     const auto earned = static_cast<Index>(budget * std::sqrt(patch.roughness) / shares);
     patch.points = std::max({lattice_within(earned).points, fewest, kFewestToCorrect});

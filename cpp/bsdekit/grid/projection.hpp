@@ -12,6 +12,8 @@ struct Data {
   /// Fills the first `count` rows of `out` for the points `x`, which it may overwrite.
   std::function<void(Block x, Index count, Block out, Arena& arena)> evaluate;
   bool thread_safe = true;
+  /// Jumps take more points to integrate than kinks.
+  bool may_jump = true;
 };
 
 /// Puts data with kinks and jumps on a mesh.

@@ -15,12 +15,10 @@ bool all_outside(const Exits& exits) {
          std::find(flags, flags + exits.outside.rows, 0.0) == flags + exits.outside.rows;
 }
 
-/// Whether the terminal value is known to be smooth, where it would be expensive to look.
-bool is_smooth_on_a_large_mesh(const Pde& pde, const Mesh& mesh) {
+/// Whether it is expensive to look for narrow features in smooth data, and no scan has found one.
+bool is_large_and_unmarked(const Mesh& mesh) {
   const auto has_breaks = [](const Axis& axis) { return !axis.marks.breaks.empty(); };
-  return mesh.dimension() > 1 && pde.terminal->roughness() == Roughness::smooth &&
-         pde.roughness(pde.dates.back()) == Roughness::smooth &&
-         std::none_of(mesh.axes().begin(), mesh.axes().end(), has_breaks);
+  return mesh.dimension() > 1 && std::none_of(mesh.axes().begin(), mesh.axes().end(), has_breaks);
 }
 
 /// The solution just before a date, as a function of the state.
@@ -136,14 +134,16 @@ void Run::solve(Team& team) {
     const Date& date = pde.dates[interval];
     const bool is_horizon = interval == intervals;
     const StepRule rule = pde.rule(date);
-    const bool is_rough = is_horizon || pde.roughness(date) > Roughness::smooth;
+    const Roughness roughness =
+        std::max(pde.roughness(date), is_horizon ? pde.terminal->roughness() : Roughness::smooth);
+    const bool is_rough = is_horizon || roughness > Roughness::smooth;
     // With the projection's own cubics, its residual is that of the event alone. Any other would
     // sharpen the solution a little on each date.
     const Arrival arrival(pde, rule, is_rough ? cubic : quintic,
                           extrapolated.columns(0, is_horizon ? 0 : u.cols), walls.wall());
-    const Data data{std::cref(arrival), arrival.thread_safe()};
+    const Data data{std::cref(arrival), arrival.thread_safe(), roughness == Roughness::jumps};
     sample_nodes(data, states, u, team);
-    if (is_rough && !(is_horizon && is_smooth_on_a_large_mesh(pde, mesh_))) {
+    if (is_rough && !(roughness == Roughness::smooth && is_large_and_unmarked(mesh_))) {
       rule.events().wall.flag(states, outside, team.arena());
       projection.correct(data, pde.sides > 0 ? outside.data : nullptr, u, team);
     }

@@ -10,7 +10,7 @@ namespace {
 // Differences below this share of the values around them may be rounding.
 constexpr double kNoise = 1e-10;
 // So many features of each kind are kept, as a table may have hundreds.
-constexpr std::size_t kMostFeatures = 6;
+constexpr std::size_t kMostFeatures = 24;
 
 double fourth_difference(const double* at) {
   return std::abs((at[-2] + at[2]) - 4 * (at[-1] + at[1]) + 6 * at[0]);

@@ -18,7 +18,9 @@ constexpr int kFewestIterations = 2;
 // left counts as error of the time step. Where it stalls, the k-th correction is 1/k of the change.
 constexpr double kSettled = 0.1;
 constexpr int kMostIterations = 9;
-// An exercise boundary moves by one node in an iteration, which is cheap on a single line.
+// On a single line iterations are cheap. They go on to this share, which makes the error of the
+// time step regular, and they follow an exercise boundary, which moves by one node in each.
+constexpr double kFinishedOnLine = 0.003;
 constexpr int kMostIterationsOnLine = 200;
 
 // Corrections below this are dropped, as numbers near the underflow are slow to compute with.
@@ -81,12 +83,16 @@ void Stepper::step(double late, double early, double last_time, Index taken, Blo
   // Slopes change fastest just after a date. Later, old ones do unless an iteration is slow.
   constexpr Index kStepsOnOldSlopes = 4;
   if (taken < kStepsOnOldSlopes || taken % kStepsOnOldSlopes == 0) generator_.relinearise();
-  stage(late - weight, weight, start_, u, team);
-  constexpr double kRest = (1 - kImplicit) / kImplicit;
+  const int iterations = stage(late - weight, weight, start_, u, team);
+  // The second stage extrapolates the first, and after a violent one that can take a nonlinear
+  // equation to another branch. Such a step ends by the implicit Euler method instead.
+  constexpr int kViolent = 4;
+  const bool is_violent = iterations >= kViolent && !generator_.is_affine();
+  const double share = is_violent ? 1 : (1 - kImplicit) / kImplicit;
   for (Index i = 0; i < u.size(); ++i) {
-    known_.data[i] = start_.data[i] + kRest * (u.data[i] - start_.data[i]);
+    known_.data[i] = start_.data[i] + share * (u.data[i] - start_.data[i]);
   }
-  stage(last_time, weight, known_, u, team);
+  stage(last_time, is_violent ? late - early - weight : weight, known_, u, team);
   for (Index c = 0; c < u.cols; ++c) pad(u.columns(c, 1), mesh_.size());
 }
 
@@ -134,43 +140,55 @@ bool Stepper::choose_exercise(ConstBlock u, double negligible) {
   return matter > 0;
 }
 
-void Stepper::stage(double time, double weight, ConstBlock known, Block u, Team& team) {
+int Stepper::stage(double time, double weight, ConstBlock known, Block u, Team& team) {
   // Shares of the change over a step and of the solution that are as good as nothing.
   constexpr double kNegligibleChange = 1e-4;
   constexpr double kRounding = 1e-13;
   set_time(time, team);
   walls_.pay(u);
-  if (walls_.is_empty()) return;
+  if (walls_.is_empty()) return 0;
   const bool is_line = mesh_.dimension() == 1;
   bool settled = false;
+  bool finished = false;
+  int until_settled = 0;
   Sizes sizes;
   for (int iteration = 0;; ++iteration) {
     for (Index i = 0; i < payoff_.size(); ++i) u.data[i] = std::max(u.data[i], payoff_.data[i]);
-    if (settled && !pde_.american) return;
-    if (iteration >= (settled && is_line ? kMostIterationsOnLine : kMostIterations)) break;
+    if (finished && !pde_.american) break;
+    if (iteration >= (finished && is_line ? kMostIterationsOnLine : kMostIterations)) break;
     if (iteration >= kFewestIterations && !settled) generator_.relinearise();
 
-    generator_.evaluate(u, correction_, team);
-    for (Index c = 0; c < u.cols; ++c) {
-      double* residual = correction_.col(c);
-      const double* target = known.col(c);
-      const double* values = u.col(c);
-      const double* inside = inside_.data;
-      BSDEKIT_INDEPENDENT
-      for (Index i = 0; i < u.rows; ++i) {
-        residual[i] = inside[i] > 0 ? target[i] - values[i] + weight * residual[i] : 0.0;
-      }
-    }
-    if (pde_.american && !choose_exercise(u, kNegligibleChange * sizes.change) && settled) return;
+    find_residual(weight, known, u, team);
+    if (pde_.american && !choose_exercise(u, kNegligibleChange * sizes.change) && finished) break;
     generator_.solve(weight, pde_.american ? continuing_ : inside_,
                      std::exchange(movable_changed_, false), iteration == 0 ? u : Block(),
                      correction_, team);
+    until_settled += settled ? 0 : 1;
     sizes = correct(u, correction_, start_);
-    settled = generator_.solves_exactly() ||
-              (iteration + 1 >= kFewestIterations &&
-               sizes.correction <= kSettled * sizes.change + kRounding * sizes.value + kNothing);
+    const auto is_below = [&](double share) {
+      const double bound = share * sizes.change + kRounding * sizes.value + kNothing;
+      return generator_.solves_exactly() ||
+             (iteration + 1 >= kFewestIterations && sizes.correction <= bound);
+    };
+    settled = is_below(kSettled);
+    finished = is_line ? is_below(kFinishedOnLine) : settled;
   }
   unsettled_ += settled ? 0 : 1;
+  return until_settled;
+}
+
+void Stepper::find_residual(double weight, ConstBlock known, ConstBlock u, Team& team) {
+  generator_.evaluate(u, correction_, team);
+  for (Index c = 0; c < u.cols; ++c) {
+    double* residual = correction_.col(c);
+    const double* target = known.col(c);
+    const double* values = u.col(c);
+    const double* inside = inside_.data;
+    BSDEKIT_INDEPENDENT
+    for (Index i = 0; i < u.rows; ++i) {
+      residual[i] = inside[i] > 0 ? target[i] - values[i] + weight * residual[i] : 0.0;
+    }
+  }
 }
 
 }  // namespace bsdekit::grid

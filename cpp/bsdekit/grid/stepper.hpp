@@ -26,8 +26,11 @@ class Stepper {
   }
 
  private:
-  /// Solves u = known + weight F(time, u), starting from `u` as it is.
-  void stage(double time, double weight, ConstBlock known, Block u, Team& team);
+  /// Solves u = known + weight F(time, u), starting from `u` as it is. Returns how many
+  /// iterations it took to settle.
+  int stage(double time, double weight, ConstBlock known, Block u, Team& team);
+  /// Sets the correction to the residual of that equation.
+  void find_residual(double weight, ConstBlock known, ConstBlock u, Team& team);
   void set_time(double time, Team& team);
   /// Holds the nodes at the payoff that would fall below it. Returns whether any node has changed
   /// sides by more than `negligible`.

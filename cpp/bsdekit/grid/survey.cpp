@@ -56,6 +56,8 @@ Survey survey(const Pde& pde, const Coverage& coverage, Team& team) {
   if (pde.sides > 0) clip_to_walls(pde, coverage, found, team);
   tidy(found, coverage);
   mark_atoms(pde, found);
+  for (Extent& extent : found.extents)
+    extent.narrowest = extent.front_width / extent.focus().second;
   find_landmarks(pde, coverage, found, team);
   return found;
 }

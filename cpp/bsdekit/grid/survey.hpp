@@ -25,6 +25,8 @@ struct Survey {
   std::vector<Extent> extents;
   /// The fastest rate at which the drift draws likely paths together or apart.
   double stiffness = 0;
+  /// The rate at which a nonlinear driver makes a front grow, if that is fast, and otherwise zero.
+  double growth = 0;
   /// For each coordinate, whether only events and jumps change it.
   std::vector<bool> is_still;
 };

@@ -10,12 +10,14 @@ namespace {
 class FrontSpeeds {
  public:
   /// The first row of `points` is the start, and the others lie on one side of it along axis k.
+  /// The terminal value at those others is raised by the share `bonus`.
   FrontSpeeds(const Pde& pde, const Scale& scale, ConstBlock points, Index k, int side,
-              Scratch& scratch, Arena& arena)
-      : speeds_(scratch.block(points.rows, 1)) {
+              double bonus, Scratch& scratch, Arena& arena)
+      : speeds_(scratch.block(points.rows, 1)), growths_(scratch.block(points.rows, 1)) {
     const double time = pde.horizon() / 2;
     const Probe at(pde, time, points, scratch, arena);
     fill(speeds_, -kInfinity);
+    fill(growths_, 0);
     if (at.is_empty) return;
     const Index rows = points.rows;
     const Index size = pde.components;
@@ -24,6 +26,10 @@ class FrontSpeeds {
     const Block z = scratch.block(rows, size * pde.dynamics.noises);
     pde.terminal->evaluate({at.x}, y, arena);
     zero_non_finite(y);
+    for (Index c = 0; c < size; ++c) {
+      const double rise = bonus * (y.col(c)[0] != 0 ? std::abs(y.col(c)[0]) : 1);
+      for (Index i = 1; i < rows && bonus != 0; ++i) y.col(c)[i] = y.col(c)[0] + rise;
+    }
     fill(gradient, 0);
     // With a driver that is quadratic in z, paths go as far as four times the mean slope takes
     // them.
@@ -55,10 +61,11 @@ class FrontSpeeds {
 
   /// On the scale, for one of the points.
   [[nodiscard]] double operator[](Index row) const { return speeds_.data[row]; }
+  [[nodiscard]] double growth(Index row) const { return growths_.data[row]; }
 
  private:
-  static void add_driver(const Callback& driver, const Probe& at, ConstBlock y, ConstBlock gradient,
-                         ConstBlock z, Index k, int side, Block extra, Arena& arena) {
+  void add_driver(const Callback& driver, const Probe& at, ConstBlock y, ConstBlock gradient,
+                  ConstBlock z, Index k, int side, Block extra, Arena& arena) {
     Scratch scratch(arena);
     const Index rows = y.rows;
     const Block flat = scratch.block(rows, z.cols);
@@ -79,13 +86,23 @@ class FrontSpeeds {
     const Block leading = driver_at(kLeadingEdge, flat);
     const Block halfway = driver_at(0.6, flat);
     const Block sloped = driver_at(0.6, z);
+    std::vector<Index> leaders(rows);
+    for (Index c = 1; c < y.cols; ++c) {
+      for (Index i = 1; i < rows; ++i) {
+        const auto change = [&](Index own) { return std::abs(y.col(own)[i] - y.col(own)[0]); };
+        if (change(c) > change(leaders[i])) leaders[i] = c;
+      }
+    }
     for (Index c = 0; c < y.cols; ++c) {
       for (Index i = 1; i < rows; ++i) {
-        const double rise = y.col(c)[i] - y.col(c)[0];
-        const double slope = gradient.col(c * at.x.cols + k)[i];
+        // One component may drive another, so each is measured against the one that changes most.
+        const Index most = leaders[i];
+        const double rise = y.col(most)[i] - y.col(most)[0];
+        const double slope = gradient.col(most * at.x.cols + k)[i];
         if (slope == 0) continue;
         const double growth = std::max({(leading.col(c)[i] - ahead.col(c)[i]) / kLeadingEdge / rise,
                                         (halfway.col(c)[i] - ahead.col(c)[i]) / 0.6 / rise, 0.0});
+        if (std::isfinite(growth)) growths_.data[i] = std::max(growths_.data[i], growth);
         extra.col(c)[i] = outward(side) * (sloped.col(c)[i] - halfway.col(c)[i]) / slope +
                           at.volatility(k, i) * std::sqrt(2 * growth);
       }
@@ -93,6 +110,7 @@ class FrontSpeeds {
   }
 
   Block speeds_;
+  Block growths_;
 };
 
 }  // namespace
@@ -102,7 +120,14 @@ void include_fronts(const Pde& pde, const Coverage& coverage, Survey& found, Are
   constexpr double kFurthest = 200;
   constexpr double kHelp = 3;
   constexpr double kFurthestLogarithm = 30;
+  // Walls, events and the driver itself may pay what the terminal value does not show.
+  constexpr double kBonus = 1e-3;
+  constexpr double kFastGrowth = 4;
   if (!pde.driver && !pde.dynamics.coupled) return;
+  const CallbackPtr driver = pde.driver.at(pde.horizon() / 2);
+  const bool is_affine = !driver || driver->is_affine();
+  const bool has_other_data = !is_affine || pde.sides > 0 || pde.payoff || pde.dates.size() > 2 ||
+                              !pde.dates.back().changes.empty() || (driver && driver->reads(0));
   for (Index k = 0; k < pde.dimension(); ++k) {
     Extent& extent = found.extents[k];
     const Scale& scale = extent.scale;
@@ -125,11 +150,22 @@ void include_fronts(const Pde& pde, const Coverage& coverage, Survey& found, Are
       for (Index i = 1; i < points.rows; ++i) {
         points.col(k)[i] = extent.limits.clamp(scale.state(edge + outward(side) * distance(i)));
       }
-      const FrontSpeeds speeds(pde, scale, points, k, side, scratch, arena);
       double reach = 0;
-      for (Index i = 1; i < points.rows; ++i) {
-        const double beyond_noise = distance(i) - kHelp * extent.deviation;
-        if (speeds[i] * pde.horizon() >= beyond_noise) reach = std::max(reach, beyond_noise);
+      double growth = 0;
+      for (const double bonus : {0.0, kBonus, -kBonus}) {
+        if (bonus != 0 && !has_other_data) break;
+        const FrontSpeeds speeds(pde, scale, points, k, side, bonus, scratch, arena);
+        for (Index i = 1; i < points.rows; ++i) {
+          const double beyond_noise = distance(i) - kHelp * extent.deviation;
+          if (speeds[i] * pde.horizon() < beyond_noise) continue;
+          reach = std::max(reach, beyond_noise);
+          if (beyond_noise < 0) growth = std::max(growth, speeds.growth(i));
+        }
+      }
+      // All grids that miss the leading edge of a growing front give it the same wrong speed.
+      if (growth * pde.horizon() > kFastGrowth && !is_affine) {
+        found.growth = std::max(found.growth, growth);
+        extent.front_width = extent.deviation / std::sqrt(2 * growth * pde.horizon());
       }
       if (reach == 0) continue;
       const auto at = [&](double far) {

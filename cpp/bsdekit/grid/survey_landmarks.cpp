@@ -3,6 +3,7 @@
 
 #include "bsdekit/grid/scan.hpp"
 #include "bsdekit/grid/survey.hpp"
+#include "bsdekit/support/elementary.hpp"
 
 namespace bsdekit::grid {
 namespace {
@@ -13,10 +14,15 @@ class LandmarkFinder {
   LandmarkFinder(const Pde& pde, Extent& extent, Index k, double least_share, Team& team)
       : pde_(pde), extent_(extent), axis_(k), team_(team), least_share_(least_share) {}
 
-  void find() {
+  /// `notable` is another point through which to scan the terminal value, or empty.
+  void find(const std::vector<double>& notable) {
     for (const double time : times_of(pde_.distance)) scan_wall(time);
     for (const double time : times_of(pde_.american ? pde_.payoff : Timed())) scan_payoff(time);
-    scan_terminal();
+    scan_terminal(scan(pde_.terminal->roughness(), 1));
+    if (!notable.empty()) {
+      constexpr Index kSamples = 4096;
+      scan_terminal(Scan(extent_, notable, axis_, kSamples, least_share_, team_.arena()));
+    }
     if (extent_.scale.logarithmic) extent_.is_proportional = grows_in_proportion();
     scan_events();
     scan_equation();
@@ -128,14 +134,13 @@ class LandmarkFinder {
     note_spikes(found);
   }
 
-  void scan_terminal() {
+  void scan_terminal(const Scan& line) {
     const auto evaluate = [&](Block x, Block out, Scratch& /*scratch*/) {
       pde_.terminal->evaluate({x}, out, team_.arena());
       const double middle = std::abs(out.data[x.rows / 2]);
       if (x.rows > kRowMultiple && middle > 0 && std::isfinite(middle)) size_ = middle;
     };
-    note_data(features_of(scan(pde_.terminal->roughness(), 1), pde_.horizon(), pde_.components,
-                          evaluate));
+    note_data(features_of(line, pde_.horizon(), pde_.components, evaluate));
   }
 
   /// Whether each component of the terminal value about doubles with the coordinate, far out.
@@ -269,13 +274,64 @@ class LandmarkFinder {
   std::vector<double> clusters_;
 };
 
+/// Returns the state, among many scattered ones, where the terminal value stands out most for how
+/// likely it is. A small set that pays much may lie off every line through the start.
+std::vector<double> notable_state(const Pde& pde, const Survey& found, Team& team) {
+  constexpr Index kRows = 4096;
+  constexpr Index kBlocks = 32;
+  // The logistic law of this scale is close to the standard normal one, with heavier tails.
+  constexpr double kLogisticScale = 0.6;
+  Scratch scratch(team.arena());
+  const Block x = scratch.block(kRows, pde.dimension());
+  const Block values = scratch.block(kRows, pde.components);
+  const Block densities = scratch.block(kRows, 1);
+  const Block outside = scratch.block(kRows, 1);
+  const Wall wall = pde.wall(pde.horizon());
+  std::vector<double> notable;
+  double highest = 0;
+  for (Index block = 0; block < std::max<Index>(kBlocks / pde.components, 1); ++block) {
+    team.stop_point();
+    fill(densities, 1);
+    for (Index k = 0; k < x.cols; ++k) {
+      const Extent& extent = found.extents[k];
+      double* column = x.col(k);
+      for (Index i = 0; i < kRows; ++i) {
+        const double share = scattered_share(block * kRows + i, k);
+        densities.data[i] *= share * (1 - share);
+        column[i] = share / (1 - share);
+      }
+      logarithms(column, kRows, column);
+      const auto [middle, width] = extent.focus();
+      for (Index i = 0; i < kRows; ++i) column[i] = middle + kLogisticScale * width * column[i];
+      if (extent.scale.logarithmic) exponentials(column, kRows, column);
+      for (Index i = 0; i < kRows; ++i) {
+        column[i] = extent.domains[Extent::kUsual].clamp(column[i] - extent.scale.shift);
+      }
+      if (!extent.values.empty()) fill(x.columns(k, 1), pde.dynamics.start[k]);
+    }
+    wall.flag(x, outside, team.arena());
+    if (!stand_in(outside.data, x)) continue;
+    pde.terminal->evaluate({x}, values, team.arena());
+    for (Index i = 0; i < values.size(); ++i) {
+      const double weighted = std::abs(values.data[i]) * densities.data[i % kRows];
+      if (!(weighted > highest) || !std::isfinite(weighted)) continue;
+      highest = weighted;
+      notable.resize(x.cols);
+      for (Index k = 0; k < x.cols; ++k) notable[k] = x.col(k)[i % kRows];
+    }
+  }
+  return notable;
+}
+
 }  // namespace
 
 void find_landmarks(const Pde& pde, const Coverage& coverage, Survey& found, Team& team) {
+  const bool may_hide = pde.dimension() > 1 && pde.terminal->roughness() == Roughness::jumps;
+  const auto notable = may_hide ? notable_state(pde, found, team) : std::vector<double>();
   for (Index k = 0; k < pde.dimension(); ++k) {
     Extent& extent = found.extents[k];
     if (extent.values.empty())
-      LandmarkFinder(pde, extent, k, coverage.negligible_share, team).find();
+      LandmarkFinder(pde, extent, k, coverage.negligible_share, team).find(notable);
   }
 }
 

@@ -1,4 +1,5 @@
 #include <optional>
+#include <utility>
 
 #include "bsdekit/grid/survey.hpp"
 
@@ -358,6 +359,8 @@ class PathFollower {
       Extent& extent = found_.extents[k];
       Interval& centre = boxes_[0][k];
       if (centre.length() < 0) centre = {centre.high, centre.high};
+      // The solution is wanted across a region at every time, so paths keep starting from it.
+      if (coverage_.start[k].length() > 0) centre.include(coverage_.start[k]);
       for (std::size_t b = 1; b < kBoxes; ++b) boxes_[b][k].include(boxes_[b - 1][k]);
       extent.core.include(centre);
       for (const int side : {0, 1}) {
@@ -504,13 +507,31 @@ std::vector<Scale> first_scales(const Pde& pde, const Coverage& coverage, Arena&
   return scales;
 }
 
+/// Gives a logarithmic scale to each coordinate that events set to a price, or to a mean or an
+/// extreme of prices. Returns whether there is one.
+bool rescale_copies(const Survey& found, std::vector<Scale>& scales) {
+  constexpr double kRatio = 4;
+  bool changed = false;
+  for (std::size_t k = 0; k < scales.size(); ++k) {
+    const Extent& extent = found.extents[k];
+    const Interval& wide = extent.domains[Extent::kWide];
+    if (!found.is_still[k] || scales[k].logarithmic || wide.low <= 0) continue;
+    if (extent.core.high > kRatio * extent.core.low || wide.high < kRatio * wide.low) continue;
+    changed = scales[k].logarithmic = true;
+  }
+  return changed;
+}
+
 }  // namespace
 
 Survey follow_paths(const Pde& pde, const Coverage& coverage, Team& team) {
   std::vector<Scale> scales = first_scales(pde, coverage, team.arena());
-  while (true) {
+  for (bool may_rescale = true;;) {
     PathFollower follower(pde, coverage, scales, team);
-    if (auto found = follower.follow()) return *found;
+    if (auto found = follower.follow()) {
+      if (std::exchange(may_rescale, false) && rescale_copies(*found, scales)) continue;
+      return *found;
+    }
     // A scale that has to hold zero is linear below a state that few paths reach otherwise.
     const auto [k, state] = follower.below();
     const double rarely_below = std::exp(-std::clamp(3 * follower.deviation(k), 2.0, 7.0));

@@ -37,8 +37,6 @@ class ValueCollector {
   Block scattered(double time, Scratch& scratch) {
     constexpr Index kFewest = 1024;
     constexpr Index kForEachValue = 48;
-    constexpr std::array<double, kMaxDimension> kIrrationals{
-        0.6180339887498949, 0.4142135623730951, 0.7320508075688772, 0.1622776601683795};
     Index rows = kFewest;
     for (const auto& values : values_) {
       rows = std::max(rows, kForEachValue * static_cast<Index>(values.size()));
@@ -51,8 +49,7 @@ class ValueCollector {
       const double low = extent.scale.of(wide.low);
       const double length = extent.scale.of(wide.high) - low;
       for (Index i = 0; i < x.rows; ++i) {
-        double share = static_cast<double>(i + 1) * kIrrationals[k];
-        share -= std::floor(share);
+        const double share = scattered_share(i, k);
         x.col(k)[i] = values.empty() ? wide.clamp(extent.scale.state(low + share * length))
                                      : values[static_cast<std::size_t>(share * values.size())];
       }

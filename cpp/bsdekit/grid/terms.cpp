@@ -18,11 +18,19 @@ void store_rows(ConstBlock from, Block to, Index first) {
 /// Fills `bumps` with a change of each component that is small, and yet not lost to rounding.
 void choose_bumps(ConstBlock y, ConstBlock value, double horizon, bool affine, Block bumps) {
   constexpr double kShare = 1e-7;
+  constexpr double kLargestShare = 1e-4;
   constexpr double kLeast = 1e-150;
+  constexpr double kHuge = 1e300;
   const double share = affine ? 1 : kShare;
   const double least = affine ? 1 : kLeast;
-  for (Index i = 0; i < y.size(); ++i) {
-    bumps.data[i] = share * (std::abs(y.data[i]) + horizon * std::abs(value.data[i])) + least;
+  for (Index c = 0; c < y.cols; ++c) {
+    // However large a stiff driver is, the bump stays small beside the solution.
+    const double sizes = std::abs(y.col(c)[0]) + std::abs(y.col(c)[y.rows - 1]);
+    const double most = affine || sizes == 0 ? kHuge : kLargestShare * sizes;
+    for (Index i = 0; i < y.rows; ++i) {
+      const double for_value = share * horizon * std::abs(value.col(c)[i]);
+      bumps.col(c)[i] = share * std::abs(y.col(c)[i]) + std::min(for_value, most) + least;
+    }
   }
   if (y.cols <= kColours) return;
   // Components that are bumped together need bumps of one size.

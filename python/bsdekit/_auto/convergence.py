@@ -39,10 +39,10 @@ def convergence(
     coarse, fine = resolutions[1:] / resolutions[:-1]
     orders = np.linspace(_LOWEST_ORDER, highest_order, 16)
     ratios = fine**orders * (coarse**orders - 1) / (fine**orders - 1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        order = np.interp(np.nan_to_num(earlier / later, nan=np.inf), ratios, orders)
+    with np.errstate(all="ignore"):
+        order = np.interp(np.where(later == 0, np.inf, earlier / later), ratios, orders)
     # Differences that change sign show an erratic error, which is as large as they are.
-    erratic = earlier * later < 0
+    erratic = np.sign(earlier) * np.sign(later) < 0
     order = np.where(erratic, min(2, highest_order), order)
     expected = np.abs(earlier) / np.interp(order, orders, ratios)
     last = np.where(order > _LOWEST_ORDER, np.maximum(np.abs(later), expected), np.abs(later))

@@ -1,7 +1,8 @@
 """Chooses between the grid and Monte Carlo, and turns to the other if the first fails."""
 
+import contextlib
 import math
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -66,30 +67,43 @@ def _by_regression(engine: Engine, tolerance: Tolerance, seed: int) -> Outcome:
             engine = engine.distrusting(error.name)
 
 
-def _on_grids(engine: Engine, tolerance: Tolerance, is_last: bool) -> tuple[Outcome | None, bool]:
-    """Return the grid's result, if any, and whether Monte Carlo should have the time that is left.
+class _Attempt(NamedTuple):
+    """The grid's result if it has one, and what should follow."""
 
-    If the grid `is_last` to be tried, its errors are the caller's.
-    """
+    outcome: Outcome | None
+    may_sample: bool = True
+    has_failed: bool = False
+
+
+def _on_grids(engine: Engine, tolerance: Tolerance, is_last: bool) -> _Attempt:
+    """Try the grid. If it `is_last` to be tried, its errors are the caller's."""
     engine.progress.deadline = math.inf if is_last else tolerance.deadline
     try:
         pde = CompiledPde(engine.equation, engine.compiler)
     except (RandomCallbackError, OutOfTimeError):
         if is_last:
             raise
-        return None, True
+        return _Attempt(None, has_failed=True)
     finally:
         engine.progress.deadline = math.inf
     grids = GridEngine(pde, engine.crew, engine.progress, cast(GridStore | None, engine.store))
     allowance = None if is_last else _allowance(pde, tolerance)
     try:
-        return solve_on_grids(grids, tolerance, allowance)
+        return _Attempt(*solve_on_grids(grids, tolerance, allowance))
     except MiscompiledError as error:
         return _on_grids(engine.distrusting(error.name), tolerance, is_last)
-    except (*_GRID_FAILURES, OutOfTimeError, TooSlowError):
+    except TooSlowError:
+        return _Attempt(None)
+    except (*_GRID_FAILURES, OutOfTimeError):
         if is_last:
             raise
-        return None, True
+        return _Attempt(None, has_failed=True)
+
+
+def _more_accurate(first: Outcome | None, second: Outcome | None) -> Outcome | None:
+    """Return the one with the smaller error bar, or the first if they are equal."""
+    outcomes = [outcome for outcome in (first, second) if outcome]
+    return min(outcomes, key=lambda outcome: np.max(outcome.error), default=None)
 
 
 def solve_to_tolerance(engine: Engine, method: str, tolerance: Tolerance, seed: int) -> Outcome:
@@ -99,13 +113,19 @@ def solve_to_tolerance(engine: Engine, method: str, tolerance: Tolerance, seed: 
     if resumes or method == "monte-carlo" or equation.process.dimension > MAX_GRID_DIMENSION:
         return _by_regression(engine, tolerance, seed)
     grid_only = method == "grid" or not _regression_can_take(equation)
-    on_grid, may_sample = _on_grids(engine, tolerance, grid_only)
+    on_grid, may_sample, has_failed = _on_grids(engine, tolerance, grid_only)
     if on_grid and (grid_only or on_grid.converged or not may_sample):
         return on_grid
     try:
         sampled = _by_regression(engine, tolerance, seed)
     except (DivergenceError, NonFiniteError):
+        if has_failed:
+            raise
+        # The grid only gave way, and now has the rest of the time.
+        engine.cancel()
+        with contextlib.suppress(*_GRID_FAILURES):
+            on_grid = _more_accurate(_on_grids(engine, tolerance, True).outcome, on_grid)
         if on_grid is None:
             raise
         return on_grid
-    return on_grid if on_grid and np.max(on_grid.error) < np.max(sampled.error) else sampled
+    return _more_accurate(sampled, on_grid) or sampled

@@ -149,6 +149,13 @@ class GridScheme(Scheme):
                 "scheme is the grid of a problem with another dimension, horizon or dates; solve "
                 "this problem without it"
             )
+        for axis, start in zip(grid.axes, equation.process.x0, strict=True):
+            _, low, high = axis.reliable[0]
+            if not low <= start <= high or (axis.discrete and start not in axis.values):
+                raise ValueError(
+                    "scheme is the grid of a problem that starts elsewhere, and does not cover "
+                    "this x0; solve this problem without it"
+                )
         return grid._replace(counts=np.ceil(grid.counts * self.steps / grid.steps))
 
     def cost(self, problem: Problem) -> Cost:

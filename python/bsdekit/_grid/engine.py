@@ -13,7 +13,7 @@ from .quadrature import quadratures
 from .surface import Surface
 
 # The steps just after rough data may fail to settle, but most steps must not.
-_MOST_UNSETTLED = 0.5
+_MOST_UNSETTLED = 0.4
 
 Snapshots = tuple[Array, Array, bool]  # the fields `times`, `values` and `settled` of a Surface
 

@@ -142,7 +142,7 @@ class CompiledPde:
         t = equation.horizon * _TRIAL_TIMES[0]
         rows, matrix = process.sigma(t, x)
         follows = ~(rows[..., None] * matrix).any(axis=(0, 2))
-        if not follows.any():
+        if not follows.any() or equation.region:
             return np.zeros(process.dimension)
         follows &= np.isinf(process.state_range).all(axis=0)
         for source in process.jumps if equation.walls else ():

@@ -30,7 +30,7 @@ def _quadrature(normals: int, count: int) -> core.Quadrature:
         points = spacing * (np.arange(count)[:, None] - (count - 1) / 2)
         stretch = math.inf
     else:
-        stretch = 1 + 1 / normals
+        stretch = 1 + 2 / normals
         half = stretch * core.Stream(SOBOL, count, 0, 0, normals).normals(count // 2, normals)
         points = np.vstack([half, -half])
     weights = np.exp(-(1 - stretch**-2) * (points**2).sum(axis=1) / 2)

@@ -42,6 +42,7 @@ def decode_surface(
         for k, fields in enumerate(record["axes"])
     )
     dates, counts, times = arrays["dates"], arrays["counts"], arrays["times"]
+    require(all(np.isfinite(array).all() and array.size for array in arrays.values()), "numbers")
     require(len(axes) == equation.process.dimension, "axes")
     require(len(counts) == len(dates) - 1 and counts.min() >= 1, "counts")
     require(times[0] == dates[-1] and times[-1] == dates[0] == 0, "times")

@@ -22,6 +22,8 @@ _LEAST_GROWTH, _MOST_GROWTH = 1.2, 4.0
 _MOST_RETRIES = 4
 # Once y0 is good enough, y around x0 is improved while a round takes at most so many node-steps.
 _SPARE_WORK = 2e6
+# A grid of more bytes takes minutes, and seconds just to allocate, in which it cannot be stopped.
+_MOST_MEMORY = 2**32
 
 
 class TooSlowError(Exception):
@@ -77,8 +79,9 @@ class _Controller:
             if shares.excess <= 1 and work * growths.prod() > _SPARE_WORK:
                 return None
             if shares.excess > 1:
-                self._require_prospects(last, work * growths.prod(), pace)
-            # Coarse grids spread the solution too far, so the width is judged once the rest is small.
+                # The growths assume the low orders of coarse grids, and finer ones do better.
+                self._require_prospects(last, work * growths.prod() ** (2 / 3), pace)
+            # Coarse grids spread the solution too far, so the width waits for the other errors.
             width, rest = shares.needed[-1], shares.needed[:-1].sum(axis=0)
             if (width > np.maximum(1 - _AIM, rest / 2)).any():
                 if (widenings := widenings + 1) > _MOST_RETRIES:
@@ -106,7 +109,7 @@ class _Controller:
             return
         seconds, max_time = self._engine.progress.seconds, self._tolerance.max_time
         is_rough = np.any(last.error[0] > 1e-3 * np.abs(last.table[0]))
-        is_late = seconds > max_time / 16 and seconds + pace * work > max_time
+        is_late = seconds > max_time / 8 and seconds + pace * work > max_time
         if work > self._allowance or (is_rough and is_late):
             raise TooSlowError
 
@@ -118,9 +121,7 @@ class _Controller:
         """Measure a grid, or a finer one if long steps or wide cells make it blow up."""
         failures = 0
         while True:
-            if (self.best is None and self._allowance) and self._work(
-                resolutions
-            ) > self._allowance:
+            if self.best is None and self._work(resolutions) > (self._allowance or math.inf):
                 raise TooSlowError
             try:
                 return resolutions, measure(
@@ -149,7 +150,7 @@ class _Controller:
         for power in (1, 0.75, 0.5, 0.25):
             finer = self._rounded(resolutions * growths**power)
             memory = self.domain.grid(finer).cost(self._engine.equation).memory
-            fits = memory < 2**26 or 2 * memory < available_memory()
+            fits = memory < 2**26 or memory < min(available_memory() / 2, _MOST_MEMORY)
             if fits and pace * self._work(finer) < left:
                 return finer
         raise OutOfTimeError if fits else MemoryError
@@ -161,7 +162,7 @@ def solve_on_grids(
     """Return the best result, and whether another method should have the time that is left.
 
     `allowance` is the work, in node-steps, beyond which that method is faster, or None if there is
-    no other. If there is one, whatever stops the grid before it has an error bar is raised.
+    no other. If there is one, a failure before the grid has an error bar is raised.
     """
     progress, controller, may_try_other = engine.progress, None, True
     progress.deadline = math.inf if allowance is None else tolerance.deadline
@@ -171,7 +172,9 @@ def solve_on_grids(
         progress.deadline = tolerance.deadline
         reason, may_try_other = controller.converge(), False
     except OutOfTimeError:
-        if controller is None or (controller.best is None and allowance is not None):
+        # With callbacks in Python, even the roughest grid calls them too often.
+        is_slow = allowance is not None and bool(engine.pde.compiler.fallbacks)
+        if controller is None or (controller.best is None and is_slow):
             raise
         reason, may_try_other = out_of_time, False
     except (MemoryError, DivergenceError, NonFiniteError, TooSlowError) as failure:

@@ -25,9 +25,11 @@ _WIDTHS = (0.6, 1, 2)
 _FIRST_CELLS = (64, 36, 26, 16)
 _FIRST_TIME_LEVEL = 4
 _FIRST_JUMP_LEVEL = 24
+# In each dimension, the first grid anticipates a tolerance up to so many times tighter.
+_CHEAP_UP_TO = (1000, 10, 1, 1)
 # The highest order of convergence that is believed, for coefficients and drivers of each roughness.
 # The differences are of fourth order, but upwinding, walls and jumps add terms of the third.
-_ORDERS = {Roughness.SMOOTH: 3.0, Roughness.KINKS: 2.0, Roughness.JUMPS: 1.5}
+_ORDERS = {Roughness.SMOOTH: 3.0, Roughness.KINKS: 2.0, Roughness.JUMPS: 1.25}
 
 
 class Width(IntEnum):
@@ -86,7 +88,7 @@ class Domain:
     def _survey(self) -> None:
         equation, x0 = self._equation, self._equation.process.x0
         low, high = equation.region or (x0, x0)
-        self._extents, self._stiffness = core.survey(
+        self._extents, self._stiffness, self._growth = core.survey(
             self._engine.native(self._dates, self._velocity),
             list(zip(np.minimum(low, x0), np.maximum(high, x0), strict=True)),
             [share * self._deviations for share in _WIDTHS],
@@ -120,9 +122,14 @@ class Domain:
         equation, pde, dimension = self._equation, self._engine.pde, len(self._extents)
         order = _ORDERS[pde.roughness([*pde.coefficient_functions, equation.driver])]
         order = min(order, _ORDERS[Roughness.KINKS]) if equation.can_always_stop else order
-        # A cheap grid starts near the resolution that its tolerance is likely to need.
-        tightness = 1e-3 / self._rtol if dimension <= 2 else 1
-        level = max(round(_FIRST_TIME_LEVEL * (tightness / len(self._shares)) ** 0.4), 3)
+        tightness = min(
+            1e-3 / self._rtol, max(_CHEAP_UP_TO[dimension - 1] / equation.terminal.width, 1)
+        )
+        level = _FIRST_TIME_LEVEL * (tightness / len(self._shares)) ** 0.4
+        # Even the coarsest grid must take a step for each e-fold growth of a front.
+        level = round(
+            max(level, 3, self._growth * equation.horizon / self._shares.sum() / COARSENING**2)
+        )
         found: list[Direction | None] = [Direction("time-step error", min(order, 2), level, True)]
         for k, extent in enumerate(self._extents):
             cells = _FIRST_CELLS[dimension - 1] * tightness**0.2
@@ -130,11 +137,10 @@ class Domain:
             cells = max(cells, extent.length(Width.USUAL) / extent.narrowest / COARSENING**2)
             name = f"the spacing of coordinate {k}"
             found.append(None if extent.discrete else Direction(name, order, cells, False))
-        sizes = pde.roughness(source.size for source in equation.process.jumps)
-        # A size that jumps with its normals converges at first order, so it starts with more points.
-        is_rough = sizes == Roughness.JUMPS
-        points = round(_FIRST_JUMP_LEVEL * tightness**0.2 * (16 / dimension**2 if is_rough else 1))
-        jumps = Direction("the quadrature over jumps", 1 if is_rough else 2, points, True)
+        # An integrand with kinks or jumps converges slowly and erratically, so it gets more points.
+        rough = pde.roughness([equation.jump_driver, *(own.size for own in equation.process.jumps)])
+        points = round(_FIRST_JUMP_LEVEL * tightness**0.2 * max(4**rough / dimension**2, 1))
+        jumps = Direction("the quadrature over jumps", min(_ORDERS[rough], 2), points, True)
         return [*found, jumps if equation.process.jumps else None]
 
     def _axis(self, k: int, cells: float, width: Width) -> Nodes:

@@ -75,7 +75,7 @@ class Measurement(NamedTuple):
 
 
 class _Round:
-    """The runs of one round. Each starts when it is first named, and is waited for when it is read."""
+    """The runs of one round. Each starts when it is first named, and is awaited when read."""
 
     def __init__(
         self, engine: GridEngine, domain: Domain, directions: list[Direction | None]

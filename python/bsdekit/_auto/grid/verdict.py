@@ -57,7 +57,7 @@ class Shares(NamedTuple):
 
 
 def outranks(old: Measurement, new: Measurement, tolerance: Tolerance) -> bool:
-    """Return whether an earlier result stands: it has the smaller error, and the later one agrees."""
+    """Return whether an earlier result has the smaller error, and the later one agrees."""
     old_excess, new_excess = (Shares.of(one, tolerance).excess for one in (old, new))
     agrees = np.all(np.abs(old.table[0] - new.table[0]) <= old.error[0] + new.error[0] / 2)
     return bool(max(old_excess, 1) < new_excess and agrees)
