@@ -53,6 +53,7 @@ nav:
       - coupling.md
       - high-dimension.md
   - Solving:
+      - grid.md
       - Accuracy: accuracy.md
       - schemes.md
       - long-runs.md
