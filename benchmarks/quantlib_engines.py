@@ -1,76 +1,75 @@
-"""Error and time of QuantLib's engines and of bsdekit, on two options that both can price."""
+"""The time of QuantLib's finite differences and of bsdekit, at equal error."""
 
-import time
 from collections.abc import Callable
 from functools import partial
 
-import numpy as np
 import QuantLib as ql
 
 import bsdekit as bk
 from families.common import TODAY, curve, price, quoted, vanilla
 from faults import american_put
-from measure import heading, present_unit, row
+from measure import heading, present_unit, row, seconds
 
-SEEDS = range(1, 11)
 HESTON = 0.0175, 1.5768, 0.0398, 0.5751, -0.5711
+ERRORS = 1e-3, 1e-4, 1e-5
+SIZES = [round(25 * 2 ** (k / 2)) for k in range(20)]
+MOST_TIME = 1  # U
 Pricer = Callable[[int], float]
 
 
-def ours(problem: bk.Problem, rtol: float) -> Pricer:
-    return lambda seed: bk.solve(problem, rtol=rtol, seed=seed, threads=2).y0
-
-
-def put_pricers() -> dict[str, Pricer]:
+def black_scholes_put(exercise: ql.Exercise) -> Pricer:
     flat = ql.BlackConstantVol(TODAY, ql.NullCalendar(), 0.2, ql.Actual365Fixed())
     process = ql.BlackScholesProcess(quoted(100), curve(0.05), ql.BlackVolTermStructureHandle(flat))
-    value = partial(price, 100, -1, ql.AmericanExercise(TODAY, TODAY + 365))
-    paths = {"timeSteps": 50, "antitheticVariate": True, "requiredSamples": 20_000}
-    return {
-        "Longstaff-Schwartz, 50 steps, 20,000 pairs": lambda seed: value(
-            ql.MCAmericanEngine(process, "pseudorandom", seed=seed, **paths)
-        ),
-        "finite differences, 800 by 800": lambda seed: value(
-            ql.FdBlackScholesVanillaEngine(process, 800, 800)
-        ),
-        **{f"bsdekit at {rtol:g}": ours(american_put(100, 1), rtol) for rtol in (1e-3, 1e-4)},
-    }
+    return lambda size: price(
+        100, -1, exercise, ql.FdBlackScholesVanillaEngine(process, size, size)
+    )
 
 
-def heston_pricers() -> dict[str, Pricer]:
-    process = ql.HestonProcess(curve(0), curve(0), quoted(100), *HESTON)
-    value = partial(price, 100, 1, ql.EuropeanExercise(TODAY + 365))
+def heston_call(size: int) -> float:
+    """Price with the proportions of the engine's default grid."""
+    model = ql.HestonModel(ql.HestonProcess(curve(0), curve(0), quoted(100), *HESTON))
+    engine = ql.FdHestonVanillaEngine(model, size, size, size // 2)
+    return price(100, 1, ql.EuropeanExercise(TODAY + 365), engine)
+
+
+def options() -> list[tuple[str, float, bk.Problem, Pricer]]:
+    european = bk.Problem(
+        forward=bk.GeometricBrownianMotion(100.0, 0.05, 0.2),
+        horizon=1,
+        terminal=vanilla(100, -1),
+        driver=lambda t, x, y, z: -0.05 * y,
+    )
     forward = bk.Heston(100, HESTON[0], 0, *HESTON[1:])
-    problem = bk.Problem(forward=forward, horizon=1, terminal=vanilla(100, 1))
-    paths = {"timeSteps": 16, "requiredSamples": 2**16}
-    return {
-        "Sobol paths, 16 steps of 2¹⁶": lambda seed: value(
-            ql.MCEuropeanHestonEngine(process, "lowdiscrepancy", seed=seed, **paths)
-        ),
-        "finite differences, 50 by 100 by 50": lambda seed: value(
-            ql.FdHestonVanillaEngine(ql.HestonModel(process), 50, 100, 50)
-        ),
-        **{f"bsdekit at {rtol:g}": ours(problem, rtol) for rtol in (3e-3, 1e-3)},
-    }
+    heston = bk.Problem(forward=forward, horizon=1, terminal=vanilla(100, 1))
+    at_expiry, any_time = ql.EuropeanExercise(TODAY + 365), ql.AmericanExercise(TODAY, TODAY + 365)
+    return [
+        ("European put", 5.573526, european, black_scholes_put(at_expiry)),
+        ("American put", 6.090371, american_put(100, 1), black_scholes_put(any_time)),
+        ("call under Heston", 5.785155, heston, heston_call),
+    ]
+
+
+def refinements(pricer: Pricer, truth: float, u: float) -> list[tuple[float, float]]:
+    """Return the relative error and the time in U of ever finer grids, until they take too long."""
+    results = []
+    for size in SIZES:
+        time = seconds(partial(pricer, size), 1) / u
+        results.append((abs(pricer(size) / truth - 1), time))
+        if time > MOST_TIME or results[-1][0] < min(ERRORS):
+            break
+    return results
 
 
 def compare() -> None:
-    heading("option", "engine", "RMS error, %", "median time, U")
-    for option, truth, pricers in (
-        ("American put", 6.090371, put_pricers()),
-        ("call under Heston", 5.785155, heston_pricers()),
-    ):
-        for name, pricer in pricers.items():
-            u, errors, times = present_unit(), [], []
-            for seed in SEEDS:
-                start = time.perf_counter()
-                errors.append(pricer(seed) / truth - 1)
-                times.append(time.perf_counter() - start)
-            row(
-                [
-                    option,
-                    name,
-                    f"{100 * np.mean(np.square(errors)) ** 0.5:.2g}",
-                    f"{np.median(times) / u:.2g}",
-                ]
-            )
+    """QuantLib gets the first grid that meets the error, which only the true value can identify."""
+    heading("option", "error asked", "QuantLib, U", "bsdekit, U", "our error", "speed-up")
+    for name, truth, problem, pricer in options():
+        u = present_unit()
+        grids = refinements(pricer, truth, u)
+        for asked in ERRORS:
+            solve = partial(bk.solve, problem, rtol=asked, threads=2)
+            ours, own_error = seconds(solve) / u, abs(solve().y0 / truth - 1)
+            met = [time for error, time in grids if error <= asked]
+            theirs, bound = (met[0], "") if met else (grids[-1][1], "over ")
+            times = f"{bound}{theirs:.2g}", f"{ours:.2g}"
+            row([name, f"{asked:g}", *times, f"{own_error:.0e}", f"{bound}{theirs / ours:.2g}"])

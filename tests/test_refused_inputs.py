@@ -81,9 +81,10 @@ def test_wrong_signatures_and_types(callback, message, mode):
             {"driver": lambda t, x, y, z: y / (not 0.4 < t < 0.6)},
             r"driver .* at t = 0.[4-6]\d*, x = .*, y = .*, z =",
         ),
-        ({"driver": lambda t, x, y, z: y / (t != 0)}, r"driver .* at t = 0, x = \[0.5\]"),
+        no_grid({"driver": lambda t, x, y, z: y / (t != 0)}, r"driver .* at t = 0, x = \[0.5\]"),
         ({"exercise": bk.Exercise(lambda t, x: np.sqrt(x))}, r"payoff .* x = \[-"),
-        (
+        # A grid ends where the volatility vanishes, but Euler's steps go past that point.
+        no_grid(
             {"forward": bk.Diffusion(0.1, lambda t, x: 0, lambda t, x: np.sqrt(x))},
             r"volatility .* x = \[-",
         ),

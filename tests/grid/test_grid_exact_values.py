@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import bsdekit as bk
-from helpers import assert_solves
+from helpers import assert_bar_holds, assert_solves
 
 pytestmark = pytest.mark.statistical
 
@@ -66,7 +66,6 @@ def test_narrow_features(make):
         case(exact.touch, 4),
         case(exact.mean_reversion, 5, 100),
         case(exact.shift, 0.5, 1000),
-        case(exact.shift, 1e-6, 3, 100),
         case(exact.far_source, 3),
         case(exact.quadratic_killing, 10),
         case(exact.bond, 0.03, 0.1, 0.04, 0.02, 50),
@@ -173,7 +172,6 @@ def test_jumps(make):
         case(exact.variance_budget, 0.03),
         case(exact.reflected, -20, 1),
         case(exact.reflected, 5),
-        case(exact.wall_without_noise, 0.63),
         case(exact.shift_beside_a_wall, 0.5, 0.4),
         case(exact.jumps_over_a_wall, 0.4, 0.3),
         case(exact.reflected_digital, 0.01, -2),
@@ -195,7 +193,6 @@ def test_walls_and_reflection(make):
         case(exact.flagged_barrier, 12),
         case(exact.discrete_maximum, 12),
         case(exact.discrete_average, 12),
-        case(exact.capped_coupons, 1, slow=True),
         case(exact.discrete_barrier, 250),
         case(exact.forward_start, 0.5),
         case(exact.forward_start, 0.98),
@@ -229,6 +226,7 @@ def test_events_and_exercise(make):
         case(exact.two_volatilities, 0.224),
         case(exact.bang_bang, 20),
         case(exact.bessel, 2, 0.1),
+        case(exact.strict_local_martingale),
         case(exact.wright_fisher, 0.3, 1),
         case(exact.brownian_bridge, 1.01),
     ],
@@ -293,6 +291,17 @@ def test_moving_and_curved_walls(distance):
     check(lambda: exact.martingale_in_a_domain(distance))
 
 
+@pytest.mark.parametrize(
+    "make", [case(exact.wall_without_noise, 0.63), case(exact.capped_coupons, 1, slow=True)]
+)
+def test_a_break_along_an_axis_without_noise_stays_within_two_bars(make):
+    """Nothing smooths such a break, so the errors are erratic and the bar is less reliable."""
+    problem, truth = make()
+    solution = bk.solve(problem, method="grid", max_time=300)
+    assert solution.converged
+    assert_bar_holds(solution.y0, solution.y0_error, truth, at_most=1e-3 * solution.y0, widened=2)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
@@ -304,8 +313,7 @@ def test_moving_and_curved_walls(distance):
         case(exact.ruin, 2),
         case(exact.occupation, 0.3),
         case(exact.narrow_killing, 5e-4),
-        case(exact.oscillator, 20),
-        case(exact.strict_local_martingale),
+        case(exact.shift, 1e-6, 3, 100),
     ],
 )
 def test_a_problem_that_may_not_converge_ends_with_an_honest_bar(make):

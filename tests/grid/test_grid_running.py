@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import bsdekit as bk
+from bsdekit._auto.status import Tolerance
 from helpers import assert_bar_holds, assert_solves, bits, simple_problem, start_python
 from pairs import Statement
 
@@ -113,8 +114,9 @@ def test_a_solve_that_runs_out_of_time_keeps_an_honest_bar(work_clock, rtol):
     assert_bar_holds(solution.y0, solution.y0_error, truth, at_most=1e-2 * truth)
 
 
-def test_a_solve_without_time_for_an_error_bar_gives_a_rough_value():
+def test_a_solve_without_time_for_an_error_bar_gives_a_rough_value(monkeypatch):
     problem, truth = exact.exchange(0.5)
+    monkeypatch.setattr(Tolerance, "deadline", 0)
     with pytest.warns(bk.ConvergenceWarning, match="max_time"):
         solution = bk.solve(problem, method="grid", rtol=1e-9, max_time=1e-9)
     assert solution.y0_error == math.inf

@@ -188,8 +188,9 @@ void CutCells::plan_ghosts() {
   for (Index cut = 0; cut < static_cast<Index>(cuts_.size()); ++cut) {
     nearest.push_back(ghost_beyond(cut));
   }
-  std::stable_sort(nearest.begin(), nearest.end(),
-                   [](const Ghost& a, const Ghost& b) { return a.wall_weight < b.wall_weight; });
+  std::sort(nearest.begin(), nearest.end(), [](const Ghost& a, const Ghost& b) {
+    return std::tie(a.wall_weight, a.cut) < std::tie(b.wall_weight, b.cut);
+  });
   for (const Ghost& ghost : nearest) {
     if (std::exchange(known[ghost.node], 1) == 0) ghosts_.push_back(ghost);
   }

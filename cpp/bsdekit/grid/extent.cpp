@@ -147,7 +147,7 @@ Axis Extent::axis(double cells, Width width) const {
   made.marks = marks;
   if (is_proportional) made.high = End::proportional;
   if (made.nodes.front() == range.low) made.low = End::reflecting;
-  if (made.nodes.back() == range.high) made.high = End::reflecting;
+  if (made.nodes.back() == range.high || returns_from_infinity) made.high = End::reflecting;
   return made;
 }
 

@@ -84,6 +84,9 @@ struct Extent {
   bool degenerates_at_zero = false;
   /// Whether the terminal value is in proportion to the coordinate at the upper end.
   bool is_proportional = false;
+  /// Whether the volatility grows so fast that a price is only a local martingale. The PDE then has
+  /// many solutions, and the expectation is the one whose slope vanishes far out.
+  bool returns_from_infinity = false;
   /// The process cannot pass these, or is absorbed there.
   Interval limits{-kInfinity, kInfinity};
   /// It is reflected at the finite ends of this.

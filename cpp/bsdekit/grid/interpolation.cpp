@@ -40,7 +40,8 @@ std::pair<Index, int> Interpolation::weigh(Index k, double x, bool slope, Index&
     if (axis.high == End::proportional) weights[0] = (slope ? 1 : x) / nodes.back();
     return {axis.size() - 1, 1};
   }
-  if (!(nodes[cell] <= x && x < nodes[cell + 1])) {
+  const bool in_last_cell_found = nodes[cell] <= x && x < nodes[cell + 1];
+  if (!in_last_cell_found) {
     cell = std::upper_bound(nodes.begin(), nodes.end() - 1, x) - nodes.begin() - 1;
   }
   const Piece& piece = pieces_[k][cell];

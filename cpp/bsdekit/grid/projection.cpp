@@ -249,7 +249,8 @@ void Projection::correct(const Data& data, const double* outside, Block values, 
   // and -2. Sizes in proportion to the root of the roughness then spend the points well.
   double shares = 0;
   for (const Patch& patch : patches) shares += std::sqrt(patch.roughness);
-  const auto budget = static_cast<double>(points + (2 + kPointsPerCell / intervals_) * total);
+  const Index points_per_node = 2 + kPointsPerCell / intervals_;
+  const auto budget = static_cast<double>(points + points_per_node * total);
   for (Patch& patch : patches) {
     const auto earned = static_cast<Index>(budget * std::sqrt(patch.roughness) / shares);
     patch.points = std::max({lattice_within(earned).points, fewest, kFewestToCorrect});

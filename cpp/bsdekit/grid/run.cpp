@@ -143,7 +143,7 @@ void Run::solve(Team& team) {
                           extrapolated.columns(0, is_horizon ? 0 : u.cols), walls.wall());
     const Data data{std::cref(arrival), arrival.thread_safe(), roughness == Roughness::jumps};
     sample_nodes(data, states, u, team);
-    if (is_rough && !(roughness == Roughness::smooth && is_large_and_unmarked(mesh_))) {
+    if (is_rough && (roughness != Roughness::smooth || !is_large_and_unmarked(mesh_))) {
       rule.events().wall.flag(states, outside, team.arena());
       projection.correct(data, pde.sides > 0 ? outside.data : nullptr, u, team);
     }

@@ -19,11 +19,12 @@ double fourth_difference(const double* at) {
 /// Returns the items with the largest keys, in decreasing order of those.
 template <class Item>
 std::vector<Item> strongest(std::vector<std::pair<double, Item>> items) {
-  std::stable_sort(items.begin(), items.end(),
-                   [](const auto& a, const auto& b) { return a.first > b.first; });
   std::vector<Item> kept;
-  for (std::size_t j = 0; j < std::min(items.size(), kMostFeatures); ++j) {
-    kept.push_back(items[j].second);
+  while (!items.empty() && kept.size() < kMostFeatures) {
+    const auto largest = std::max_element(
+        items.begin(), items.end(), [](const auto& a, const auto& b) { return a.first < b.first; });
+    kept.push_back(largest->second);
+    items.erase(largest);
   }
   return kept;
 }

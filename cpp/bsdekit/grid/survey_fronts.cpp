@@ -100,8 +100,10 @@ class FrontSpeeds {
         const double rise = y.col(most)[i] - y.col(most)[0];
         const double slope = gradient.col(most * at.x.cols + k)[i];
         if (slope == 0) continue;
-        const double growth = std::max({(leading.col(c)[i] - ahead.col(c)[i]) / kLeadingEdge / rise,
-                                        (halfway.col(c)[i] - ahead.col(c)[i]) / 0.6 / rise, 0.0});
+        const double at_edge = (leading.col(c)[i] - ahead.col(c)[i]) / kLeadingEdge / rise;
+        const double inside = (halfway.col(c)[i] - ahead.col(c)[i]) / 0.6 / rise;
+        // Linear growth does not saturate, and so makes no front.
+        const double growth = driver.is_affine() ? 0 : std::max({at_edge, inside, 0.0});
         if (std::isfinite(growth)) growths_.data[i] = std::max(growths_.data[i], growth);
         extra.col(c)[i] = outward(side) * (sloped.col(c)[i] - halfway.col(c)[i]) / slope +
                           at.volatility(k, i) * std::sqrt(2 * growth);

@@ -18,12 +18,16 @@ class LandmarkFinder {
   void find(const std::vector<double>& notable) {
     for (const double time : times_of(pde_.distance)) scan_wall(time);
     for (const double time : times_of(pde_.american ? pde_.payoff : Timed())) scan_payoff(time);
-    scan_terminal(scan(pde_.terminal->roughness(), 1));
+    const Features central = scan_terminal(scan(pde_.terminal->roughness(), 1));
     if (!notable.empty()) {
-      constexpr Index kSamples = 4096;
-      scan_terminal(Scan(extent_, notable, axis_, kSamples, least_share_, team_.arena()));
+      constexpr Index kSamples = 16384;
+      const Scan other(extent_, notable, axis_, kSamples, least_share_, team_.arena());
+      note_oblique_bands(central, scan_terminal(other));
     }
-    if (extent_.scale.logarithmic) extent_.is_proportional = grows_in_proportion();
+    if (extent_.scale.logarithmic) {
+      extent_.is_proportional = grows_in_proportion();
+      extent_.returns_from_infinity = has_superlinear_volatility();
+    }
     scan_events();
     scan_equation();
     constexpr std::size_t kMostClusters = 2;
@@ -134,13 +138,53 @@ class LandmarkFinder {
     note_spikes(found);
   }
 
-  void scan_terminal(const Scan& line) {
+  Features scan_terminal(const Scan& line) {
     const auto evaluate = [&](Block x, Block out, Scratch& /*scratch*/) {
       pde_.terminal->evaluate({x}, out, team_.arena());
       const double middle = std::abs(out.data[x.rows / 2]);
       if (x.rows > kRowMultiple && middle > 0 && std::isfinite(middle)) size_ = middle;
     };
-    note_data(features_of(line, pde_.horizon(), pde_.components, evaluate));
+    Features found = features_of(line, pde_.horizon(), pde_.components, evaluate);
+    note_data(found);
+    return found;
+  }
+
+  /// A band whose edges differ between two lines is oblique, so no break on an axis follows it.
+  /// The points that integrate a cell then find it only if the cell is a few times as wide at most.
+  void note_oblique_bands(const Features& first, const Features& second) {
+    constexpr double kWidestCell = 5;
+    const auto edges_of = [&](const Features& found) {
+      std::vector<double> edges;
+      for (const Break& edge : found.breaks) {
+        if (edge.jump != 0) edges.push_back(extent_.stretched(edge.bracket.low));
+      }
+      std::sort(edges.begin(), edges.end());
+      return edges;
+    };
+    const std::vector<double> central = edges_of(first);
+    const std::vector<double> edges = edges_of(second);
+    for (std::size_t j = 1; j < edges.size() && !central.empty(); ++j) {
+      const double width = edges[j] - edges[j - 1];
+      const auto is_same = [&](double other) { return std::abs(other - edges[j]) < width / 100; };
+      if (width > 0 && std::none_of(central.begin(), central.end(), is_same)) {
+        extent_.narrowest = std::min(extent_.narrowest, kWidestCell * width);
+      }
+    }
+  }
+
+  /// Whether the volatility grows like a power of the coordinate above one, far out.
+  bool has_superlinear_volatility() {
+    constexpr double kLeastPower = 1.25;
+    const double end = extent_.domains[Extent::kWide].high;
+    if (pde_.dynamics.coupled || end == extent_.limits.high || end <= 0) return false;
+    Scratch scratch(team_.arena());
+    const Block x = scratch.block(kRowMultiple, pde_.dimension());
+    for (Index k = 0; k < x.cols; ++k) fill(x.columns(k, 1), pde_.dynamics.start[k]);
+    x.col(axis_)[0] = end;
+    x.col(axis_)[1] = end / 2;
+    const Probe at(pde_, pde_.horizon() / 2, x, scratch, team_.arena());
+    if (at.is_empty || at.outside.data[0] + at.outside.data[1] > 0) return false;
+    return at.volatility(axis_, 0) > std::exp2(kLeastPower) * at.volatility(axis_, 1);
   }
 
   /// Whether each component of the terminal value about doubles with the coordinate, far out.
@@ -278,7 +322,7 @@ class LandmarkFinder {
 /// likely it is. A small set that pays much may lie off every line through the start.
 std::vector<double> notable_state(const Pde& pde, const Survey& found, Team& team) {
   constexpr Index kRows = 4096;
-  constexpr Index kBlocks = 32;
+  const Index blocks = pde.dimension() == 2 ? 32 : 256;
   // The logistic law of this scale is close to the standard normal one, with heavier tails.
   constexpr double kLogisticScale = 0.6;
   Scratch scratch(team.arena());
@@ -289,7 +333,7 @@ std::vector<double> notable_state(const Pde& pde, const Survey& found, Team& tea
   const Wall wall = pde.wall(pde.horizon());
   std::vector<double> notable;
   double highest = 0;
-  for (Index block = 0; block < std::max<Index>(kBlocks / pde.components, 1); ++block) {
+  for (Index block = 0; block < std::max<Index>(blocks / pde.components, 1); ++block) {
     team.stop_point();
     fill(densities, 1);
     for (Index k = 0; k < x.cols; ++k) {

@@ -236,7 +236,7 @@ class PathFollower {
     if (extent.scale.logarithmic && state < lowest) below_ = {k, extent.range.clamp(state)};
     if (below_ && below_->state == 0 && found_.extents[below_->axis].scale.shift > 0)
       below_.reset();
-    return std::isfinite(state) && !(extent.scale.logarithmic && state < lowest);
+    return std::isfinite(state) && (!extent.scale.logarithmic || state >= lowest);
   }
 
   /// Returns the state at a scaled place, within the limits unless `from` was beyond them.

@@ -19,10 +19,12 @@ from .status import Outcome, Tolerance
 
 METHODS = ("auto", "grid", "monte-carlo")
 
-# At rtol = 1e-3, Monte Carlo takes about as long as a grid of so many node-steps: for the mean of ξ
-# under a known law, perhaps discounted, and for any other problem. Both grow like 1 / rtol.
-_PLAIN_MEAN_WORK = 1e6
-_GENERAL_WORK = 1e8
+# At rtol = 1e-3, Monte Carlo takes about as long as a grid of so many node-steps in this dimension,
+# as measured on the benchmark families. Its time grows like 1 / rtol. A node costs more in four
+# dimensions, and a grid there needs more rounds than its first one suggests.
+_SAMPLING_WORK = {3: 3e7, 4: 3e5}
+# Two values are far apart at so many error bars.
+_FAR_APART = 100
 # A grid has states that no path reaches, where a callback may refuse in one of these ways.
 _GRID_FAILURES = (ValueError, ArithmeticError, LookupError, MemoryError)
 
@@ -48,14 +50,9 @@ def _regression_can_take(equation: Equation) -> bool:
     return True
 
 
-def _allowance(pde: CompiledPde, tolerance: Tolerance) -> float:
+def _allowance(dimension: int, tolerance: Tolerance) -> float:
     """Return the work, in node-steps, beyond which Monte Carlo is expected to be faster."""
-    equation = pde.equation
-    if equation.process.dimension <= 2:
-        return math.inf
-    is_plain = equation.process.has_exact_law and equation.is_plain_mean and pde.only_discounts
-    work = _PLAIN_MEAN_WORK if is_plain and not equation.is_interrupted else _GENERAL_WORK
-    return work * 1e-3 / (tolerance.rtol or 1e-3)
+    return _SAMPLING_WORK.get(dimension, math.inf) * 1e-3 / (tolerance.rtol or 1e-3)
 
 
 def _by_regression(engine: Engine, tolerance: Tolerance, seed: int) -> Outcome:
@@ -87,7 +84,7 @@ def _on_grids(engine: Engine, tolerance: Tolerance, is_last: bool) -> _Attempt:
     finally:
         engine.progress.deadline = math.inf
     grids = GridEngine(pde, engine.crew, engine.progress, cast(GridStore | None, engine.store))
-    allowance = None if is_last else _allowance(pde, tolerance)
+    allowance = None if is_last else _allowance(engine.equation.process.dimension, tolerance)
     try:
         return _Attempt(*solve_on_grids(grids, tolerance, allowance))
     except MiscompiledError as error:
@@ -104,6 +101,15 @@ def _more_accurate(first: Outcome | None, second: Outcome | None) -> Outcome | N
     """Return the one with the smaller error bar, or the first if they are equal."""
     outcomes = [outcome for outcome in (first, second) if outcome]
     return min(outcomes, key=lambda outcome: np.max(outcome.error), default=None)
+
+
+def _contradicts(sampled: Outcome, on_grid: Outcome) -> bool:
+    """Return whether samples that did not converge exclude the grid's value by far.
+
+    Paths may never reach what the grid has seen, and their error bar then means nothing.
+    """
+    distance = np.abs(sampled.rough_y0 - on_grid.rough_y0)
+    return not sampled.converged and bool(np.any(distance > _FAR_APART * sampled.error))
 
 
 def solve_to_tolerance(engine: Engine, method: str, tolerance: Tolerance, seed: int) -> Outcome:
@@ -127,5 +133,7 @@ def solve_to_tolerance(engine: Engine, method: str, tolerance: Tolerance, seed: 
             on_grid = _more_accurate(_on_grids(engine, tolerance, True).outcome, on_grid)
         if on_grid is None:
             raise
+        return on_grid
+    if on_grid and _contradicts(sampled, on_grid):
         return on_grid
     return _more_accurate(sampled, on_grid) or sampled

@@ -50,6 +50,13 @@ class Outcome(NamedTuple):
     converged: bool | None
     message: str
 
+    @property
+    def rough_y0(self) -> Array:
+        """The finest run's value at the start, with an entry for each component."""
+        if isinstance(self.result, Surface):
+            return self.result.at(0.0, self.result.equation.process.x0[None]).ravel()
+        return np.asarray(self.result.finest.y0, float).ravel()
+
 
 def decide_status(
     y0: Array,

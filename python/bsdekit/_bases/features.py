@@ -275,6 +275,8 @@ def distinct(grid: GridProblem, features: Sequence[Feature]) -> list[Feature]:
         [u, grid.process.states(u)], count * (1 + dimension)
     )
     gradients = np.nan_to_num(table[:, count:]).reshape(len(u), count, dimension, order="C")
+    # Only directions are compared, and the squares of huge gradients would overflow.
+    gradients /= np.maximum(np.abs(gradients).max(axis=2, keepdims=True), 1)
     lengths = np.sqrt((gradients**2).sum(axis=2))
     kept: list[int] = []
     for k in range(count):

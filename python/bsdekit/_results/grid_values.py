@@ -21,7 +21,7 @@ _FEWEST_PATH_STEPS = 64
 _MOST_SUBSTEPS = 64
 # For so many steps before a date, a kink there is no wider than a cell. One explicit step is then
 # better, if its length times the fastest rate is below the second number.
-_ROUGH_STEPS = 2
+_ROUGH_STEPS = 3
 _SHORT_STEP = 0.02
 
 

@@ -95,9 +95,10 @@ def _with_error(value: float, error: float | None) -> str:
 class Solution(Facade[ValueFunction]):
     """Y and Z as functions of time and state.
 
-    `y0_error` bounds the error of `y0` with 95% confidence, and `z0_error` that of each entry of
-    `z0`. They and `converged` are None for an explicit scheme. For a system of m components, `y0`
-    and `y0_error` are (m,) and `z0` is (m, d), and methods add an axis of m after that of points.
+    `y0_error` bounds the error of `y0`, by Monte Carlo with 95% confidence, and `z0_error` that of
+    each entry of `z0`. They and `converged` are None for an explicit scheme. For a system of m
+    components, `y0` and `y0_error` are (m,) and `z0` is (m, d), and methods add an axis of m after
+    that of points.
 
     `method` is "grid" or "monte-carlo", whichever gave the result. `message` is a sentence that
     says why the solve stopped. It is meant for people and its wording may change, so a program

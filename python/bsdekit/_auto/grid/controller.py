@@ -11,7 +11,7 @@ from ..._runtime.progress import OutOfTimeError
 from ..._runtime.types import Array
 from ..status import Outcome, Tolerance
 from .domain import Domain, Width
-from .errors import Measurement, measure
+from .errors import Measurement, confirmed, measure
 from .verdict import Shares, conclude, obstacle, outranks, without_error_bar
 
 # A refinement aims at this share of the tolerance, so that it seldom needs another.
@@ -54,15 +54,18 @@ class _Controller:
         self.domain = Domain(engine, tolerance)
         self._directions = self.domain.directions()
         self._first = np.array([own.first if own else 1 for own in self._directions], float)
+        self._time_order = next(filter(None, self._directions)).highest_order
         self.names = [own.name if own else "" for own in self._directions] + ["the domain's width"]
         self.best: Measurement | None = None
 
     def converge(self) -> str | None:
         """Refine until the tolerance is met, or else return a clause that says why it stopped."""
         resolutions, progress, widenings = self._first, self._engine.progress, 0
+        last: Measurement | None = None
         while True:
             start = progress.seconds
-            resolutions, last = self._measure(resolutions)
+            resolutions, found = self._measure(resolutions)
+            last = confirmed(found, last, self._time_order) if last else found
             progress.note = f"y0 = {last.table[0, 0]:.6g} ± {last.error[0, 0]:.2g}"
             if self.best is None:
                 self._compare_callbacks(last)

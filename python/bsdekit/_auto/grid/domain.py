@@ -122,6 +122,9 @@ class Domain:
         equation, pde, dimension = self._equation, self._engine.pde, len(self._extents)
         order = _ORDERS[pde.roughness([*pde.coefficient_functions, equation.driver])]
         order = min(order, _ORDERS[Roughness.KINKS]) if equation.can_always_stop else order
+        # Without noise, nothing smooths the jump that a wall makes in the solution or in its slope.
+        if equation.walls and not all(extent.is_noisy for extent in self._extents):
+            order = _ORDERS[Roughness.JUMPS]
         tightness = min(
             1e-3 / self._rtol, max(_CHEAP_UP_TO[dimension - 1] / equation.terminal.width, 1)
         )

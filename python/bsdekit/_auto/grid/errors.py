@@ -14,7 +14,8 @@ from ..._runtime.types import Array
 from ..convergence import convergence
 from .domain import COARSENING, Direction, Domain, Width
 
-# The error bar is this multiple of the estimated error; docs/architecture.md has the ablation.
+# The error bar is this multiple of the estimated error. Roache's grid convergence index takes 1.25
+# for a measured order and 3 for a presumed one, and our orders are measured on coarse grids.
 _SAFETY = 2.0
 # Rounding errors stay below this share of the solution's size, over thousands of steps.
 _ROUNDING = 1e-12
@@ -159,15 +160,31 @@ def measure(
         parts[time] += of_long_steps
     # The errors of two axes may cancel when they are coarsened together, so each also goes alone.
     changes = [runs.table(single) - runs.table(lowest) for single in single_axes]
-    sizes = np.abs(changes or [runs.table(spaced) - runs.table(coarse)]) + 1e-300
+    sizes = np.abs(changes or [runs.table(spaced) - runs.table(coarse)])
     table = runs.read(finest := finest_run())
     values, cells = (
         np.array([runs.table(coarse), runs.table(spaced), table]),
         COARSENING ** np.array([2, 1, 0]),
     )
     spacing, orders[axes] = convergence(values, cells, max(highest[1:jumps]), sizes.sum(axis=0))
-    parts[axes] = spacing * (sizes / sizes.sum(axis=0))
+    parts[axes] = spacing * ((sizes + 1e-300) / (sizes + 1e-300).sum(axis=0))
     if not finest.settled:
         parts[time] = math.inf
     size = np.sqrt(np.mean(table[jumps:] ** 2, axis=0))
     return Measurement(finest, table, _SAFETY * parts, orders[:, 0], size)
+
+
+def confirmed(found: Measurement, earlier: Measurement, highest_order: float) -> Measurement:
+    """Keep the time-step error from falling faster than its order allows since the earlier round.
+
+    A switch that falls between two steps makes this error erratic, and three runs may then agree
+    by accident. The earlier round is a fourth, whose bar counts as far as the value has moved.
+    """
+    gain = (found.surface.grid.steps / earlier.surface.grid.steps) ** highest_order
+    if gain <= 1:
+        return found
+    moved = _SAFETY * np.abs(found.table[0] - earlier.table[0])
+    parts = found.parts.copy()
+    least = np.minimum(earlier.parts[0, 0] / gain, moved / (gain - 1))
+    parts[0, 0] = np.maximum(parts[0, 0], least)
+    return found._replace(parts=parts)
