@@ -62,6 +62,10 @@ class _Controller:
         """Refine until the tolerance is met, or else return a clause that says why it stopped."""
         resolutions, progress, widenings = self._first, self._engine.progress, 0
         last: Measurement | None = None
+        # In three or four dimensions, too fine a grid costs far more than another round.
+        dimension = self._engine.equation.process.dimension
+        most_growths = np.full(len(resolutions), _MOST_GROWTH)
+        most_growths[1:-1] **= 1 if dimension <= 2 else 1 / dimension
         while True:
             start = progress.seconds
             resolutions, found = self._measure(resolutions)
@@ -92,7 +96,7 @@ class _Controller:
                 resolutions = self.domain.widen(resolutions)
             elif (growths == 1).all():
                 growths = _growths(last, shares.needed / _AIM)
-            resolutions = self._affordable(resolutions, np.minimum(growths, _MOST_GROWTH), pace)
+            resolutions = self._affordable(resolutions, np.minimum(growths, most_growths), pace)
 
     def _work(self, resolutions: Array) -> float:
         """Return the node-steps of a round, which takes about three times its finest run.
