@@ -82,7 +82,14 @@ def main() -> None:
                 # A machine's speed drifts, so U is measured again every few seconds.
                 if time.perf_counter() > measured + 5:
                     u, measured = present_unit(), time.perf_counter()
-                run = bk.solve(benchmark.problem, rtol=rtol, max_time=20 * u, seed=seed, threads=2)
+                run = bk.solve(
+                    benchmark.problem,
+                    method="monte-carlo",
+                    rtol=rtol,
+                    max_time=20 * u,
+                    seed=seed,
+                    threads=2,
+                )
                 runs.append(run)
                 times.append(run.stats.seconds / u)
             errors = np.vstack([run.y0 - benchmark.y0 for run in runs])

@@ -31,7 +31,8 @@ class Point(NamedTuple):
 
 
 def score(benchmark: problems.Benchmark, *scheme: bk.Scheme, **options: Any) -> Point:
-    runs = [bk.solve(benchmark.problem, *scheme, seed=s, threads=2, **options) for s in SEEDS]
+    options |= {"method": "monte-carlo", "threads": 2}
+    runs = [bk.solve(benchmark.problem, *scheme, seed=s, **options) for s in SEEDS]
     error = np.sqrt(np.mean([(run.y0 / benchmark.y0 - 1) ** 2 for run in runs]))
     return Point(float(error), float(np.mean([run.stats.seconds for run in runs])))
 

@@ -30,7 +30,10 @@ def speed_up(problem: bk.Problem, rtol: float) -> tuple[float, float]:
     """With the seconds on one thread. The two take turns, as a machine's speed drifts."""
     one, default = np.transpose(
         [
-            [bk.solve(problem, rtol=rtol, seed=s, threads=n).stats.seconds for n in (1, None)]
+            [
+                bk.solve(problem, method="monte-carlo", rtol=rtol, seed=s, threads=n).stats.seconds
+                for n in (1, None)
+            ]
             for s in SEEDS
         ]
     )
@@ -66,7 +69,8 @@ def serial_share(problem: bk.Problem, rtol: float) -> float:
 
     with timed(core.Crew, "wait"), timed(core.Recursion, "run"), timed(core.ForwardPass, "run"):
         total = sum(
-            bk.solve(problem, rtol=rtol, seed=s, threads=1).stats.seconds for s in SEEDS[:3]
+            bk.solve(problem, method="monte-carlo", rtol=rtol, seed=s, threads=1).stats.seconds
+            for s in SEEDS[:3]
         )
     return 1 - shared / total
 
