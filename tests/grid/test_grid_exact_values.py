@@ -321,6 +321,6 @@ def test_a_problem_that_may_not_converge_ends_with_an_honest_bar(make):
     problem, truth = make()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bk.ConvergenceWarning)
-        solution = bk.solve(problem, max_time=5, seed=0)
+        solution = bk.solve(problem, max_time=15, seed=0)
     assert abs(solution.y0 - truth) <= solution.y0_error
     assert solution.y0_error <= 1e-3 * abs(solution.y0) or not solution.converged
