@@ -1,7 +1,9 @@
 import os
+import signal
 import subprocess
 import sys
 import textwrap
+import time
 from pathlib import Path
 
 import numpy as np
@@ -111,3 +113,15 @@ def run_python(code, *arguments, **environment):
             process.kill()
     assert process.returncode == 0, errors
     return output
+
+
+def output_after_ctrl_c(code, *arguments, delay):
+    """Interrupt a program `delay` seconds after it prints "started", and return what follows."""
+    with start_python(code, *arguments) as process:
+        try:
+            assert process.stdout.readline() == "started\n"
+            time.sleep(delay)
+            process.send_signal(signal.SIGINT)
+            return process.communicate(timeout=30)[0]
+        finally:
+            process.kill()

@@ -3,9 +3,7 @@
 import gc
 import io
 import math
-import signal
 import sys
-import time
 import types
 import weakref
 
@@ -15,7 +13,7 @@ import pytest
 import bsdekit as bk
 from bsdekit._runtime import progress as bars
 from bsdekit._runtime.facade import internal
-from helpers import simple_problem, small_scheme, start_python
+from helpers import output_after_ctrl_c, simple_problem, small_scheme
 
 
 @pytest.mark.parametrize("compile", ["auto", ""])
@@ -30,14 +28,7 @@ def test_ctrl_c_stops_a_run_that_would_take_hours(compile):
         except KeyboardInterrupt:
             print("stopped", bk.solve(helpers.simple_problem(), helpers.small_scheme()).y0 > 0)
         """
-    with start_python(code, compile) as process:
-        try:
-            assert process.stdout.readline() == "started\n"
-            time.sleep(0.5)
-            process.send_signal(signal.SIGINT)
-            assert process.communicate(timeout=30)[0] == "stopped True\n"
-        finally:
-            process.kill()
+    assert output_after_ctrl_c(code, compile, delay=0.5) == "stopped True\n"
 
 
 def test_max_time_stops_an_explicit_scheme():

@@ -2,8 +2,6 @@
 
 import dataclasses
 import math
-import signal
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import exact_cases as exact
@@ -12,7 +10,13 @@ import pytest
 
 import bsdekit as bk
 from bsdekit._auto.status import Tolerance
-from helpers import assert_bar_holds, assert_solves, bits, simple_problem, start_python
+from helpers import (
+    assert_bar_holds,
+    assert_solves,
+    bits,
+    output_after_ctrl_c,
+    simple_problem,
+)
 from pairs import Statement
 
 PROBLEMS = {
@@ -142,11 +146,4 @@ def test_ctrl_c_stops_a_solve_that_would_take_hours():
         except KeyboardInterrupt:
             print("stopped", bk.solve(helpers.simple_problem()).converged)
         """
-    with start_python(code) as process:
-        try:
-            assert process.stdout.readline() == "started\n"
-            time.sleep(0.3)
-            process.send_signal(signal.SIGINT)
-            assert process.communicate(timeout=30)[0] == "stopped True\n"
-        finally:
-            process.kill()
+    assert output_after_ctrl_c(code, delay=0.3) == "stopped True\n"

@@ -20,10 +20,10 @@ from .status import Outcome, Tolerance
 METHODS = ("auto", "grid", "monte-carlo")
 
 # At rtol = 1e-3, Monte Carlo takes about as long as a grid of so many node-steps in this dimension,
-# as measured on the benchmark families. Its time grows like 1 / rtol. A node costs more in four
+# by rough timings of a few problems. Its time grows like 1 / rtol. A node costs more in four
 # dimensions, and a grid there needs more rounds than its first one suggests.
 _SAMPLING_WORK = {3: 3e7, 4: 3e5}
-# Two values are far apart at so many error bars.
+# An unconverged Monte Carlo result is dropped if the grid's value lies so many of its bars away.
 _FAR_APART = 100
 # A grid has states that no path reaches, where a callback may refuse in one of these ways.
 _GRID_FAILURES = (ValueError, ArithmeticError, LookupError, MemoryError)

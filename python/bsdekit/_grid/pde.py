@@ -66,7 +66,7 @@ class CompiledPde:
         }
 
     @property
-    def only_discounts(self) -> bool:
+    def _only_discounts(self) -> bool:
         """Whether the driver is absent, or affine in y and independent of x and z."""
         if self.equation.driver is None:
             return True
@@ -150,7 +150,7 @@ class CompiledPde:
             follows &= ~source.size(t, x, some_normals(source, len(x))).any(axis=0)
         drift = process.drift(t, x)
         is_clock = (np.vstack([drift, process.drift(0.0, x)]) == drift[0]).all(axis=0)
-        is_plain = self.only_discounts and equation.is_plain_mean and not equation.is_interrupted
+        is_plain = self._only_discounts and equation.is_plain_mean and not equation.is_interrupted
         moved = x + follows * t * drift
         is_passive = is_plain and np.array_equal(process.drift(t, moved), drift)
         is_passive = is_passive and np.array_equal(process.sigma(t, moved)[0], rows)

@@ -14,8 +14,8 @@ from ..._runtime.types import Array
 from ..convergence import convergence
 from .domain import COARSENING, Direction, Domain, Width
 
-# The error bar is this multiple of the estimated error. Roache's grid convergence index takes 1.25
-# for a measured order and 3 for a presumed one, and our orders are measured on coarse grids.
+# The error bar is this multiple of the estimated error. With a factor of one, an accurate estimate
+# would fall short about half of the time. docs/benchmarks.md gives the coverage with this factor.
 _SAFETY = 2.0
 # Rounding errors stay below this share of the solution's size, over thousands of steps.
 _ROUNDING = 1e-12
